@@ -1,0 +1,53 @@
+import { thread } from './table/memory';
+
+// All of statman's time comes from here, so that a test can put a manual clock in its place.
+
+// The global is a getter, too slow to pass through on every timed call.
+const systemClock = globalThis.performance;
+const timeOrigin = systemClock.timeOrigin;
+
+/** Monotonic milliseconds, for durations within one thread. */
+export function now(): number {
+  const { clock } = thread;
+  return clock === undefined ? systemClock.now() : clock.now();
+}
+
+/** Monotonic milliseconds that can be compared between threads. */
+export function processTime(): number {
+  return timeOrigin + now();
+}
+
+/** Milliseconds since the epoch. */
+export function wallTime(): number {
+  return thread.clock?.wallTime() ?? Date.now();
+}
+
+/**
+ * Calls back once, after `delay` ms, and returns a function that cancels. The timer keeps the
+ * process alive only with `keepAlive`, which is for a bounded wait that a caller awaits.
+ */
+export function setTimer(callback: () => void, delay: number, keepAlive = false): () => void {
+  if (thread.clock) return thread.clock.setTimer(callback, delay);
+  const timer = setTimeout(callback, delay);
+  // A browser's timer is a number.
+  if (!keepAlive) (timer as { unref?: () => void }).unref?.();
+  return () => clearTimeout(timer);
+}
+
+/**
+ * Calls back every `interval` ms without drift, and returns a function that stops. Ticks missed
+ * while the thread was busy are skipped. Never keeps the process alive.
+ */
+export function every(interval: number, callback: () => void): () => void {
+  let due = now() + interval;
+  let cancel = setTimer(tick, interval);
+  function tick(): void {
+    const time = now();
+    due += interval * Math.max(1, Math.floor((time - due) / interval) + 1);
+    // A timer can fire a little early; one that fires an interval early is a test's fake.
+    if (due - time > interval + 2) due = time + interval;
+    cancel = setTimer(tick, Math.ceil(due - time));
+    callback();
+  }
+  return () => cancel();
+}

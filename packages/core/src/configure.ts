@@ -1,0 +1,45 @@
+import { checkInteger, checkOptions, quote } from './checks';
+import { MAX_SERIES_SETTING } from './limits';
+import { wordsInUse } from './table/allocator';
+import * as L from './table/layout';
+import { i32, invalidateHandles, thread } from './table/memory';
+
+export interface Settings {
+  /** `false` makes every recording call, on every thread, do nothing. */
+  readonly enabled?: boolean;
+  /** The most metrics that the process may have; 20,000 by default. */
+  readonly maxMetrics?: number;
+  /** The most series of a metric that sets no limit of its own; 10,000 by default. */
+  readonly maxSeries?: number;
+  /** Gets this thread's warnings in place of `process.emitWarning`; `null` restores that. */
+  readonly onWarning?: ((warning: Error & { code: string }) => void) | null;
+}
+
+/** Changes the given settings and leaves the others. If one is refused, none is changed. */
+export function configure(settings: Settings): void {
+  checkOptions('configure', settings, ['enabled', 'maxMetrics', 'maxSeries', 'onWarning']);
+  const { enabled, maxMetrics, maxSeries, onWarning } = settings;
+  if (enabled !== undefined && typeof enabled !== 'boolean') {
+    throw new TypeError(`statman: enabled must be true or false, not ${quote(enabled)}`);
+  }
+  if (onWarning !== undefined && onWarning !== null && typeof onWarning !== 'function') {
+    throw new TypeError(`statman: onWarning must be a function or null, not ${quote(onWarning)}`);
+  }
+  if (maxMetrics !== undefined) checkInteger('maxMetrics', maxMetrics, 1, MAX_SERIES_SETTING);
+  if (maxSeries !== undefined) checkInteger('maxSeries', maxSeries, 1, MAX_SERIES_SETTING);
+
+  if (enabled !== undefined) i32[L.DISABLED] = enabled ? 0 : 1;
+  if (maxMetrics !== undefined) i32[L.MAX_METRICS] = maxMetrics;
+  if (maxSeries !== undefined) i32[L.MAX_SERIES] = maxSeries;
+  if (onWarning !== undefined) thread.onWarning = onWarning ?? undefined;
+  invalidateHandles();
+}
+
+export function isEnabled(): boolean {
+  return i32[L.DISABLED] === 0;
+}
+
+/** In bytes: the address space that the table holds, and how much of it has ever been used. */
+export function tableMemory(): { reserved: number; used: number } {
+  return { reserved: i32.byteLength, used: wordsInUse() * i32.BYTES_PER_ELEMENT };
+}

@@ -1,0 +1,19 @@
+import type * as WorkerThreads from 'node:worker_threads';
+
+// Core also loads in browsers and edge runtimes, so nothing of Node's is imported or assumed.
+
+export const hostProcess = (globalThis as { process?: Partial<NodeJS.Process> }).process;
+
+export const workerThreads = loadWorkerThreads();
+
+function loadWorkerThreads(): typeof WorkerThreads | undefined {
+  try {
+    return hostProcess?.getBuiltinModule?.('node:worker_threads');
+  } catch {
+    return undefined;
+  }
+}
+
+export function environmentVariable(name: string): string | undefined {
+  return hostProcess?.env?.[name] || undefined;
+}

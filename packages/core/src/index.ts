@@ -1,0 +1,20 @@
+import './load';
+
+export { configure, type Settings } from './configure';
+export { frequencies, frequencyTable } from './maths/frequencies';
+export { merge } from './maths/merge';
+export { quantile, summarize, type Summary } from './maths/summary';
+export type { BinnedTable, Buckets, ExactTable, Frequency } from './maths/table';
+export type { FrequencyTable, Moments } from './maths/table';
+export type { CounterMetric, GaugeMetric, HistogramMetric, Metric, MetricBase } from './metric';
+export type { Key, Labels, LabelValue, LabelValues } from './metric';
+export type { MergeRule, MetricType, SeriesName } from './metric';
+export { decrGauge, incr, incrGauge, record, run, setGauge } from './recording/by-key';
+export { counter, gauge, histogram, upDownCounter } from './recording/declare';
+export type { Counter, Gauge, Handle, Histogram, UpDownCounter } from './recording/handles';
+export type { GaugeOptions, HistogramOptions, MetricOptions } from './recording/handles';
+export type { Labelled, WithLabels } from './recording/handles';
+export { remove } from './recording/removal';
+export type { Receiver, Report, Subscriber } from './reporter/report';
+export { Reporter, type ReporterOptions } from './reporter/reporter';
+export { snapshot } from './snapshot';

@@ -1,0 +1,11 @@
+import { watchWorkers } from './table/lanes';
+import { thread } from './table/memory';
+import { warnOnce } from './warnings';
+
+// What must happen when core is loaded, before any metric is used.
+
+watchWorkers();
+for (const [code, message] of thread.problems.splice(0)) warnOnce(code, message, () => message);
+
+// Marks this file as an ES module; the bundler would otherwise wrap it and all that it imports.
+export {};

@@ -1,0 +1,101 @@
+import type { BinnedTable } from './maths/table';
+
+/** A metric's name. `['db', 'query']` is `'db.query'`. */
+export type Key = string | readonly string[];
+
+/** A label's value as given. It is stored as text; `null` and `undefined` are the empty string. */
+export type LabelValue = string | number | boolean | bigint | null | undefined;
+
+/** Labels as given to a recording call. */
+export type LabelValues<Name extends string = string> = { readonly [N in Name]?: LabelValue };
+
+/** Labels as read back. An empty value means the same as a missing one. */
+export type Labels = Readonly<Record<string, string>>;
+
+export type MetricType = 'counter' | 'gauge' | 'histogram';
+
+export const METRIC_TYPES: readonly MetricType[] = ['counter', 'gauge', 'histogram'];
+
+/** How the gauges of several processes become one value. */
+export type MergeRule = 'sum' | 'min' | 'max' | 'mean' | 'last';
+
+export const MERGE_RULES: readonly MergeRule[] = ['sum', 'min', 'max', 'mean', 'last'];
+
+/** What tells one series from another. */
+export interface SeriesName {
+  readonly key: string;
+  readonly type: MetricType;
+  readonly labels: Labels;
+}
+
+export interface MetricBase extends SeriesName {
+  readonly unit?: string;
+  readonly description?: string;
+}
+
+export interface CounterMetric extends MetricBase {
+  readonly type: 'counter';
+  readonly value: number;
+  /** Set on a counter that can go down. */
+  readonly upDown?: true;
+}
+
+export interface GaugeMetric extends MetricBase {
+  readonly type: 'gauge';
+  readonly value: number;
+  readonly merge?: MergeRule;
+}
+
+export interface HistogramMetric extends MetricBase {
+  readonly type: 'histogram';
+  readonly value: BinnedTable;
+}
+
+/** One series and its value, as plain data. */
+export type Metric = CounterMetric | GaugeMetric | HistogramMetric;
+
+export type LabelPair = readonly [name: string, value: string];
+
+/** The text that identifies a series, whatever the order of its labels. */
+export function seriesId({ type, key, labels }: SeriesName): string {
+  return joinSeriesId(type, key, Object.entries(labels));
+}
+
+export function joinSeriesId(type: MetricType, key: string, labels: readonly LabelPair[]): string {
+  const pairs = labels.filter(([, value]) => value !== '').sort(([a], [b]) => (a < b ? -1 : 1));
+  return JSON.stringify([type, key, ...pairs]);
+}
+
+export function splitSeriesId(id: string): [MetricType, string, ...LabelPair[]] {
+  return JSON.parse(id) as [MetricType, string, ...LabelPair[]];
+}
+
+/** The text of a key, or `undefined` for what is no key. */
+export function keyText(key: unknown): string | undefined {
+  if (typeof key === 'string') return key === '' ? undefined : key;
+  if (!Array.isArray(key) || !key.every(isKeyPart)) return undefined;
+  return keyText(key.join('.'));
+}
+
+function isKeyPart(part: unknown): boolean {
+  return typeof part === 'string' || typeof part === 'number';
+}
+
+/** The text of a label's value, or `undefined` for what has none (an object, say). */
+export function labelText(value: unknown): string | undefined {
+  switch (typeof value) {
+    case 'string':
+      return value;
+    case 'number':
+    case 'boolean':
+    case 'bigint':
+      return String(value);
+    default:
+      return value === undefined || value === null ? '' : undefined;
+  }
+}
+
+/** The text that identifies a metric: how the ids of all its series begin. */
+export function metricId(type: MetricType, key: string): string {
+  return JSON.stringify([type, key]).slice(0, -1);
+}

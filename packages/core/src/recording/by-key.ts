@@ -1,0 +1,30 @@
+import type { Key, LabelValues } from '../metric';
+import { counters, gauges, histograms } from './registry';
+
+/** Adds to a counter. A negative amount needs a counter declared by `upDownCounter`. */
+export function incr(key: Key, amount = 1, labels?: LabelValues): void {
+  counters.series(key, labels)?.inc(amount);
+}
+
+export function setGauge(key: Key, value: number, labels?: LabelValues): void {
+  gauges.series(key, labels)?.set(value);
+}
+
+export function incrGauge(key: Key, amount = 1, labels?: LabelValues): void {
+  gauges.series(key, labels)?.inc(amount);
+}
+
+export function decrGauge(key: Key, amount = 1, labels?: LabelValues): void {
+  gauges.series(key, labels)?.dec(amount);
+}
+
+/** Adds a value to a histogram. */
+export function record(key: Key, value: number, labels?: LabelValues): void {
+  histograms.series(key, labels)?.record(value);
+}
+
+/** Calls `fn` and records its duration in seconds, until it throws, returns or its promise settles. */
+export function run<Result>(key: Key, fn: () => Result, labels?: LabelValues): Result {
+  const series = histograms.series(key, labels);
+  return series ? series.time(fn) : fn();
+}

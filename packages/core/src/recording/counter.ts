@@ -1,0 +1,43 @@
+import { isRecordable, MAX_MAGNITUDE } from '../limits';
+import * as L from '../table/layout';
+import { f64, i32 } from '../table/memory';
+import type { UpDownCounter } from './handles';
+import { Series } from './series';
+
+export class CounterSeries extends Series implements UpDownCounter {
+  private totalAt = 0;
+
+  inc(amount = 1): void {
+    if (i32[L.EPOCH] === this.epoch && isIncrease(amount)) f64[this.totalAt]! += amount;
+    else this.addSlowly(amount, 1);
+  }
+
+  dec(amount = 1): void {
+    if (i32[L.EPOCH] === this.epoch && isIncrease(amount) && this.family.declaration.upDown) {
+      f64[this.totalAt]! -= amount;
+    } else {
+      this.addSlowly(amount, -1);
+    }
+  }
+
+  protected attach(cell: number): void {
+    this.totalAt = (cell >> 1) + L.CELL_SUM_F64;
+  }
+
+  private addSlowly(amount: unknown, sign: 1 | -1): void {
+    if (!isRecordable(amount)) {
+      this.dropBadValue(amount, 'finite numbers');
+      return;
+    }
+    if (sign * amount < 0 && !this.family.isUpDown()) {
+      this.dropBadValue(sign * amount, 'no negative amounts unless declared by upDownCounter()');
+      return;
+    }
+    const target = this.target();
+    if (target) f64[target.totalAt]! += sign * amount;
+  }
+}
+
+function isIncrease(amount: unknown): boolean {
+  return typeof amount === 'number' && amount >= 0 && amount <= MAX_MAGNITUDE;
+}

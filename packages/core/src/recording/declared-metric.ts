@@ -1,0 +1,68 @@
+import { openMetric, readDeclaration, revisionOf, writeDeclaration } from '../table/catalog';
+import type { Refusal } from '../table/catalog';
+import { isLive, type Entry } from '../table/directory';
+import { tidyIfDue } from '../table/housekeeping';
+import { ownLane } from '../table/lanes';
+import { invalidateHandles } from '../table/memory';
+import { covers, type Declaration } from './declaration';
+
+/** A metric's entry in the table, and this thread's copy of its declaration, kept in step. */
+export abstract class DeclaredMetric {
+  declaration: Declaration = {};
+  private entry: Entry | undefined;
+  private revision = 0;
+
+  constructor(
+    /** The metric's name in the directory. */
+    protected readonly name: string,
+    private readonly isExemptFromLimits: boolean,
+  ) {}
+
+  /** Takes in what other threads have declared since. */
+  refresh(): void {
+    if (this.entry && revisionOf(this.entry) !== this.revision) this.reconcile(this.entry, {});
+  }
+
+  isLive(): boolean {
+    return this.entry !== undefined && isLive(this.entry);
+  }
+
+  protected abstract declarationChanged(): void;
+
+  /** The metric's live entry, which is made again if it was removed. */
+  protected open(): Entry | Refusal {
+    const lane = ownLane();
+    if (lane === 0) return 'memory';
+    tidyIfDue();
+    if (this.entry && isLive(this.entry)) {
+      this.refresh();
+      return this.entry;
+    }
+    const entry = openMetric(lane, this.name, this.isExemptFromLimits);
+    if (typeof entry !== 'string') this.reconcile((this.entry = entry), {});
+    return entry;
+  }
+
+  /** Adds to the declaration, here and, if the metric is open, for every thread. */
+  protected amend(stated: Declaration): void {
+    if (this.entry && isLive(this.entry)) this.reconcile(this.entry, stated);
+    else this.adopt({ ...this.declaration, ...stated });
+  }
+
+  private reconcile(entry: Entry, stated: Declaration): void {
+    this.revision = revisionOf(entry);
+    const shared = JSON.parse(readDeclaration(entry) ?? '{}') as Declaration;
+    const declaration = { ...this.declaration, ...shared, ...stated };
+    this.adopt(declaration);
+    if (covers(shared, declaration)) return;
+    writeDeclaration(ownLane(), entry, JSON.stringify(declaration), !!declaration.labels?.length);
+    // Handles on the fast path would never note the time of their use.
+    if (declaration.expireAfter !== shared.expireAfter) invalidateHandles();
+  }
+
+  private adopt(declaration: Declaration): void {
+    if (covers(this.declaration, declaration)) return;
+    this.declaration = declaration;
+    this.declarationChanged();
+  }
+}

@@ -1,0 +1,62 @@
+import type { LabelValues, MergeRule } from '../metric';
+
+export interface MetricOptions {
+  /** Such as `'s'` or `'bytes'`. */
+  readonly unit?: string;
+  readonly description?: string;
+  /** The most series that the metric may have. Further label values share an overflow series. */
+  readonly maxSeries?: number;
+  /** Removes a series that nothing was recorded to for this many ms. Costs a clock read per call. */
+  readonly expireAfter?: number;
+}
+
+export interface GaugeOptions extends MetricOptions {
+  /** How the gauges of several processes become one. Without it they stay apart. */
+  readonly merge?: MergeRule;
+}
+
+export interface HistogramOptions extends MetricOptions {
+  /** There are 2^precision buckets per doubling: 0 to 8. The default, 6, is within 0.55%. */
+  readonly precision?: number;
+}
+
+export interface WithLabels<Name extends string> {
+  readonly labels: readonly Name[];
+}
+
+export interface Handle {
+  /** Removes the series. The handle stays valid: its next use starts the series afresh. */
+  remove(): void;
+}
+
+export interface Counter extends Handle {
+  /** Adds `amount`: 1 by default, and not negative. */
+  inc(amount?: number): void;
+}
+
+export interface UpDownCounter extends Handle {
+  inc(amount?: number): void;
+  dec(amount?: number): void;
+}
+
+export interface Gauge extends Handle {
+  set(value: number): void;
+  inc(amount?: number): void;
+  dec(amount?: number): void;
+}
+
+export interface Histogram extends Handle {
+  record(value: number): void;
+  /** Calls `fn` and records its duration, until it throws, returns or its promise settles. */
+  time<Result>(fn: () => Result): Result;
+  /** Starts a timer. The function returned records the duration once, and gives it in seconds. */
+  start(): () => number;
+}
+
+/** A metric with labels: one series for each combination of their values. */
+export interface Labelled<Series, Name extends string> {
+  /** The series with these labels. A missing one is empty. Keep the result for the fastest path. */
+  with(labels: LabelValues<Name>): Series;
+  /** Removes every series that has the given label values; with none given, all of them. */
+  remove(labels?: LabelValues<Name>): void;
+}

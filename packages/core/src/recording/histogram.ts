@@ -1,0 +1,171 @@
+import { quote } from '../checks';
+import { now } from '../clock';
+import { isRecordable } from '../limits';
+import { bucketIndex, fixedLog2, shiftOf } from '../maths/bucket-index';
+import * as L from '../table/layout';
+import { f64, i32, thread, u16 } from '../table/memory';
+import { checkpoint, CHECKPOINT_DUE, countsOf, openPage, pageKey } from '../table/pages';
+import { drop } from '../warnings';
+import type { Histogram } from './handles';
+import { Series } from './series';
+import { mayBePromise, whenSettled } from './settle';
+
+/**
+ * Only values in this range get their page into a handle's window. Any other number, NaN included,
+ * then misses the window, so the fast path needs no check of its own for it.
+ */
+const WINDOW_MIN_VALUE = 1e-90;
+const WINDOW_MAX_VALUE = 1e90;
+const WINDOW_MAX_PAGES = 256;
+
+const NO_PAGES = windowOf([], 0, 0);
+
+export class HistogramSeries extends Series implements Histogram {
+  /** The cell, as an index of `f64`. */
+  private at = 0;
+  private shift = 0;
+  /** 1 once a value was not whole. A number, as V8 tests one in fewer steps than a boolean. */
+  private hasFractions = 0;
+  /** The window: for neighbouring pages from `firstPage` on, where in `u16` their counts are, or 0. */
+  private pages = NO_PAGES;
+  private firstPage = 0;
+
+  record(value: number): void {
+    if (i32[L.EPOCH] === this.epoch && typeof value === 'number') {
+      const bucket = fixedLog2(value) >> this.shift;
+      const offset = ((bucket >> L.PAGE_BITS) - this.firstPage) >>> 0;
+      const { pages } = this;
+      const counts = offset < pages.length ? pages[offset]! : 0;
+      if (counts !== 0 && (this.hasFractions === 1 || Math.floor(value) === value)) {
+        const position = (counts + (bucket & (L.PAGE_SIZE - 1))) | 0;
+        const count = u16[position]!;
+        if ((count & CHECKPOINT_DUE) !== CHECKPOINT_DUE) {
+          addToMoments(this.at, value);
+          u16[position] = count + 1;
+          return;
+        }
+      }
+    }
+    this.recordSlowly(value);
+  }
+
+  /** Records a duration given in ms, in the histogram's unit: seconds, unless declared otherwise. */
+  recordDuration(milliseconds: number): void {
+    const perUnit = this.family.millisecondsPerUnit || this.family.useForDurations();
+    if (perUnit !== 0) this.record(milliseconds / perUnit);
+    else this.dropDuration();
+  }
+
+  time<Result>(fn: () => Result): Result {
+    const startedAt = now();
+    let result: Result;
+    try {
+      result = fn();
+    } catch (error) {
+      this.recordDuration(now() - startedAt);
+      throw error;
+    }
+    if (result !== null && typeof result === 'object') return this.timeResult(result, startedAt);
+    this.recordDuration(now() - startedAt);
+    return result;
+  }
+
+  start(): () => number {
+    const startedAt = now();
+    let elapsed: number | undefined;
+    return () => {
+      if (elapsed === undefined) {
+        elapsed = now() - startedAt;
+        this.recordDuration(elapsed);
+      }
+      return elapsed / 1000;
+    };
+  }
+
+  protected attach(cell: number): void {
+    this.at = cell >> 1;
+    this.shift = shiftOf(i32[cell + L.CELL_SCALE]!);
+    this.hasFractions = i32[cell + L.CELL_HAS_FRACTIONS]!;
+    this.pages = NO_PAGES;
+  }
+
+  /** Apart from `time`, whose every call would otherwise allocate this closure's context. */
+  private timeResult<Result extends object>(result: Result, startedAt: number): Result {
+    if (mayBePromise(result)) {
+      const observed = whenSettled(result, () => this.recordDuration(now() - startedAt));
+      if (observed) return observed;
+    }
+    this.recordDuration(now() - startedAt);
+    return result;
+  }
+
+  private recordSlowly(value: unknown): void {
+    if (isRecordable(value)) this.target()?.add(value);
+    else this.dropBadValue(value, 'finite numbers');
+  }
+
+  private add(value: number): void {
+    const { at } = this;
+    const position = value === 0 ? 0 : this.openBucket(value);
+    if (value !== 0 && position === 0) {
+      this.dropForLackOfMemory();
+      return;
+    }
+    if (f64[at + L.CELL_MIN_F64] === Infinity) f64[at + L.CELL_PIVOT_F64] = value;
+    if (!Number.isInteger(value)) this.hasFractions = i32[2 * at + L.CELL_HAS_FRACTIONS] = 1;
+    // Adding 0 turns -0 into 0.
+    addToMoments(at, value + 0);
+    if (value === 0) f64[at + L.CELL_ZEROS_F64]! += 1;
+    else u16[position]! += 1;
+  }
+
+  /** Where in `u16` the value's bucket is, ready to be raised; 0 if the table is full. */
+  private openBucket(value: number): number {
+    const cell = 2 * this.at;
+    const bucket = bucketIndex(Math.abs(value), i32[cell + L.CELL_SCALE]!);
+    const page = openPage(thread.lane, cell, pageKey(bucket, value < 0));
+    if (page === 0) return 0;
+    if (value >= WINDOW_MIN_VALUE && value <= WINDOW_MAX_VALUE) {
+      this.addToWindow(bucket >> L.PAGE_BITS, countsOf(page));
+    }
+    const inPage = bucket & (L.PAGE_SIZE - 1);
+    const position = countsOf(page) + inPage;
+    const isDue = (u16[position]! & CHECKPOINT_DUE) === CHECKPOINT_DUE;
+    return isDue && !checkpoint(thread.lane, page, inPage) ? 0 : position;
+  }
+
+  private addToWindow(pageNumber: number, counts: number): void {
+    if (this.pages.length === 0) this.firstPage = pageNumber;
+    const first = Math.min(this.firstPage, pageNumber);
+    const length = Math.max(this.firstPage + this.pages.length, pageNumber + 1) - first;
+    if (length > WINDOW_MAX_PAGES) return;
+    if (length > this.pages.length) {
+      this.pages = windowOf(this.pages, this.firstPage - first, length);
+      this.firstPage = first;
+    }
+    this.pages[pageNumber - first] = counts;
+  }
+
+  private dropDuration(): void {
+    const { key, declaration } = this.family;
+    drop('STATMAN_BAD_VALUE', key, () => {
+      return `${quote(key)} cannot take a duration, as its unit is ${quote(declaration.unit)}`;
+    });
+  }
+}
+
+/** An array with no holes to check for and no spare capacity, holding `pages` from `offset` on. */
+function windowOf(pages: readonly number[], offset: number, length: number): number[] {
+  const window: number[] = [];
+  for (let i = -offset; window.length < length; i++) window.push(pages[i] ?? 0);
+  return window.slice();
+}
+
+function addToMoments(at: number, value: number): void {
+  const distance = value - f64[at + L.CELL_PIVOT_F64]!;
+  f64[at + L.CELL_SUM_F64]! += value;
+  f64[at + L.CELL_PIVOT_SUM_F64]! += distance;
+  f64[at + L.CELL_PIVOT_SUM2_F64]! += distance * distance;
+  if (value < f64[at + L.CELL_MIN_F64]!) f64[at + L.CELL_MIN_F64] = value;
+  if (value > f64[at + L.CELL_MAX_F64]!) f64[at + L.CELL_MAX_F64] = value;
+}

@@ -1,0 +1,80 @@
+import { workerThreads } from '../host';
+import type { LabelValues } from '../metric';
+
+type Branch = Map<unknown, unknown>;
+export type Lookup<Series> = (labels: LabelValues) => Series;
+
+let compiledCount = 0;
+
+/** Finds a series by its label values as given, one level per label, without building a string. */
+export class LabelIndex<Series> {
+  /** Gives the indexed series, or else what `miss` gives. */
+  readonly lookup: Lookup<Series>;
+  private readonly root: Branch = new Map();
+
+  /** `names` is not empty. `miss` also gets labels that cannot be read. */
+  constructor(
+    readonly names: readonly string[],
+    miss: Lookup<Series>,
+  ) {
+    this.lookup = compile(this.root, names, miss) ?? interpret(this.root, names, miss);
+  }
+
+  set(labels: LabelValues, series: Series): void {
+    const values = this.names.map((name) => labels[name]);
+    const last = values.pop();
+    let branch = this.root;
+    for (const value of values) {
+      if (!branch.has(value)) branch.set(value, new Map());
+      branch = branch.get(value) as Branch;
+    }
+    branch.set(last, series);
+  }
+
+  clear(): void {
+    this.root.clear();
+  }
+}
+
+function interpret<Series>(
+  root: Branch,
+  names: readonly string[],
+  miss: Lookup<Series>,
+): Lookup<Series> {
+  return (labels) => {
+    let node: unknown = root;
+    try {
+      for (const name of names) node = (node as Branch | undefined)?.get(labels[name]);
+    } catch {
+      node = undefined;
+    }
+    return (node as Series | undefined) ?? miss(labels);
+  };
+}
+
+/**
+ * The same as `interpret`, at half the cost: in a function of its own, each read of a label sees one
+ * name and one shape of object. The source holds no text of the user's. `undefined` where code
+ * generation is switched off, and outside Node, where trying would be reported as a CSP violation.
+ */
+function compile<Series>(
+  root: Branch,
+  names: readonly string[],
+  miss: Lookup<Series>,
+): Lookup<Series> | undefined {
+  if (!workerThreads) return undefined;
+  const parameters = names.map((_, i) => `name${i}`);
+  // V8 would share one function between equal sources, so each has a number.
+  const source = `return function lookup${++compiledCount}(labels) {
+    let series;
+    try { series = root${parameters.map((name) => `?.get(labels[${name}])`).join('')}; } catch {}
+    return series ?? miss(labels);
+  }`;
+  try {
+    // eslint-disable-next-line @typescript-eslint/no-implied-eval
+    const factory = new Function('root', 'miss', ...parameters, source);
+    return (factory as (...values: unknown[]) => Lookup<Series>)(root, miss, ...names);
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,83 @@
+import { quote } from '../checks';
+import { LIMITS, OVERFLOW } from '../limits';
+import { keyText, type LabelValues, type MetricType } from '../metric';
+import { DISABLED } from '../table/layout';
+import { i32 } from '../table/memory';
+import { drop, warnOnce } from '../warnings';
+import { CounterSeries } from './counter';
+import { Family, type FamilyKind } from './family';
+import { GaugeSeries } from './gauge';
+import { HistogramSeries } from './histogram';
+import { Pruner } from './pruner';
+import type { Series } from './series';
+
+/** This thread's families of one type, by key. */
+export class Registry<Handle extends Series> implements FamilyKind<Handle> {
+  private readonly families = new Map<string, Family<Handle>>();
+  private readonly pruner = new Pruner(this.families);
+
+  constructor(
+    readonly type: MetricType,
+    readonly createSeries: (family: Family<Handle>, id: string) => Handle,
+  ) {}
+
+  /** The family of a key, or `undefined` for what is no key. */
+  family(key: unknown): Family<Handle> | undefined {
+    return this.families.get(key as string) ?? this.findOrCreate(key);
+  }
+
+  /** The handle for a call by key. If there is none, the call's value is counted as dropped. */
+  series(key: unknown, labels: LabelValues | undefined): Handle | undefined {
+    const family = this.families.get(key as string) ?? this.findOrDrop(key);
+    return labels === undefined ? family?.plain : family?.with(labels);
+  }
+
+  overflowFamily(): Family<Handle> {
+    return this.family(OVERFLOW)!;
+  }
+
+  forget(): void {
+    this.families.clear();
+  }
+
+  private findOrDrop(key: unknown): Family<Handle> | undefined {
+    const family = this.findOrCreate(key);
+    if (!family && i32[DISABLED] === 0) {
+      drop('STATMAN_BAD_KEY', '', () => `${KEY_RULE}, not ${quote(key)}`);
+    }
+    return family;
+  }
+
+  private findOrCreate(key: unknown): Family<Handle> | undefined {
+    const text = keyText(key);
+    if (text === undefined) return undefined;
+    if (text.length > LIMITS.keyLength) {
+      warnOnce('STATMAN_OVERFLOW', 'length', () => {
+        return `keys of over ${LIMITS.keyLength} characters, such as ${quote(text)}, are recorded as ${OVERFLOW}`;
+      });
+      return this.overflowFamily();
+    }
+    let family = this.families.get(text);
+    if (!family) {
+      this.pruner.pruneIfDue();
+      family = new Family(this, text);
+      this.families.set(text, family);
+    }
+    return family;
+  }
+}
+
+export const KEY_RULE = 'a key is a string that is not empty, or an array of strings';
+
+export const counters = new Registry<CounterSeries>(
+  'counter',
+  (family, id) => new CounterSeries(family, id),
+);
+export const gauges = new Registry<GaugeSeries>(
+  'gauge',
+  (family, id) => new GaugeSeries(family, id),
+);
+export const histograms = new Registry<HistogramSeries>(
+  'histogram',
+  (family, id) => new HistogramSeries(family, id),
+);

@@ -1,0 +1,40 @@
+import { quote } from '../checks';
+import { keyText, metricId, METRIC_TYPES, splitSeriesId } from '../metric';
+import type { Key, LabelValues, MetricType } from '../metric';
+import { liveSeries, metricOf, removeMetric, removeSeries, seriesCountOf } from '../table/catalog';
+import { findEntry, nameOf } from '../table/directory';
+import { labelPairs } from './labels';
+
+/**
+ * Removes, for all threads, the series of `key` that have the given label values; with none given,
+ * the whole metric. Handles stay valid: their next use starts a series afresh.
+ */
+export function remove(key: Key, labels?: LabelValues): void {
+  const text = keyText(key);
+  if (text === undefined) throw new TypeError(`statman: remove takes a key, not ${quote(key)}`);
+  for (const type of METRIC_TYPES) {
+    removeMatching(type, text, labels ?? {});
+    const metric = labels === undefined ? findEntry(metricId(type, text)) : undefined;
+    if (metric && seriesCountOf(metric) === 0) removeMetric(metric);
+  }
+}
+
+export function removeById(id: string): void {
+  const series = findEntry(id);
+  if (series) removeSeries(series);
+}
+
+export function removeMatching(type: MetricType, key: string, labels: LabelValues): void {
+  const metric = findEntry(metricId(type, key));
+  const wanted = labelPairs(labels, Object.keys(labels));
+  // No series has labels that recording would refuse.
+  if (!metric || typeof wanted === 'string') return;
+  for (const series of liveSeries()) {
+    if (metricOf(series).slot !== metric.slot) continue;
+    const id = nameOf(series);
+    if (id === undefined) continue;
+    const [, , ...pairs] = splitSeriesId(id);
+    const values = new Map(pairs);
+    if (wanted.every(([name, value]) => (values.get(name) ?? '') === value)) removeSeries(series);
+  }
+}

@@ -1,0 +1,151 @@
+import { checkMilliseconds, checkOptions, checkText, quoteError } from '../checks';
+import { every, setTimer, wallTime } from '../clock';
+import { environmentVariable, hostProcess } from '../host';
+import { LIMITS } from '../limits';
+import { CREATED_AT_F64 } from '../table/layout';
+import { f64 } from '../table/memory';
+import { warnOnce } from '../warnings';
+import { ChangeTracker } from './changes';
+import { addExitHook } from './exit';
+import type { Report, Subscriber } from './report';
+import { Subscription } from './subscription';
+
+export interface ReporterOptions {
+  /** The ms between reports; 1000 by default. */
+  readonly interval?: number;
+  /** This process's name in reports. By default `STATMAN_NODE`, or else `<host name>:<pid>`. */
+  readonly node?: string;
+  /** The most ms that `flush` and `stop` wait for subscribers; 3000 by default. */
+  readonly timeout?: number;
+}
+
+/** How long past two intervals a late reporter still gets the last values of removed series, in ms. */
+const GRACE = 10_000;
+
+/**
+ * Gives its subscribers what changed, on all threads, at every interval. The first report has
+ * everything since the process started. It never keeps the process alive, and reports once more
+ * when the process ends.
+ */
+export class Reporter {
+  readonly node: string;
+  readonly interval: number;
+  private readonly timeout: number;
+  private readonly run = randomId();
+  private readonly subscriptions = new Map<Subscriber, Subscription>();
+  private readonly changes: ChangeTracker;
+  private readonly cleanUps: (() => void)[];
+  private sequence = 0;
+  private reportedUntil = f64[CREATED_AT_F64]!;
+  private isReporting = false;
+  private hasFlushedBeforeExit = false;
+  private stopping: Promise<void> | undefined;
+
+  constructor(options: ReporterOptions = {}) {
+    checkOptions('Reporter', options, ['interval', 'node', 'timeout']);
+    this.interval = checkMilliseconds('interval', options.interval ?? 1000);
+    this.timeout = checkMilliseconds('timeout', options.timeout ?? 3000);
+    this.node = checkText('node', options.node ?? defaultNodeName(), LIMITS.nodeLength);
+    this.changes = new ChangeTracker(2 * this.interval + GRACE);
+    this.cleanUps = [
+      every(this.interval, () => this.report(true)),
+      addExitHook({ beforeExit: () => this.flushBeforeExit(), exit: () => this.report(false) }),
+    ];
+  }
+
+  /** Returns a function that unsubscribes. Subscribing twice is the same as once. */
+  subscribe(subscriber: Subscriber): () => void {
+    if (!this.subscriptions.has(subscriber)) {
+      this.subscriptions.set(subscriber, new Subscription(subscriber));
+    }
+    return () => this.unsubscribe(subscriber);
+  }
+
+  unsubscribe(subscriber: Subscriber): void {
+    this.subscriptions.delete(subscriber);
+  }
+
+  /** Reports now, and waits until subscribers have passed it on or `timeout` is up. Never rejects. */
+  flush(): Promise<void> {
+    if (this.stopping) return this.stopping;
+    this.report(true);
+    return this.awaitSubscribers(true);
+  }
+
+  /** Flushes a last time, and ends. */
+  stop(): Promise<void> {
+    if (this.stopping) return this.stopping;
+    this.stopping = this.flush();
+    for (const cleanUp of this.cleanUps) cleanUp();
+    this.changes.stop();
+    return this.stopping;
+  }
+
+  /** Only once: what subscribers start here empties the loop again, and would go on for ever. */
+  private flushBeforeExit(): void {
+    if (this.hasFlushedBeforeExit) return;
+    this.hasFlushedBeforeExit = true;
+    this.report(true);
+    void this.awaitSubscribers(false);
+  }
+
+  private report(evenIfEmpty: boolean): void {
+    // With nobody to tell, the changes wait in the table for the next subscriber.
+    if (this.subscriptions.size === 0 || this.isReporting) return;
+    this.isReporting = true;
+    try {
+      const changes = this.changes.next();
+      if (!evenIfEmpty && changes.metrics.length + changes.removed.length === 0) return;
+      const { node, run, interval } = this;
+      const end = wallTime();
+      const start = Math.min(this.reportedUntil, end);
+      this.reportedUntil = end;
+      const report = { node, run, sequence: ++this.sequence, start, end, interval, ...changes };
+      freeze(report);
+      for (const subscription of [...this.subscriptions.values()]) subscription.deliver(report);
+    } catch (error) {
+      warnOnce('STATMAN_REPORTER', '', () => `a report failed with ${quoteError(error)}`);
+    } finally {
+      this.isReporting = false;
+    }
+  }
+
+  private awaitSubscribers(keepAlive: boolean): Promise<void> {
+    return new Promise((resolve) => {
+      const giveUp = (): void => {
+        warnOnce('STATMAN_TIMEOUT', '', () => {
+          return `a subscriber took over ${this.timeout} ms to flush (see the Reporter's timeout)`;
+        });
+        resolve();
+      };
+      const cancel = setTimer(giveUp, this.timeout, keepAlive);
+      const flushes = [...this.subscriptions.values()].map((subscription) => subscription.flush());
+      void Promise.all(flushes).then(() => {
+        cancel();
+        resolve();
+      });
+    });
+  }
+}
+
+/** So that a subscriber cannot change what the next one gets. */
+function freeze(report: Report): void {
+  for (const rows of [report.metrics, report.levels, report.removed]) {
+    for (const row of rows) Object.freeze(row);
+    Object.freeze(rows);
+  }
+  Object.freeze(report);
+}
+
+function defaultNodeName(): string {
+  const named = environmentVariable('STATMAN_NODE');
+  if (named !== undefined) return named;
+  const os = hostProcess?.getBuiltinModule?.('node:os');
+  return os ? `${os.hostname()}:${hostProcess?.pid ?? 0}` : randomId();
+}
+
+/** Not from `Math.random`: processes started with one seed must still differ. */
+function randomId(): string {
+  const words = globalThis.crypto.getRandomValues(new Uint32Array(2));
+  return Array.from(words, (word) => word.toString(16).padStart(8, '0')).join('');
+}

@@ -1,0 +1,63 @@
+import * as L from './layout';
+import { i32 } from './memory';
+
+// Memory goes from the buffer to a lane in chunks and never returns; a lane reuses what it frees.
+// Steps are ordered so that a thread terminated between any two leaks a piece but corrupts nothing.
+// Every function gives 0 when the table is full.
+
+const CHUNK_WORDS = 4096;
+/** Left unused at the end of a chunk, so that two threads never write one cache line. */
+export const GAP_WORDS = 32;
+/** The share of the table that new series may fill. The rest is for overflow series and buckets. */
+const NEW_SERIES_SHARE = 7 / 8;
+
+/** Takes zeroed words from the buffer. Safe from any thread. */
+export function allocateShared(words: number): number {
+  for (;;) {
+    const top = Atomics.load(i32, L.TOP);
+    if (top + words > i32.length) return 0;
+    if (Atomics.compareExchange(i32, L.TOP, top, top + words) === top) return top;
+  }
+}
+
+/** Takes zeroed words from a lane that this thread owns. */
+export function allocate(lane: number, words: number): number {
+  let top = i32[lane + L.LANE_CHUNK_TOP]!;
+  if (top + words > i32[lane + L.LANE_CHUNK_END]!) {
+    top = allocateShared(CHUNK_WORDS);
+    if (top === 0) return 0;
+    // The new chunk lies above the old, so between these two writes the lane merely looks full.
+    i32[lane + L.LANE_CHUNK_TOP] = top;
+    i32[lane + L.LANE_CHUNK_END] = top + CHUNK_WORDS - GAP_WORDS;
+  }
+  i32[lane + L.LANE_CHUNK_TOP] = top + words;
+  return top;
+}
+
+/** Takes a piece, with its old contents, from one of a lane's free lists. */
+export function takeFree(lane: number, list: number): number {
+  const address = i32[lane + list]!;
+  if (address !== 0) i32[lane + list] = i32[address]!;
+  return address;
+}
+
+export function putFree(lane: number, list: number, address: number): void {
+  i32[address] = i32[lane + list]!;
+  i32[lane + list] = address;
+}
+
+/** Takes zeroed words from a free list of pieces of that size, or else new ones. */
+export function allocateReusing(lane: number, list: number, words: number): number {
+  const address = takeFree(lane, list);
+  if (address === 0) return allocate(lane, words);
+  i32.fill(0, address, address + words);
+  return address;
+}
+
+export function hasRoomForSeries(lane: number): boolean {
+  return i32[lane + L.LANE_FREE_CELLS] !== 0 || wordsInUse() < i32.length * NEW_SERIES_SHARE;
+}
+
+export function wordsInUse(): number {
+  return Atomics.load(i32, L.TOP);
+}

@@ -1,0 +1,158 @@
+import { hasRoomForSeries } from './allocator';
+import { findEntry, insertEntry, isIntact, isLive, liveEntries, recordOf } from './directory';
+import { release, removeEntry, retain, type Entry } from './directory';
+import * as L from './layout';
+import { f64, i32, invalidateHandles } from './memory';
+import { freeText, newText, readText, writeText } from './text';
+
+// Metrics and their series in the directory: their limits, declarations and removal.
+
+const METRIC = 0;
+const SERIES = 1;
+const OVERFLOW_SERIES = 2;
+
+/** Why a metric or series has no place in the table. */
+export type Refusal = 'metrics' | 'series' | 'memory';
+
+/** Finds or adds a metric. One that is `exempt` is added past the limit too. */
+export function openMetric(lane: number, name: string, exempt: boolean): Entry | Refusal {
+  const existing = findEntry(name);
+  if (existing) return existing;
+  if (!exempt && !hasRoomForSeries(lane)) return 'memory';
+  const limit = exempt ? Infinity : i32[L.MAX_METRICS]!;
+  return insertCounted(L.METRIC_COUNT, limit, 'metrics', lane, name, (record) => {
+    i32.fill(0, record + L.METRIC_SERIES_COUNT, record + L.RECORD_WORDS);
+    i32[record + L.METRIC_REVISION]! += 1;
+    return writeText(lane, record + L.METRIC_DECLARATION, '{}');
+  });
+}
+
+/** Finds or adds a series of a retained metric. An overflow series has no `limit`. */
+export function openSeries(
+  lane: number,
+  metric: Entry,
+  name: string,
+  limit: number | undefined,
+): Entry | Refusal {
+  const existing = findEntry(name);
+  if (existing) return existing;
+  const fill = (record: number): boolean => {
+    i32.fill(0, record + L.METRIC_SERIES_COUNT, record + L.RECORD_WORDS);
+    i32[record + L.SERIES_METRIC_SLOT] = metric.slot;
+    i32[record + L.SERIES_METRIC_STATE] = metric.state;
+    i32[record + L.RECORD_KIND] = limit === undefined ? OVERFLOW_SERIES : SERIES;
+    i32[record + L.SERIES_RESETS] = i32[L.RESETS]!;
+    return true;
+  };
+  if (limit === undefined) {
+    // An overflow series is not counted, so its metric must not go with the last that is.
+    i32[recordOf(metric) + L.METRIC_OUTLIVES_SERIES] = 1;
+    return insertEntry(lane, name, fill)?.[0] ?? 'memory';
+  }
+  if (!hasRoomForSeries(lane)) return 'memory';
+  return insertCounted(recordOf(metric) + L.METRIC_SERIES_COUNT, limit, 'series', lane, name, fill);
+}
+
+/** Counts first and inserts second, so that racing threads cannot pass the limit together. */
+function insertCounted(
+  counter: number,
+  limit: number,
+  overLimit: Refusal,
+  ...insertion: Parameters<typeof insertEntry>
+): Entry | Refusal {
+  const fits = Atomics.add(i32, counter, 1) < limit;
+  const [entry, created] = (fits ? insertEntry(...insertion) : undefined) ?? [];
+  if (!created) Atomics.sub(i32, counter, 1);
+  return entry ?? (fits ? 'memory' : overLimit);
+}
+
+export function metricOf(series: Entry): Entry {
+  const record = recordOf(series);
+  return { slot: i32[record + L.SERIES_METRIC_SLOT]!, state: i32[record + L.SERIES_METRIC_STATE]! };
+}
+
+export function revisionOf(metric: Entry): number {
+  return Atomics.load(i32, recordOf(metric) + L.METRIC_REVISION);
+}
+
+/** A metric's declaration as JSON, or `undefined` if the metric is gone. */
+export function readDeclaration(metric: Entry): string | undefined {
+  while (isIntact(metric)) {
+    const revision = revisionOf(metric);
+    const text = readText(Atomics.load(i32, recordOf(metric) + L.METRIC_DECLARATION));
+    if (revisionOf(metric) === revision && isIntact(metric)) return text;
+  }
+  return undefined;
+}
+
+export function writeDeclaration(
+  lane: number,
+  metric: Entry,
+  declaration: string,
+  outlivesSeries: boolean,
+): void {
+  if (!retain(metric)) return;
+  const record = recordOf(metric);
+  const chain = newText(lane, declaration);
+  if (chain !== 0) {
+    const replaced = Atomics.exchange(i32, record + L.METRIC_DECLARATION, chain);
+    Atomics.add(i32, record + L.METRIC_REVISION, 1);
+    freeText(lane, replaced);
+    if (outlivesSeries) i32[record + L.METRIC_OUTLIVES_SERIES] = 1;
+  }
+  release(metric.slot);
+}
+
+export function removeSeries(series: Entry): void {
+  if (!retain(series)) return;
+  const record = recordOf(series);
+  if (isLive(series)) {
+    i32[record + L.SERIES_REMOVED_AT] = (Atomics.load(i32, L.REMOVALS) + 1) | 0;
+  }
+  if (removeEntry(series)) {
+    invalidateHandles();
+    Atomics.add(i32, L.REMOVALS, 1);
+    if (i32[record + L.RECORD_KIND] === SERIES) leaveMetric(metricOf(series));
+  }
+  release(series.slot);
+}
+
+function leaveMetric(metric: Entry): void {
+  if (!retain(metric)) return;
+  const record = recordOf(metric);
+  const wasLast = Atomics.sub(i32, record + L.METRIC_SERIES_COUNT, 1) === 1;
+  if (wasLast && i32[record + L.METRIC_OUTLIVES_SERIES] === 0) removeMetric(metric);
+  release(metric.slot);
+}
+
+export function removeMetric(metric: Entry): void {
+  if (removeEntry(metric)) Atomics.sub(i32, L.METRIC_COUNT, 1);
+}
+
+export function seriesCountOf(metric: Entry): number {
+  return Atomics.load(i32, recordOf(metric) + L.METRIC_SERIES_COUNT);
+}
+
+function isMetric(entry: Entry): boolean {
+  return i32[recordOf(entry) + L.RECORD_KIND] === METRIC;
+}
+
+export function liveSeries(): Entry[] {
+  return liveEntries().filter((entry) => !isMetric(entry));
+}
+
+export function hasExpired(series: Entry, time: number): boolean {
+  const expiresAt = f64[(recordOf(series) >> 1) + L.SERIES_EXPIRES_AT_F64]!;
+  return expiresAt !== 0 && expiresAt <= time;
+}
+
+/** Empties the table. Unlike a removal, it leaves reporters nothing to report. */
+export function discardEverything(): void {
+  Atomics.add(i32, L.RESETS, 1);
+  liveSeries().forEach(removeSeries);
+  liveEntries().filter(isMetric).forEach(removeMetric);
+}
+
+export function wasDiscarded(series: Entry): boolean {
+  return i32[recordOf(series) + L.SERIES_RESETS] !== i32[L.RESETS];
+}

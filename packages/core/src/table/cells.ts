@@ -1,0 +1,62 @@
+import { allocate, putFree, takeFree } from './allocator';
+import { metricOf } from './catalog';
+import { release, retain, type Entry } from './directory';
+import * as L from './layout';
+import { f64, i32, thread } from './memory';
+import { freePages } from './pages';
+
+/**
+ * A cell of this thread's lane for a series: one that an ended thread left, or a new one.
+ * 0 if the table is full or the series is gone.
+ */
+export function openCell(lane: number, series: Entry, scale: number): number {
+  const inherited = thread.inherited.get(series.slot);
+  thread.inherited.delete(series.slot);
+  if (inherited !== undefined && belongsTo(inherited, series)) return inherited;
+
+  if (!retain(series)) return 0;
+  const metric = metricOf(series);
+  const hasMetric = retain(metric);
+  const cell = hasMetric ? takeFree(lane, L.LANE_FREE_CELLS) || appendCell(lane) : 0;
+  if (cell === 0) {
+    if (hasMetric) release(metric.slot);
+    release(series.slot);
+    return 0;
+  }
+  i32.fill(0, cell + L.CELL_PAGES, cell + L.CELL_WORDS);
+  i32[cell + L.CELL_STATE] = series.state;
+  i32[cell + L.CELL_METRIC_SLOT] = metric.slot;
+  i32[cell + L.CELL_SCALE] = scale;
+  f64[(cell >> 1) + L.CELL_MIN_F64] = Infinity;
+  f64[(cell >> 1) + L.CELL_MAX_F64] = -Infinity;
+  Atomics.store(i32, cell + L.CELL_SLOT, series.slot);
+  return cell;
+}
+
+/** A lane's list only grows, so readers can walk it at any time. */
+function appendCell(lane: number): number {
+  const cell = allocate(lane, L.CELL_WORDS);
+  if (cell === 0) return 0;
+  i32[cell + L.CELL_NEXT] = i32[lane + L.LANE_CELLS]!;
+  Atomics.store(i32, lane + L.LANE_CELLS, cell);
+  return cell;
+}
+
+/** The series that a cell is for, if any. Another thread's cell may change: see `belongsTo`. */
+export function seriesIn(cell: number): Entry | undefined {
+  const slot = Atomics.load(i32, cell + L.CELL_SLOT);
+  return slot === 0 ? undefined : { slot, state: i32[cell + L.CELL_STATE]! };
+}
+
+export function belongsTo(cell: number, { slot, state }: Entry): boolean {
+  return Atomics.load(i32, cell + L.CELL_SLOT) === slot && i32[cell + L.CELL_STATE] === state;
+}
+
+/** Frees a cell of a lane that this thread owns. */
+export function closeCell(lane: number, cell: number): void {
+  const slot = Atomics.exchange(i32, cell + L.CELL_SLOT, 0);
+  release(slot);
+  release(i32[cell + L.CELL_METRIC_SLOT]!);
+  freePages(lane, cell);
+  putFree(lane, L.LANE_FREE_CELLS, cell);
+}

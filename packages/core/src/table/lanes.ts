@@ -1,0 +1,88 @@
+import type { Worker } from 'node:worker_threads';
+import { hostProcess } from '../host';
+import { allocateShared, GAP_WORDS } from './allocator';
+import * as L from './layout';
+import { i32, thread } from './memory';
+
+// A lane outlives its thread. The next thread takes it over and adds to the same cells, so totals
+// never dip, and memory follows the most threads alive at once.
+
+export function allLanes(): number[] {
+  const lanes = [];
+  for (let lane = Atomics.load(i32, L.LANES); lane !== 0; lane = i32[lane + L.LANE_NEXT]!) {
+    lanes.push(lane);
+  }
+  return lanes;
+}
+
+/** Every cell that the lane has, free ones included, oldest first. Safe from any thread. */
+export function cellsOf(lane: number): number[] {
+  const cells = [];
+  const newest = Atomics.load(i32, lane + L.LANE_CELLS);
+  for (let cell = newest; cell !== 0; cell = i32[cell + L.CELL_NEXT]!) cells.push(cell);
+  return cells.reverse();
+}
+
+/** This thread's lane, or 0 if the table is full. */
+export function ownLane(): number {
+  if (thread.lane !== 0) return thread.lane;
+  thread.lane = allLanes().find(occupy) ?? createLane();
+  if (thread.lane === 0) return 0;
+  for (const cell of cellsOf(thread.lane)) {
+    const slot = i32[cell + L.CELL_SLOT]!;
+    if (slot !== 0) thread.inherited.set(slot, cell);
+  }
+  return thread.lane;
+}
+
+/** Makes a vacant lane this thread's. False if it is not vacant. */
+export function occupy(lane: number): boolean {
+  const [self = 1, ...ancestors] = thread.lineage;
+  if (Atomics.compareExchange(i32, lane + L.LANE_OWNER, 0, self) !== 0) return false;
+  i32.set(ancestors.slice(0, L.MAX_ANCESTORS), lane + L.LANE_ANCESTORS);
+  return true;
+}
+
+export function vacate(lane: number): void {
+  ancestorsOf(lane).fill(0);
+  Atomics.store(i32, lane + L.LANE_OWNER, 0);
+}
+
+function ancestorsOf(lane: number): Int32Array {
+  return i32.subarray(lane + L.LANE_ANCESTORS, lane + L.LANE_ANCESTORS + L.MAX_ANCESTORS);
+}
+
+function createLane(): number {
+  const lane = allocateShared(L.LANE_WORDS + GAP_WORDS);
+  if (lane === 0) return 0;
+  occupy(lane);
+  for (;;) {
+    const first = Atomics.load(i32, L.LANES);
+    i32[lane + L.LANE_NEXT] = first;
+    if (Atomics.compareExchange(i32, L.LANES, first, lane) === first) return lane;
+  }
+}
+
+/** A terminated thread runs no more code, so it is its parent that vacates its lane. */
+export function watchWorkers(): void {
+  if (thread.watchesWorkers) return;
+  thread.watchesWorkers = true;
+  const running = new Map<Worker, number>();
+  const vacateEnded = (): void => {
+    for (const [worker, owner] of running) {
+      if (worker.threadId !== -1) continue;
+      running.delete(worker);
+      for (const lane of allLanes()) {
+        const ownedByIt = Atomics.load(i32, lane + L.LANE_OWNER) === owner;
+        if (ownedByIt || ancestorsOf(lane).includes(owner)) vacate(lane);
+      }
+    }
+  };
+  hostProcess?.on?.('worker', (worker: Worker) => {
+    // Also here, as a pool may have taken our listener off an earlier worker.
+    vacateEnded();
+    if (worker.threadId === -1) return;
+    running.set(worker, worker.threadId + 1);
+    worker.once('exit', vacateEnded);
+  });
+}

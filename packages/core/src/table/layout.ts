@@ -1,0 +1,120 @@
+// The layout of the shared table; docs/architecture.md explains why it is safe.
+//
+// An address counts 32-bit words from the start of the buffer. Addresses are even, so the double
+// at `address` is `f64[address >> 1]`, and 0 stands for none. Offsets named `_F64` count doubles
+// from there; all others count words.
+
+/** Copies of statman share a table only if this is equal. Raise it with any change to this file or to `ThreadState`. */
+export const LAYOUT_VERSION = 1;
+
+// The header. Every recording call reads EPOCH, so it has a cache line to itself.
+
+/** Raised by 2 whenever handles must look at their series again. */
+export const EPOCH = 0;
+/** An epoch that never comes. */
+export const STALE = 1;
+export const DISABLED = 1;
+/** The first word that was never allocated. */
+export const TOP = 32;
+export const LANES = 33;
+export const METRIC_COUNT = 34;
+export const MAX_METRICS = 35;
+export const MAX_SERIES = 36;
+export const REMOVALS = 37;
+export const RESETS = 38;
+export const LAST_PIN_TOKEN = 39;
+/** An index of `i64`. */
+export const DROPPED = 20;
+export const CREATED_AT_F64 = 21;
+/** The addresses of the directory's levels. */
+export const LEVELS = 48;
+export const PINS = 64;
+export const PIN_COUNT = 64;
+export const PIN_WORDS = 4;
+export const HEADER_WORDS = PINS + PIN_COUNT * PIN_WORDS;
+
+// A pin: a reporter's claim on removed series that it has yet to read.
+export const PIN_TOKEN = 0;
+export const PIN_REMOVALS = 1;
+export const PIN_DEADLINE_F64 = 1;
+
+// A lane: the memory that one thread at a time writes.
+export const LANE_NEXT = 0;
+/** The owner's thread id plus 1, or 0 while the lane is vacant. */
+export const LANE_OWNER = 1;
+export const LANE_CELLS = 2;
+export const LANE_FREE_CELLS = 3;
+export const LANE_FREE_BLOCKS = 4;
+export const LANE_FREE_CHECKPOINTS = 5;
+export const LANE_CHUNK_TOP = 6;
+export const LANE_CHUNK_END = 7;
+/** The count of removals up to which the lane holds no cell of a removed series. */
+export const LANE_SWEPT = 8;
+/** The owner's nearest ancestors, as in LANE_OWNER: a thread ends when any of them does. */
+export const LANE_ANCESTORS = 10;
+export const MAX_ANCESTORS = 6;
+export const LANE_WORDS = 16;
+
+// A slot of the directory. It holds one metric or series after another, told apart by generation.
+export const SLOT_STATE = 0;
+export const SLOT_HASH = 1;
+export const SLOT_RECORD = 2;
+/** How many cells refer to the slot. It is reused only at 0. */
+export const SLOT_REFERENCES = 3;
+export const SLOT_WORDS = 4;
+
+// A slot's record, which it keeps for good. It starts the same for a metric and a series.
+export const RECORD_NAME = 0;
+export const METRIC_DECLARATION = 1;
+export const METRIC_REVISION = 2;
+export const METRIC_SERIES_COUNT = 3;
+/** 1 if the metric stays when its last series goes. */
+export const METRIC_OUTLIVES_SERIES = 4;
+export const SERIES_METRIC_SLOT = 4;
+export const SERIES_METRIC_STATE = 5;
+/** 1 for a series that counts against its metric's limit, 2 for an overflow series; 0 for a metric. */
+export const RECORD_KIND = 6;
+export const SERIES_REMOVED_AT = 7;
+export const SERIES_RESETS = 8;
+/** Twice the number of times that `set` has voided the threads' adjustments, plus 1 if any exist. */
+export const GAUGE_ROUND = 9;
+export const GAUGE_BASE_F64 = 5;
+/** In `processTime`; 0 for never. */
+export const SERIES_EXPIRES_AT_F64 = 6;
+export const RECORD_WORDS = 14;
+
+// A cell: one lane's share of one series.
+export const CELL_NEXT_FREE = 0;
+export const CELL_NEXT = 1;
+/** 0 while the cell is free. */
+export const CELL_SLOT = 2;
+export const CELL_STATE = 3;
+export const CELL_METRIC_SLOT = 4;
+export const CELL_PAGES = 5;
+export const CELL_SCALE = 6;
+export const CELL_GAUGE_ROUND = 6;
+export const CELL_HAS_FRACTIONS = 7;
+/** A counter's total, a gauge's adjustment or a histogram's sum. */
+export const CELL_SUM_F64 = 4;
+export const CELL_PIVOT_F64 = 5;
+export const CELL_PIVOT_SUM_F64 = 6;
+export const CELL_PIVOT_SUM2_F64 = 7;
+export const CELL_MIN_F64 = 8;
+export const CELL_MAX_F64 = 9;
+export const CELL_ZEROS_F64 = 10;
+export const CELL_WORDS = 22;
+
+// A block is a piece of text or a page of buckets. Its first word links to the next.
+export const BLOCK_WORDS = 20;
+
+export const TEXT_LENGTH = 1;
+export const TEXT_UNITS = 2;
+export const UNITS_PER_BLOCK = 2 * (BLOCK_WORDS - TEXT_UNITS);
+
+/** Twice the page's number, plus 1 for negative values. */
+export const PAGE_KEY = 1;
+export const PAGE_CHECKPOINTS = 2;
+export const PAGE_COUNTS = 4;
+export const PAGE_BITS = 5;
+export const PAGE_SIZE = 1 << PAGE_BITS;
+export const CHECKPOINT_WORDS = 2 * PAGE_SIZE;

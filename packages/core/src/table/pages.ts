@@ -1,0 +1,110 @@
+import { BucketsBuilder } from '../maths/buckets';
+import type { Buckets } from '../maths/table';
+import { allocateReusing, putFree } from './allocator';
+import * as L from './layout';
+import { f64, i32, u16 } from './memory';
+
+// A histogram's cell has a list of pages, ascending by key, each with 32 neighbouring buckets.
+//
+// A bucket is 16 bits wide and wraps. Before it moves 2^15 past its last checkpoint, the writer
+// stores its whole count as a new checkpoint, a double. The count is therefore the checkpoint plus
+// the bucket's distance from it, and no state between two writes is wrong. Only busy pages have
+// checkpoints, which keeps a quiet series small.
+
+/** A bucket whose low bits are all these needs a checkpoint before it is raised. */
+export const CHECKPOINT_DUE = 0x7fff;
+/** More than a histogram can have. Bounds a read of a list that is being reused. */
+const MAX_PAGES = 2 ** 15;
+
+export function pageKey(bucket: number, negative: boolean): number {
+  return 2 * (bucket >> L.PAGE_BITS) + (negative ? 1 : 0);
+}
+
+/** The index in `u16` of a page's first bucket. */
+export function countsOf(page: number): number {
+  return 2 * (page + L.PAGE_COUNTS);
+}
+
+/** Finds or adds a page of a cell in this thread's lane; 0 if the table is full. */
+export function openPage(lane: number, cell: number, key: number): number {
+  let link = cell + L.CELL_PAGES;
+  let next = i32[link]!;
+  while (next !== 0 && i32[next + L.PAGE_KEY]! < key) {
+    link = next;
+    next = i32[link]!;
+  }
+  if (next !== 0 && i32[next + L.PAGE_KEY] === key) return next;
+  const page = allocateReusing(lane, L.LANE_FREE_BLOCKS, L.BLOCK_WORDS);
+  if (page === 0) return 0;
+  i32[page] = next;
+  i32[page + L.PAGE_KEY] = key;
+  Atomics.store(i32, link, page);
+  return page;
+}
+
+/** Stores a bucket's whole count; false if the table is full. */
+export function checkpoint(lane: number, page: number, position: number): boolean {
+  const checkpoints =
+    i32[page + L.PAGE_CHECKPOINTS] ||
+    allocateReusing(lane, L.LANE_FREE_CHECKPOINTS, L.CHECKPOINT_WORDS);
+  if (checkpoints === 0) return false;
+  const at = (checkpoints >> 1) + position;
+  f64[at] = countFrom(f64[at]!, u16[countsOf(page) + position]!);
+  Atomics.store(i32, page + L.PAGE_CHECKPOINTS, checkpoints);
+  return true;
+}
+
+function countFrom(checkpointed: number, wrapped: number): number {
+  return checkpointed + ((wrapped - checkpointed) & 0xffff);
+}
+
+export function freePages(lane: number, cell: number): void {
+  let page = Atomics.exchange(i32, cell + L.CELL_PAGES, 0);
+  while (page !== 0) {
+    const next = i32[page]!;
+    const checkpoints = i32[page + L.PAGE_CHECKPOINTS]!;
+    if (checkpoints !== 0) putFree(lane, L.LANE_FREE_CHECKPOINTS, checkpoints);
+    putFree(lane, L.LANE_FREE_BLOCKS, page);
+    page = next;
+  }
+}
+
+/** Gives nonsense if the cell is freed meanwhile: callers check afterwards that it was not. */
+export function readPages(cell: number): [positive: Buckets, negative: Buckets] {
+  const positive = new BucketsBuilder();
+  const negative = new BucketsBuilder();
+  let page = Atomics.load(i32, cell + L.CELL_PAGES);
+  for (let pages = 0; page > 0 && page < i32.length - L.BLOCK_WORDS && pages < MAX_PAGES; pages++) {
+    const key = i32[page + L.PAGE_KEY]!;
+    readPage(page, (key >> 1) << L.PAGE_BITS, key & 1 ? negative : positive);
+    page = i32[page]!;
+  }
+  return [positive.build(), negative.build()];
+}
+
+const pageCopy = new Uint16Array(L.PAGE_SIZE);
+
+function readPage(page: number, firstBucket: number, into: BucketsBuilder): void {
+  const counts = countsOf(page);
+  for (let position = 0; position < L.PAGE_SIZE; position++) {
+    pageCopy[position] = u16[counts + position]!;
+  }
+  // Read after the buckets: if there are no checkpoints now, none of them had wrapped.
+  const checkpoints = Atomics.load(i32, page + L.PAGE_CHECKPOINTS);
+  for (let position = 0; position < L.PAGE_SIZE; position++) {
+    const count =
+      checkpoints === 0
+        ? pageCopy[position]!
+        : readBusyBucket((checkpoints >> 1) + position, counts + position);
+    if (count !== 0) into.add(firstBucket + position, count);
+  }
+}
+
+function readBusyBucket(checkpointAt: number, bucketAt: number): number {
+  for (;;) {
+    const checkpointed = f64[checkpointAt] ?? 0;
+    const wrapped = Atomics.load(u16, bucketAt);
+    // Goes round again only if this thread was paused for thousands of the writer's records.
+    if (Object.is(f64[checkpointAt] ?? 0, checkpointed)) return countFrom(checkpointed, wrapped);
+  }
+}

@@ -1,0 +1,137 @@
+import { processTime } from '../clock';
+import { DROPPED_KEY } from '../limits';
+import { toScale } from '../maths/merge';
+import { splitSeriesId, type Labels, type Metric, type MetricType } from '../metric';
+import type { Declaration } from '../recording/declaration';
+import { hasExpired, metricOf, readDeclaration, removeSeries } from './catalog';
+import { revisionOf, wasDiscarded } from './catalog';
+import { belongsTo, seriesIn } from './cells';
+import { isIntact, isLive, nameOf, recordOf, type Entry } from './directory';
+import { reclaimCells } from './housekeeping';
+import { allLanes, cellsOf } from './lanes';
+import * as L from './layout';
+import { i32, i64 } from './memory';
+import { readCounter, readGauge, readHistogram } from './values';
+
+export interface Reading {
+  /** The same object for as long as the series lives. One removed and made again gets another. */
+  readonly identity: object;
+  readonly metric: Metric;
+  readonly removed: boolean;
+}
+
+/** What is known of a series without reading its value. Decoded once, as it costs the most. */
+interface Description extends Entry {
+  readonly type: MetricType;
+  readonly key: string;
+  readonly metric: Entry;
+  labels: Labels;
+  declaration: Declaration | undefined;
+}
+
+// Both by slot. Slots are reused, so neither outgrows the directory.
+const descriptions = new Map<number, Description>();
+const declarations = new Map<number, { revision: number; declaration: Declaration }>();
+
+let dropped = { resets: 0 };
+
+/**
+ * Reads the table one series at a time, so a caller can pause between them. With `withRemoved`,
+ * it includes removed series whose cells are still there.
+ */
+export function* readTable(withRemoved: boolean): Generator<Reading, void, undefined> {
+  reclaimCells();
+  const time = processTime();
+  for (const { series, cells } of findCells()) {
+    if (hasExpired(series, time)) removeSeries(series);
+    const removed = !isLive(series);
+    if (removed && (!withRemoved || wasDiscarded(series))) continue;
+    const description = describe(series);
+    if (!description) continue;
+    const metric = readMetric(description, cells);
+    if (metric) yield { identity: description, metric, removed };
+  }
+  yield* readDropped();
+}
+
+function findCells(): Iterable<{ series: Entry; cells: number[] }> {
+  const bySlot = new Map<number, { series: Entry; cells: number[] }>();
+  for (const lane of allLanes().reverse()) {
+    for (const cell of cellsOf(lane)) {
+      const series = seriesIn(cell);
+      if (!series) continue;
+      const found = bySlot.get(series.slot);
+      if (found?.series.state === series.state) found.cells.push(cell);
+      else if (!found || isIntact(series)) bySlot.set(series.slot, { series, cells: [cell] });
+    }
+  }
+  return bySlot.values();
+}
+
+function describe(series: Entry): Description | undefined {
+  let description = descriptions.get(series.slot);
+  if (description?.state !== series.state) {
+    const metric = metricOf(series);
+    const name = nameOf(series);
+    if (name === undefined) return undefined;
+    const [type, key, ...pairs] = splitSeriesId(name);
+    const labels = Object.freeze(Object.fromEntries(pairs));
+    const { slot, state } = series;
+    description = { slot, state, type, key, metric, labels, declaration: undefined };
+    descriptions.set(slot, description);
+  }
+  const declaration = declarationOf(description.metric);
+  if (!declaration) return undefined;
+  if (declaration !== description.declaration) {
+    description.declaration = declaration;
+    if (declaration.labels) {
+      const blanks = Object.fromEntries(declaration.labels.map((name) => [name, '']));
+      description.labels = Object.freeze({ ...blanks, ...description.labels });
+    }
+  }
+  return description;
+}
+
+function declarationOf(metric: Entry): Declaration | undefined {
+  const revision = revisionOf(metric);
+  const known = declarations.get(metric.slot);
+  if (known?.revision === revision) return known.declaration;
+  const text = readDeclaration(metric);
+  if (text === undefined) return undefined;
+  const declaration = JSON.parse(text) as Declaration;
+  declarations.set(metric.slot, { revision, declaration });
+  return declaration;
+}
+
+/** `undefined` if a cell was freed during the read, which happens only to a removed series. */
+function readMetric(description: Description, cells: number[]): Metric | undefined {
+  const { key, type, labels } = description;
+  const { unit, description: help, merge, upDown, precision } = description.declaration!;
+  const areIntact = (): boolean => cells.every((cell) => belongsTo(cell, description));
+  if (!areIntact()) return undefined;
+  let value;
+  if (type === 'counter') value = readCounter(cells);
+  else if (type === 'gauge') value = readGauge(recordOf(description), cells);
+  else value = toScale(readHistogram(cells), precision ?? Infinity);
+  if (!areIntact()) return undefined;
+
+  const metric: Record<string, unknown> = { key, type, labels, value };
+  if (unit !== undefined) metric.unit = unit;
+  if (help !== undefined) metric.description = help;
+  if (merge !== undefined) metric.merge = merge;
+  if (upDown) metric.upDown = true;
+  return metric as unknown as Metric;
+}
+
+/** This count is in the header, so that it works when the table is full. */
+function* readDropped(): Generator<Reading, void, undefined> {
+  const value = Number(Atomics.load(i64, L.DROPPED));
+  if (value === 0) return;
+  if (dropped.resets !== i32[L.RESETS]) dropped = { resets: i32[L.RESETS]! };
+  const description = 'Values that statman could not record';
+  yield {
+    identity: dropped,
+    metric: { key: DROPPED_KEY, type: 'counter', labels: {}, value, description },
+    removed: false,
+  };
+}

@@ -1,0 +1,40 @@
+import { merge } from '../maths/merge';
+import { summarize, type Summary } from '../maths/summary';
+import { keyText, labelText } from '../metric';
+import type { Key, LabelValues, Metric, MetricType } from '../metric';
+import { snapshot } from '../snapshot';
+
+// Each function covers every series of the key that has the given label values.
+
+function matching<Type extends MetricType>(
+  type: Type,
+  key: Key,
+  labels: LabelValues = {},
+): Extract<Metric, { type: Type }>[] {
+  const wanted = Object.entries(labels);
+  return snapshot().filter(
+    (metric): metric is Extract<Metric, { type: Type }> =>
+      metric.type === type &&
+      metric.key === keyText(key) &&
+      wanted.every(([name, value]) => {
+        return (Object.hasOwn(metric.labels, name) ? metric.labels[name] : '') === labelText(value);
+      }),
+  );
+}
+
+/** The total of a counter's series with these labels; 0 if there are none. */
+export function counterValue(key: Key, labels?: LabelValues): number {
+  return matching('counter', key, labels).reduce((total, { value }) => total + value, 0);
+}
+
+/** The sum of a gauge's series with these labels; `undefined` if there are none. */
+export function gaugeValue(key: Key, labels?: LabelValues): number | undefined {
+  const values = matching('gauge', key, labels).map(({ value }) => value);
+  return values.length === 0 ? undefined : values.reduce((a, b) => a + b);
+}
+
+/** The summary of a histogram's series with these labels; `undefined` if they hold nothing. */
+export function histogramSummary(key: Key, labels?: LabelValues): Summary | undefined {
+  const tables = matching('histogram', key, labels).map(({ value }) => value);
+  return tables.length === 0 ? undefined : summarize(tables.reduce((a, b) => merge(a, b)));
+}

@@ -1,0 +1,15 @@
+import { counters, gauges, histograms } from '../recording/registry';
+import { discardEverything } from '../table/catalog';
+import { DROPPED } from '../table/layout';
+import { i64, thread } from '../table/memory';
+
+/**
+ * Empties the table, for all threads, and forgets declarations and the warnings given. Handles and
+ * decorated methods stay valid. Settings stay as they are.
+ */
+export function reset(): void {
+  discardEverything();
+  Atomics.store(i64, DROPPED, 0n);
+  for (const registry of [counters, gauges, histograms]) registry.forget();
+  thread.warned.clear();
+}

@@ -1,0 +1,114 @@
+import { createContext, runInContext } from 'node:vm';
+import { buildSync } from 'esbuild';
+import { ROOT, runNode, runNodeForJson } from '../../../test/support/run-node';
+
+const PRELUDE = `const statman = require('@statman/core');
+  const print = (value) => console.log(JSON.stringify(value));`;
+const script = (code: string, options?, flags: string[] = []) =>
+  runNodeForJson([...flags, '-e', PRELUDE + code], options);
+
+describe('a script with a reporter', () => {
+  const REPORTING = `const reporter = new statman.Reporter({ interval: 60000 });
+    statman.incr('done', 3);`;
+
+  test('ends by itself, after a last report that may be async', () => {
+    const code = `reporter.subscribe((report) => setTimeout(() => print(report.metrics), 20));`;
+    expect(script(REPORTING + code)).toMatchObject([{ key: 'done', value: 3 }]);
+  });
+
+  test('reports on process.exit()', () => {
+    const code = `reporter.subscribe((report) => print(report.metrics)); process.exit(0);`;
+    expect(script(REPORTING + code)).toMatchObject([{ key: 'done', value: 3 }]);
+  });
+
+  test('ends although a subscriber stalls, or records and starts work on every report', () => {
+    const code = `let calls = 0;
+      reporter.subscribe(() => new Promise(() => {}));
+      reporter.subscribe(() => { statman.incr('more'); print(++calls); setTimeout(() => {}, 1); });`;
+    expect(script(REPORTING + code)).toBe(2);
+  });
+});
+
+test('a bad value gives one process warning', () => {
+  const { stderr, status } = runNode([
+    '-e',
+    `${PRELUDE} statman.incr('c', NaN); statman.incr('c', NaN)`,
+  ]);
+  expect(stderr.match(/StatmanWarning: the counter "c"/g)).toHaveLength(1);
+  expect(status).toBe(0);
+});
+
+test('core loaded twice has one series', () => {
+  const code = `const declare = (core) => core.counter('c', { labels: ['a'] }).with({ a: 1 });
+    const first = declare(statman);
+    for (let i = 0; i < 15; i++) {
+      for (const path in require.cache) delete require.cache[path];
+      declare(require('@statman/core')).inc();
+    }
+    first.inc();
+    print([statman.snapshot(), process.listenerCount('worker')]);`;
+  expect(script(code)).toMatchObject([[{ value: 16 }], 1]);
+});
+
+test('a bucket stays exact past 2^32', () => {
+  // Four billion calls take too long, so the test finds the bucket's checkpoint and moves it on.
+  const code = `const sizes = statman.histogram('h');
+    for (let i = 0; i < 40000; i++) sizes.record(7);
+    const doubles = new Float64Array(globalThis[Symbol.for('statman.threads')].get(1).buffer);
+    doubles[doubles.indexOf(0x7fff)] += 2 ** 32 - 2 ** 16;
+    for (let i = 0; i < 100000; i++) sizes.record(7);
+    print(statman.frequencies(statman.snapshot()[0].value));`;
+  expect(script(code)).toEqual([[7, 2 ** 32 - 2 ** 16 + 140_000]]);
+});
+
+test('a full table keeps totals in overflow series, and then counts what it drops', () => {
+  const code = `const warnings = [];
+    statman.configure({ onWarning: ({ code }) => warnings.push(code) });
+    const hits = statman.counter('hits', { labels: ['id'] });
+    for (let id = 0; id < 9000; id++) hits.with({ id }).inc();
+    for (let i = 0; i < 5000; i++) statman.record('wide', (i & 1 ? -1 : 1) * 2 ** (i / 8 - 320));
+    const total = (...keys) => statman.snapshot().filter(({ key }) => keys.includes(key))
+      .reduce((sum, { value }) => sum + (value.count ?? value), 0);
+    print([total('hits'), total('statman.overflow', 'statman.dropped'), [...new Set(warnings)]]);`;
+  expect(script(code, { env: { STATMAN_MEMORY_MB: '1' } })).toEqual([
+    9000,
+    5000,
+    ['STATMAN_OVERFLOW', 'STATMAN_FULL'],
+  ]);
+});
+
+test('STATMAN_DISABLED switches recording off', () => {
+  const code = `statman.incr('c'); print(statman.snapshot());`;
+  expect(script(code, { env: { STATMAN_DISABLED: '1' } })).toEqual([]);
+});
+
+test.each(['--jitless', '--disallow-code-generation-from-strings', '--frozen-intrinsics'])(
+  'works under %s',
+  (flag) => {
+    const code = `const sizes = statman.histogram('h', { labels: ['a', 'b'] });
+      for (const b of [1, 2, 1]) sizes.with({ a: 'x', b }).record(b);
+      print(statman.snapshot().map(({ value }) => value.count));`;
+    expect(script(code, {}, [flag])).toEqual([2, 1]);
+  },
+);
+
+test('bundled for a browser, it loads and records with nothing of Node', async () => {
+  const contents = `import { incr, record, Reporter, run } from '@statman/core';
+    incr('c', 2); record('h', 3, { a: 1 }); run('t', () => {});
+    const reporter = new Reporter();
+    globalThis.result = new Promise((resolve) => { reporter.subscribe(resolve); reporter.stop(); });`;
+  const bundle = buildSync({
+    stdin: { contents, resolveDir: ROOT },
+    bundle: true,
+    platform: 'browser',
+    write: false,
+  });
+  const page = createContext({ performance, crypto, setTimeout, clearTimeout });
+  runInContext('delete globalThis.SharedArrayBuffer', page);
+  runInContext(bundle.outputFiles[0]!.text, page);
+  expect((await page.result).metrics).toMatchObject([
+    { key: 'c', value: 2 },
+    { key: 'h', value: { sum: 3 } },
+    { key: 't', unit: 's' },
+  ]);
+});

@@ -1,0 +1,157 @@
+import { counter, gauge, incr, record, remove, Reporter, setGauge, summarize } from '../src';
+import { snapshot, upDownCounter, type BinnedTable, type Report } from '../src';
+import { counterValue, reset, useManualClock } from '../src/testing';
+import { isolate } from './support';
+
+const warnings = isolate();
+let clock;
+let reporter: Reporter;
+let reports: Report[];
+
+beforeEach(() => {
+  clock = useManualClock();
+  reporter = new Reporter({ interval: 1000, node: 'web-1' });
+  reports = [];
+  reporter.subscribe((report) => reports.push(report));
+});
+
+afterEach(async () => {
+  void reporter.stop();
+  await clock.advanceAsync(3000);
+  clock.restore();
+});
+
+function next() {
+  clock.advance(1000);
+  return reports.at(-1)!;
+}
+const valuesOf = (rows) => Object.fromEntries(rows.map(({ key, value }) => [key, value]));
+
+test('reports what changed, each interval, and resets nothing', () => {
+  incr('c', 5);
+  setGauge('g', 7);
+  upDownCounter('u').inc(4);
+  const first = next();
+  expect(valuesOf(first.metrics)).toEqual({ c: 5, g: 7, u: 4 });
+  incr('c', 2);
+  incr('u', -1);
+  const second = next();
+  expect(valuesOf(second.metrics)).toEqual({ c: 2, u: -1 });
+  expect(valuesOf(second.levels)).toEqual({ g: 7, u: 3 });
+  expect(second).toMatchObject({ node: 'web-1', run: first.run, sequence: 2, interval: 1000 });
+  expect([second.start, second.end]).toEqual([first.end, first.end + 1000]);
+  expect(next().metrics).toEqual([]);
+  expect(counterValue('c')).toBe(7);
+});
+
+test("a histogram's report holds only the interval's values", () => {
+  record('h', 1000);
+  next();
+  for (const value of [1, 2, 3]) record('h', value);
+  const table = next().metrics[0]!.value as BinnedTable;
+  expect(summarize(table)).toMatchObject({ observations: 3, min: 1, max: 3, mean: 2, sd: 1 });
+});
+
+test('what was recorded before a reporter or its first subscriber is not lost', async () => {
+  incr('early', 3);
+  const late = new Reporter();
+  clock.advance(5000);
+  const subscriber = jest.fn();
+  late.subscribe(subscriber);
+  await late.stop();
+  expect(valuesOf(subscriber.mock.calls[0][0].metrics)).toEqual({ early: 3 });
+  expect(valuesOf(reports[0]!.metrics)).toEqual({ early: 3 });
+});
+
+test('a removed series gives its last change, once', () => {
+  incr('c', 1);
+  next();
+  incr('c', 4);
+  remove('c');
+  expect(snapshot()).toEqual([]);
+  expect(next()).toMatchObject({ metrics: [{ key: 'c', value: 4 }], removed: [{ key: 'c' }] });
+  expect(next()).toMatchObject({ metrics: [], removed: [] });
+});
+
+test('a series removed and made again within an interval is one row, and not removed', () => {
+  for (const value of [1, 2]) {
+    remove('x');
+    incr('x', value);
+    record('x', value);
+    setGauge('x', value);
+  }
+  const { metrics, removed } = next();
+  expect(Object.fromEntries(metrics.map(({ type, value }) => [type, value]))).toMatchObject({
+    counter: 3,
+    gauge: 2,
+    histogram: { count: 2 },
+  });
+  expect([metrics.length, removed]).toEqual([3, []]);
+});
+
+test('an expired series gives its last change', () => {
+  counter('c', { expireAfter: 10 }).inc(2);
+  expect(next()).toMatchObject({ metrics: [{ value: 2 }], removed: [{ key: 'c' }] });
+});
+
+test('what was recorded before a reset is not reported', () => {
+  gauge('g').set(1);
+  next();
+  incr('c');
+  reset();
+  expect(next()).toMatchObject({ metrics: [], levels: [], removed: [{ key: 'g' }] });
+});
+
+test('subscribers come and go', () => {
+  const receiver = { receive: jest.fn() };
+  const unsubscribe = reporter.subscribe(receiver);
+  reporter.subscribe(receiver);
+  next();
+  unsubscribe();
+  next();
+  expect(receiver.receive).toHaveBeenCalledTimes(1);
+  expect(() => reporter.subscribe({} as never)).toThrow('has a receive method');
+});
+
+test('one that throws, rejects, stalls or meddles harms no other', async () => {
+  reporter.subscribe(function thrower() {
+    throw new Error('thrown');
+  });
+  reporter.subscribe(function rejecter() {
+    return Promise.reject(new Error('rejected'));
+  });
+  reporter.subscribe(() => new Promise(() => {}));
+  reporter.subscribe(function meddler(report) {
+    (report.metrics as unknown[]).length = 0;
+  });
+  const last = jest.fn();
+  reporter.subscribe(last);
+  incr('c');
+  next();
+  const flushed = jest.fn();
+  void reporter.flush().then(flushed);
+  await clock.advanceAsync(2999);
+  expect(flushed).not.toHaveBeenCalled();
+  await clock.advanceAsync(1);
+  expect(flushed).toHaveBeenCalled();
+  expect(last).toHaveBeenCalledTimes(reports.length);
+  expect(last.mock.calls[0][0].metrics).toHaveLength(1);
+  expect(warnings.filter(({ code }) => code === 'STATMAN_SUBSCRIBER')).toHaveLength(3);
+});
+
+test('flush waits for receive and then flush; stop reports last and only once', async () => {
+  const steps: string[] = [];
+  const slowly = (step) => () => new Promise((done) => setTimeout(() => done(steps.push(step)), 5));
+  reporter.subscribe({ receive: slowly('received'), flush: slowly('flushed') });
+  await reporter.flush();
+  expect(steps).toEqual(['received', 'flushed']);
+  incr('c');
+  await Promise.all([reporter.stop(), reporter.stop(), reporter.flush()]);
+  clock.advance(5000);
+  expect(reports.map(({ metrics }) => metrics.length)).toEqual([0, 1]);
+});
+
+test('bad options throw', () => {
+  expect(() => new Reporter({ interval: 0 })).toThrow('interval must be in milliseconds');
+  expect(() => new Reporter({ node: '' })).toThrow('node must be a string');
+});
