@@ -1,0 +1,24 @@
+const PROMETHEUS_CLIENTS = ['prom-client', '@prometheus-io/client', '@platformatic/prom-client'];
+
+/** An OpenTelemetry meter with a reader attached, since without one it records nothing. */
+function openTelemetryMeter({ exponential = false } = {}) {
+  const { AggregationType, MeterProvider, MetricReader } = require('@opentelemetry/sdk-metrics');
+  class IdleReader extends MetricReader {
+    async onForceFlush() {}
+    async onShutdown() {}
+  }
+  const aggregation = { type: AggregationType.EXPONENTIAL_HISTOGRAM };
+  const views = exponential
+    ? [{ instrumentName: '*', aggregation, aggregationCardinalityLimit: 1e6 }]
+    : [];
+  return new MeterProvider({ readers: [new IdleReader()], views }).getMeter('bench');
+}
+
+/** One case per Prometheus client, named `<what>, <client>`. */
+function forEachPrometheusClient(what, measure) {
+  return Object.fromEntries(
+    PROMETHEUS_CLIENTS.map((name) => [`${what}, ${name}`, () => measure(require(name))]),
+  );
+}
+
+module.exports = { forEachPrometheusClient, openTelemetryMeter };
