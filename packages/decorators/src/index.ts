@@ -1,1 +1,1 @@
-export {};
+export { CallRate, Runtime } from './decorators';
