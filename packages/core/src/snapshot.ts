@@ -8,5 +8,5 @@ export function snapshot(): Metric[] {
 
 /** As `snapshot`, but reads each series only when asked, so a caller can yield between them. */
 export function* scanMetrics(): Generator<Metric, void, undefined> {
-  for (const { metric } of readTable(false)) yield metric;
+  for (const { metric } of readTable()) yield metric;
 }

@@ -29,6 +29,22 @@ describe('a script with a reporter', () => {
   });
 });
 
+test('a large report lets the event loop turn, and a flush in the middle of it loses nothing', () => {
+  const code = `statman.configure({ maxSeries: 1e5 });
+    const recordToAll = () => { for (let id = 0; id < 3e4; id++) statman.record('h', 1, { id }); };
+    recordToAll();
+    const reporter = new statman.Reporter({ interval: 1 });
+    const counts = [];
+    reporter.subscribe(({ metrics }) => counts.push(metrics.reduce((n, { value }) => n + value.count, 0)));
+    setTimeout(async () => {
+      const reportsSoFar = counts.length;
+      recordToAll();
+      await reporter.stop();
+      print([reportsSoFar, counts.length, counts[0] + counts[1]]);
+    }, 3);`;
+  expect(script(code)).toEqual([0, 2, 6e4]);
+});
+
 test('a bad value gives one process warning', () => {
   const { stderr, status } = runNode([
     '-e',

@@ -155,3 +155,16 @@ test('bad options throw', () => {
   expect(() => new Reporter({ interval: 0 })).toThrow('interval must be in milliseconds');
   expect(() => new Reporter({ node: '' })).toThrow('node must be a string');
 });
+
+test('a value too small to show in the sums is still reported: soon, or at once by flush', async () => {
+  const countsReported = () =>
+    reports.flatMap(({ metrics }) => metrics.map(({ value }) => (value as BinnedTable).count));
+  for (const value of [1, 1e40]) record('h', value);
+  next();
+  record('h', 2);
+  clock.advance(16_000);
+  expect(countsReported()).toEqual([2, 1]);
+  record('h', 3);
+  await reporter.flush();
+  expect(countsReported()).toEqual([2, 1, 1]);
+});

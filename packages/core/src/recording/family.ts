@@ -14,7 +14,7 @@ import { DeclaredMetric } from './declared-metric';
 import { LabelIndex } from './label-index';
 import { labelPairs } from './labels';
 import { Pruner } from './pruner';
-import { removeById, removeMatching } from './removal';
+import { removeMatching } from './removal';
 import type { Series } from './series';
 
 /** What the families of one type have in common. */
@@ -76,12 +76,7 @@ export class Family<Handle extends Series> extends DeclaredMetric {
   }
 
   remove(labels: LabelValues): void {
-    const names = this.declaration.labels ?? [];
-    const given = Object.keys(labels);
-    const namesOne = given.length === names.length && names.every((name) => given.includes(name));
-    const pairs = namesOne ? labelPairs(labels, names) : undefined;
-    if (Array.isArray(pairs)) removeById(joinSeriesId(this.type, this.key, pairs));
-    else removeMatching(this.type, this.key, labels);
+    removeMatching(this.type, this.key, labels);
   }
 
   /** A removed metric's declaration is kept for its next use by key, while there are not too many. */

@@ -11,8 +11,7 @@ export function labelPairs(labels: LabelValues, names: readonly string[]): Label
       return `a label name that is not 1 to ${LIMITS.labelNameLength} characters long`;
     }
     const value = labels[name];
-    // A missing label called `constructor` or `__proto__` reads as what every object inherits.
-    const text = labelText(value) ?? (Object.hasOwn(labels, name) ? undefined : '');
+    const text = labelText(value) ?? (isInherited(labels, name) ? '' : undefined);
     if (text === undefined) return `${quote(value)} as the label ${quote(name)}`;
     if (text.length > LIMITS.labelValueLength) {
       return `more than ${LIMITS.labelValueLength} characters as the label ${quote(name)}`;
@@ -20,4 +19,9 @@ export function labelPairs(labels: LabelValues, names: readonly string[]): Label
     pairs.push([name, text]);
   }
   return pairs;
+}
+
+/** A missing label called `constructor` or `__proto__` reads as what every object inherits. */
+function isInherited(labels: LabelValues, name: string): boolean {
+  return name in Object.prototype && !Object.hasOwn(labels, name);
 }

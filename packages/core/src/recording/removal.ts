@@ -1,8 +1,10 @@
 import { quote } from '../checks';
-import { keyText, metricId, METRIC_TYPES, splitSeriesId } from '../metric';
-import type { Key, LabelValues, MetricType } from '../metric';
-import { liveSeries, metricOf, removeMetric, removeSeries, seriesCountOf } from '../table/catalog';
-import { findEntry, nameOf } from '../table/directory';
+import { joinSeriesId, keyText, metricId, METRIC_TYPES, splitSeriesId } from '../metric';
+import type { Key, LabelPair, LabelValues, MetricType } from '../metric';
+import { liveSeries, metricOf, readDeclaration, seriesCountOf } from '../table/catalog';
+import { removeMetric, removeSeries } from '../table/catalog';
+import { findEntry, isLive, nameOf, type Entry } from '../table/directory';
+import type { Declaration } from './declaration';
 import { labelPairs } from './labels';
 
 /**
@@ -29,6 +31,9 @@ export function removeMatching(type: MetricType, key: string, labels: LabelValue
   const wanted = labelPairs(labels, Object.keys(labels));
   // No series has labels that recording would refuse.
   if (!metric || typeof wanted === 'string') return;
+  removeById(joinSeriesId(type, key, wanted));
+  // The search reads the whole directory, so skip it where no other series can match.
+  if (!isLive(metric) || givesEveryLabel(metric, wanted)) return;
   for (const series of liveSeries()) {
     if (metricOf(series).slot !== metric.slot) continue;
     const id = nameOf(series);
@@ -37,4 +42,9 @@ export function removeMatching(type: MetricType, key: string, labels: LabelValue
     const values = new Map(pairs);
     if (wanted.every(([name, value]) => (values.get(name) ?? '') === value)) removeSeries(series);
   }
+}
+
+function givesEveryLabel(metric: Entry, given: readonly LabelPair[]): boolean {
+  const { labels = [] } = JSON.parse(readDeclaration(metric) ?? '{}') as Declaration;
+  return labels.length > 0 && labels.every((label) => given.some(([name]) => name === label));
 }

@@ -8,43 +8,74 @@ import type { Report } from './report';
 
 export type Changes = Pick<Report, 'metrics' | 'levels' | 'removed'>;
 
+/** A histogram that looks untouched is still read in full this often, counted in readings. */
+const FULL_READ_EVERY = 16;
+
+interface Baseline {
+  reading: Reading;
+  /** The number of the last reading that found the series. */
+  seenIn: number;
+}
+
 /** Turns the table's totals into what changed, by subtracting its previous reading. */
 export class ChangeTracker {
-  private previous = new Map<object, Reading>();
+  private readonly baselines = new Map<object, Baseline>();
   private readonly pin = new Pin();
+  private readings = 0;
 
   /** Removed series wait for the next reading for up to `patience` ms. */
   constructor(private readonly patience: number) {
     this.pin.hold(removalCount(), patience);
   }
 
-  next(): Changes {
+  /** Yields after each series. Unless `thorough`, it passes over most idle histograms unread. */
+  *read(thorough: boolean): Generator<void, Changes, undefined> {
     const removals = removalCount();
-    const current = new Map<object, Reading>();
+    const seenIn = ++this.readings;
     const metrics: Metric[] = [];
     const levels: (GaugeMetric | CounterMetric)[] = [];
     const gone: Metric[] = [];
-    for (const reading of readTable(true)) {
+    let turn = seenIn;
+    const recall = (identity: object): Reading | undefined =>
+      thorough || turn++ % FULL_READ_EVERY === 0
+        ? undefined
+        : this.baselines.get(identity)?.reading;
+    for (const reading of readTable({ withRemoved: true, recall })) {
       const { identity, metric, removed } = reading;
-      const before = this.previous.get(identity);
-      this.previous.delete(identity);
-      current.set(identity, reading);
-      if (before?.removed) continue;
-      const change = before ? changeOf(metric, before.metric) : metric;
+      const baseline = this.baselines.get(identity);
+      if (baseline) baseline.seenIn = seenIn;
+      else this.baselines.set(identity, { reading, seenIn });
+      if (baseline?.reading.removed) continue;
+      const change = baseline ? changeOf(metric, baseline.reading.metric) : metric;
       if (change) metrics.push(change);
+      // Without a change the baseline stays: sums that ran ahead of their bucket are still to come.
+      if (baseline && (change || removed)) baseline.reading = reading;
       if (removed) gone.push(metric);
       else if (isLevel(metric)) levels.push(metric);
+      yield;
     }
-    for (const { metric, removed } of this.previous.values()) if (!removed) gone.push(metric);
-    this.previous = current;
+    for (const [identity, baseline] of this.baselines) {
+      if (baseline.seenIn === seenIn) continue;
+      this.baselines.delete(identity);
+      if (!baseline.reading.removed) gone.push(baseline.reading.metric);
+    }
     this.pin.hold(removals, this.patience);
     if (gone.length === 0) return { metrics, levels, removed: [] };
-    return { metrics: oneRowPerSeries(metrics, levels), levels, removed: stillGone(gone, current) };
+    return { metrics: oneRowPerSeries(metrics, gone), levels, removed: this.stillGone(gone) };
   }
 
   stop(): void {
     this.pin.release();
-    this.previous.clear();
+    this.baselines.clear();
+  }
+
+  private stillGone(gone: readonly Metric[]): SeriesName[] {
+    const byId = new Map(gone.map((metric) => [seriesId(metric), metric]));
+    const keys = new Set(gone.map(({ key }) => key));
+    for (const { reading } of this.baselines.values()) {
+      if (!reading.removed && keys.has(reading.metric.key)) byId.delete(seriesId(reading.metric));
+    }
+    return [...byId.values()].map(({ key, type, labels }) => ({ key, type, labels }));
   }
 }
 
@@ -64,29 +95,22 @@ function changeOf(metric: Metric, before: Metric): Metric | undefined {
 }
 
 /** A series that was removed and made again within the interval has been read twice. */
-function oneRowPerSeries(metrics: Metric[], levels: readonly Metric[]): Metric[] {
-  const byId = new Map<string, Metric>();
+function oneRowPerSeries(metrics: readonly Metric[], gone: readonly Metric[]): Metric[] {
+  const keys = new Set(gone.map(({ key }) => key));
+  const outdated = new Set(gone);
+  const rows = new Map<Metric | string, Metric>();
   for (const metric of metrics) {
-    const id = seriesId(metric);
-    const other = byId.get(id);
-    if (!other) byId.set(id, metric);
-    else if (metric.type === 'gauge') byId.set(id, levels.includes(other) ? other : metric);
-    else byId.set(id, addChanges(metric, other));
+    const id = keys.has(metric.key) ? seriesId(metric) : metric;
+    const other = rows.get(id);
+    if (!other) rows.set(id, metric);
+    else if (metric.type !== 'gauge') rows.set(id, addChanges(metric, other));
+    else if (!outdated.has(metric)) rows.set(id, metric);
   }
-  return [...byId.values()];
+  return [...rows.values()];
 }
 
 function addChanges(metric: Exclude<Metric, GaugeMetric>, other: Metric): Metric {
   return metric.type === 'counter'
     ? { ...metric, value: metric.value + (other.value as number) }
     : { ...metric, value: merge(metric.value, other.value as typeof metric.value) };
-}
-
-function stillGone(gone: Metric[], current: Map<object, Reading>): SeriesName[] {
-  const byId = new Map(gone.map((metric) => [seriesId(metric), metric]));
-  const keys = new Set(gone.map(({ key }) => key));
-  for (const { metric, removed } of current.values()) {
-    if (!removed && keys.has(metric.key)) byId.delete(seriesId(metric));
-  }
-  return [...byId.values()].map(({ key, type, labels }) => ({ key, type, labels }));
 }

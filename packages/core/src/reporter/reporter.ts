@@ -5,9 +5,10 @@ import { LIMITS } from '../limits';
 import { CREATED_AT_F64 } from '../table/layout';
 import { f64 } from '../table/memory';
 import { warnOnce } from '../warnings';
-import { ChangeTracker } from './changes';
+import { ChangeTracker, type Changes } from './changes';
 import { addExitHook } from './exit';
 import type { Report, Subscriber } from './report';
+import { SlicedWork } from './sliced-work';
 import { Subscription } from './subscription';
 
 export interface ReporterOptions {
@@ -37,7 +38,8 @@ export class Reporter {
   private readonly cleanUps: (() => void)[];
   private sequence = 0;
   private reportedUntil = f64[CREATED_AT_F64]!;
-  private isReporting = false;
+  private reading: SlicedWork | undefined;
+  private isDelivering = false;
   private hasFlushedBeforeExit = false;
   private stopping: Promise<void> | undefined;
 
@@ -48,8 +50,8 @@ export class Reporter {
     this.node = checkText('node', options.node ?? defaultNodeName(), LIMITS.nodeLength);
     this.changes = new ChangeTracker(2 * this.interval + GRACE);
     this.cleanUps = [
-      every(this.interval, () => this.report(true)),
-      addExitHook({ beforeExit: () => this.flushBeforeExit(), exit: () => this.report(false) }),
+      every(this.interval, () => this.reportInSlices()),
+      addExitHook({ beforeExit: () => this.flushBeforeExit(), exit: () => this.reportAtExit() }),
     ];
   }
 
@@ -68,7 +70,7 @@ export class Reporter {
   /** Reports now, and waits until subscribers have passed it on or `timeout` is up. Never rejects. */
   flush(): Promise<void> {
     if (this.stopping) return this.stopping;
-    this.report(true);
+    this.reportNow();
     return this.awaitSubscribers(true);
   }
 
@@ -85,29 +87,49 @@ export class Reporter {
   private flushBeforeExit(): void {
     if (this.hasFlushedBeforeExit) return;
     this.hasFlushedBeforeExit = true;
-    this.report(true);
+    this.reportNow();
     void this.awaitSubscribers(false);
   }
 
-  private report(evenIfEmpty: boolean): void {
-    // With nobody to tell, the changes wait in the table for the next subscriber.
-    if (this.subscriptions.size === 0 || this.isReporting) return;
-    this.isReporting = true;
+  private reportAtExit(): void {
+    this.reportNow(({ metrics, removed }) => metrics.length + removed.length > 0);
+  }
+
+  private reportNow(isWorthSending?: (changes: Changes) => boolean): void {
+    if (this.isDelivering) return;
+    this.reading?.finish();
+    if (this.subscriptions.size > 0) new SlicedWork(this.report(true, isWorthSending)).finish();
+  }
+
+  /** With nobody to tell, the changes wait in the table for the next subscriber. */
+  private reportInSlices(): void {
+    if (this.subscriptions.size === 0 || this.reading?.isDone === false) return;
+    this.reading = new SlicedWork(this.report(false));
+    this.reading.start();
+  }
+
+  private *report(
+    thorough: boolean,
+    isWorthSending?: (changes: Changes) => boolean,
+  ): Generator<void, void, undefined> {
     try {
-      const changes = this.changes.next();
-      if (!evenIfEmpty && changes.metrics.length + changes.removed.length === 0) return;
-      const { node, run, interval } = this;
-      const end = wallTime();
-      const start = Math.min(this.reportedUntil, end);
-      this.reportedUntil = end;
-      const report = { node, run, sequence: ++this.sequence, start, end, interval, ...changes };
-      freeze(report);
-      for (const subscription of [...this.subscriptions.values()]) subscription.deliver(report);
+      const changes = yield* this.changes.read(thorough);
+      if (isWorthSending?.(changes) !== false) this.deliver(changes);
     } catch (error) {
       warnOnce('STATMAN_REPORTER', '', () => `a report failed with ${quoteError(error)}`);
-    } finally {
-      this.isReporting = false;
     }
+  }
+
+  private deliver(changes: Changes): void {
+    const { node, run, interval } = this;
+    const end = wallTime();
+    const start = Math.min(this.reportedUntil, end);
+    this.reportedUntil = end;
+    const report = { node, run, sequence: ++this.sequence, start, end, interval, ...changes };
+    freeze(report);
+    this.isDelivering = true;
+    for (const subscription of [...this.subscriptions.values()]) subscription.deliver(report);
+    this.isDelivering = false;
   }
 
   private awaitSubscribers(keepAlive: boolean): Promise<void> {

@@ -1,5 +1,4 @@
-import { BucketsBuilder } from '../maths/buckets';
-import type { Buckets } from '../maths/table';
+import { NO_BUCKETS, type Buckets } from '../maths/table';
 import { allocateReusing, putFree } from './allocator';
 import * as L from './layout';
 import { f64, i32, u16 } from './memory';
@@ -69,35 +68,61 @@ export function freePages(lane: number, cell: number): void {
   }
 }
 
+/** Collects the buckets in use, without the branch per bucket that would be mispredicted so often. */
+class BucketCollector {
+  private readonly indexes = [0];
+  private readonly counts = [0];
+  private length = 0;
+
+  addPage(page: number, firstBucket: number): void {
+    const { indexes, counts } = this;
+    while (indexes.length <= this.length + L.PAGE_SIZE) {
+      indexes.push(0);
+      counts.push(0);
+    }
+    const first = countsOf(page);
+    let length = this.length;
+    for (let position = 0; position < L.PAGE_SIZE; position++) {
+      const count = u16[first + position]!;
+      indexes[length] = firstBucket + position;
+      counts[length] = count;
+      length += (0 - count) >>> 31;
+    }
+    // Read after the buckets: if there are no checkpoints now, none of them had wrapped.
+    const checkpoints = Atomics.load(i32, page + L.PAGE_CHECKPOINTS);
+    if (checkpoints === 0) this.length = length;
+    else this.addBusyPage(first, checkpoints >> 1, firstBucket);
+  }
+
+  take(): Buckets {
+    const { length } = this;
+    if (length === 0) return NO_BUCKETS;
+    this.length = 0;
+    return { indexes: this.indexes.slice(0, length), counts: this.counts.slice(0, length) };
+  }
+
+  private addBusyPage(first: number, checkpointsAt: number, firstBucket: number): void {
+    for (let position = 0; position < L.PAGE_SIZE; position++) {
+      const count = readBusyBucket(checkpointsAt + position, first + position);
+      this.indexes[this.length] = firstBucket + position;
+      this.counts[this.length] = count;
+      if (count !== 0) this.length++;
+    }
+  }
+}
+
+const positive = new BucketCollector();
+const negative = new BucketCollector();
+
 /** Gives nonsense if the cell is freed meanwhile: callers check afterwards that it was not. */
 export function readPages(cell: number): [positive: Buckets, negative: Buckets] {
-  const positive = new BucketsBuilder();
-  const negative = new BucketsBuilder();
   let page = Atomics.load(i32, cell + L.CELL_PAGES);
   for (let pages = 0; page > 0 && page < i32.length - L.BLOCK_WORDS && pages < MAX_PAGES; pages++) {
     const key = i32[page + L.PAGE_KEY]!;
-    readPage(page, (key >> 1) << L.PAGE_BITS, key & 1 ? negative : positive);
+    (key & 1 ? negative : positive).addPage(page, (key >> 1) << L.PAGE_BITS);
     page = i32[page]!;
   }
-  return [positive.build(), negative.build()];
-}
-
-const pageCopy = new Uint16Array(L.PAGE_SIZE);
-
-function readPage(page: number, firstBucket: number, into: BucketsBuilder): void {
-  const counts = countsOf(page);
-  for (let position = 0; position < L.PAGE_SIZE; position++) {
-    pageCopy[position] = u16[counts + position]!;
-  }
-  // Read after the buckets: if there are no checkpoints now, none of them had wrapped.
-  const checkpoints = Atomics.load(i32, page + L.PAGE_CHECKPOINTS);
-  for (let position = 0; position < L.PAGE_SIZE; position++) {
-    const count =
-      checkpoints === 0
-        ? pageCopy[position]!
-        : readBusyBucket((checkpoints >> 1) + position, counts + position);
-    if (count !== 0) into.add(firstBucket + position, count);
-  }
+  return [positive.take(), negative.take()];
 }
 
 function readBusyBucket(checkpointAt: number, bucketAt: number): number {

@@ -11,13 +11,15 @@ import { reclaimCells } from './housekeeping';
 import { allLanes, cellsOf } from './lanes';
 import * as L from './layout';
 import { i32, i64 } from './memory';
-import { readCounter, readGauge, readHistogram } from './values';
+import { fingerprintOf, readCounter, readGauge, readHistogram } from './values';
 
 export interface Reading {
   /** The same object for as long as the series lives. One removed and made again gets another. */
   readonly identity: object;
   readonly metric: Metric;
   readonly removed: boolean;
+  /** See `fingerprintOf`. Only for a histogram, and only when the reader can `recall`. */
+  readonly fingerprint?: number;
 }
 
 /** What is known of a series without reading its value. Decoded once, as it costs the most. */
@@ -35,21 +37,32 @@ const declarations = new Map<number, { revision: number; declaration: Declaratio
 
 let dropped = { resets: 0 };
 
-/**
- * Reads the table one series at a time, so a caller can pause between them. With `withRemoved`,
- * it includes removed series whose cells are still there.
- */
-export function* readTable(withRemoved: boolean): Generator<Reading, void, undefined> {
+export interface ReadOptions {
+  /** Includes removed series whose cells are still there. */
+  readonly withRemoved?: boolean;
+  /** An earlier reading of a series, which is given again if its histogram looks untouched. */
+  readonly recall?: (identity: object) => Reading | undefined;
+}
+
+/** Reads the table one series at a time, so a caller can pause between them. */
+export function* readTable(options: ReadOptions = {}): Generator<Reading, void, undefined> {
+  const { withRemoved, recall } = options;
   reclaimCells();
   const time = processTime();
   for (const { series, cells } of findCells()) {
     if (hasExpired(series, time)) removeSeries(series);
     const removed = !isLive(series);
     if (removed && (!withRemoved || wasDiscarded(series))) continue;
-    const description = describe(series);
-    if (!description) continue;
-    const metric = readMetric(description, cells);
-    if (metric) yield { identity: description, metric, removed };
+    const identity = describe(series);
+    if (!identity) continue;
+    const fingerprint = recall && identity.type === 'histogram' ? fingerprintOf(cells) : undefined;
+    const earlier = fingerprint === undefined || removed ? undefined : recall?.(identity);
+    if (earlier && earlier.fingerprint === fingerprint) {
+      yield earlier;
+      continue;
+    }
+    const metric = readMetric(identity, cells);
+    if (metric) yield { identity, metric, removed, fingerprint };
   }
   yield* readDropped();
 }
