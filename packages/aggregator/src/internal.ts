@@ -1,0 +1,3 @@
+// For the other statman packages of the same version. Not part of the public API.
+
+export { bearerToken, checkToken, isSameToken } from './transports/token';
