@@ -1,1 +1,2 @@
-export {};
+export { addCounter, addGauge, addHistogram, stopPollers } from './add';
+export type { Poller, PollerOptions, Sample, Sampler, SamplerContext, Samples } from './types';

@@ -1,0 +1,56 @@
+import { incr, record, setGauge, type Gauge, type MetricType } from '@statman/core';
+import { gauges, isRecordable, keyText, labelText } from '@statman/core/internal';
+import type { Row } from './samples';
+
+/** Records the rows of one run. No rows means that the poller has nothing to show. */
+export type Sink = (rows: readonly Row[]) => void;
+
+export function createSink(type: MetricType): Sink {
+  if (type === 'gauge') return createGaugeSink();
+  return type === 'counter' ? addToCounters : addToHistograms;
+}
+
+function addToCounters(rows: readonly Row[]): void {
+  // `incr` would take a missing amount for 1; as `null` it is dropped and counted.
+  for (const [key, amount = null, labels] of rows) incr(key, amount as number, labels);
+}
+
+function addToHistograms(rows: readonly Row[]): void {
+  for (const [key, values, labels] of rows) {
+    for (const value of Array.isArray(values) ? values : [values]) {
+      record(key, value as number, labels);
+    }
+  }
+}
+
+/** Keeps exactly the gauges of the latest run in the table. */
+function createGaugeSink(): Sink {
+  const shown = new Map<string, Gauge | undefined>();
+  return (rows) => {
+    const latest = new Map<string, Row>();
+    for (const row of rows) {
+      const [key, value] = row;
+      if (isRecordable(value)) latest.set(gaugeId(row), row);
+      // Dropped and counted. With its labels, the series would be made and read 0.
+      else setGauge(key, value as number);
+    }
+    // Removing first makes room under the metric's limit on series.
+    for (const [id, series] of shown) {
+      if (latest.has(id)) continue;
+      series?.remove();
+      shown.delete(id);
+    }
+    for (const [id, [key, value, labels]] of latest) {
+      // With labels, even none, the handle's `remove` takes that one series and no other.
+      const series = shown.get(id) ?? gauges.series(key, labels ?? {});
+      series?.set(value as number);
+      shown.set(id, series);
+    }
+  };
+}
+
+/** Tells gauges apart without making their series. */
+function gaugeId([key, , labels]: Row): string {
+  const pairs = Object.entries(labels ?? {}).map(([name, value]) => [name, labelText(value)]);
+  return JSON.stringify([keyText(key), pairs]);
+}
