@@ -22,3 +22,5 @@ export { scanMetrics } from './snapshot';
 export { drop, warnOnce } from './warnings';
 export { breakdowns, type Breakdown } from './recording/breakdown';
 export { backOff, Outbox, type OutboxOptions, type Outcome } from './reporter/outbox';
+export { defaultNodeName, freezeReport, randomId } from './reporter/reporter';
+export { Subscription } from './reporter/subscription';

@@ -126,7 +126,7 @@ export class Reporter {
     const start = Math.min(this.reportedUntil, end);
     this.reportedUntil = end;
     const report = { node, run, sequence: ++this.sequence, start, end, interval, ...changes };
-    freeze(report);
+    freezeReport(report);
     this.isDelivering = true;
     for (const subscription of [...this.subscriptions.values()]) subscription.deliver(report);
     this.isDelivering = false;
@@ -151,7 +151,7 @@ export class Reporter {
 }
 
 /** So that a subscriber cannot change what the next one gets. */
-function freeze(report: Report): void {
+export function freezeReport(report: Report): void {
   for (const rows of [report.metrics, report.levels, report.removed]) {
     for (const row of rows) Object.freeze(row);
     Object.freeze(rows);
@@ -159,7 +159,7 @@ function freeze(report: Report): void {
   Object.freeze(report);
 }
 
-function defaultNodeName(): string {
+export function defaultNodeName(): string {
   const named = environmentVariable('STATMAN_NODE');
   if (named !== undefined) return named;
   const os = hostProcess?.getBuiltinModule?.('node:os');
@@ -167,7 +167,7 @@ function defaultNodeName(): string {
 }
 
 /** Not from `Math.random`: processes started with one seed must still differ. */
-function randomId(): string {
+export function randomId(): string {
   const words = globalThis.crypto.getRandomValues(new Uint32Array(2));
   return Array.from(words, (word) => word.toString(16).padStart(8, '0')).join('');
 }
