@@ -1,0 +1,4 @@
+export type { BucketBounds } from '../shared/classic-buckets';
+export { toOpenMetrics, toPrometheus, type PrometheusOptions } from './format';
+export { prometheusHandler } from './handler';
+export type { PrometheusHandler, PrometheusHandlerOptions } from './handler';

@@ -1,0 +1,95 @@
+import type { BinnedTable, MetricBase } from '@statman/core';
+import { bucketIndex, quote, quoteError, warnOnce } from '@statman/core/internal';
+
+/**
+ * The upper bounds of classic buckets, ascending: one list for every histogram, or a function that
+ * gives a histogram's list, or `undefined` for the default of its unit.
+ */
+export type BucketBounds =
+  | readonly number[]
+  | ((histogram: Pick<MetricBase, 'key' | 'unit'>) => readonly number[] | undefined);
+
+const MAX_BOUNDS = 1000;
+
+/** Counts the values of exponential buckets under fixed bounds. */
+export class ClassicBuckets {
+  /** By scale: the exponential bucket in which each bound's magnitude lies. */
+  private readonly indexes: number[][] = [];
+
+  constructor(readonly bounds: readonly number[]) {}
+
+  /**
+   * Writes the cumulative count of each bound, from `at` on. The whole exponential bucket in which
+   * a bound lies counts as under it. So a value equal to a bound is never missed, and, as nothing
+   * else about the table matters, no count ever falls from one reading to the next.
+   */
+  count(table: BinnedTable, into: number[] | Float64Array, at: number): void {
+    const { scale, negative, zero, positive } = table;
+    const { bounds } = this;
+    const limits = (this.indexes[scale] ??= bounds.map((bound) =>
+      bound === 0 ? 0 : bucketIndex(Math.abs(bound), scale),
+    ));
+    let running = 0;
+    let b = 0;
+    for (let i = negative.indexes.length - 1; i >= 0; i--) {
+      while (b < bounds.length && bounds[b]! < 0 && limits[b]! > negative.indexes[i]!) {
+        into[at + b++] = running;
+      }
+      running += negative.counts[i]!;
+    }
+    while (b < bounds.length && bounds[b]! < 0) into[at + b++] = running;
+    running += zero;
+    if (b < bounds.length && bounds[b] === 0) into[at + b++] = running;
+    const { indexes, counts } = positive;
+    for (let i = 0; b < bounds.length; b++) {
+      const limit = limits[b]!;
+      while (i < indexes.length && indexes[i]! <= limit) running += counts[i++]!;
+      into[at + b] = running;
+    }
+  }
+}
+
+const SECONDS = new ClassicBuckets([
+  0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10,
+]);
+const BYTES = new ClassicBuckets(Array.from({ length: 13 }, (_, i) => 64 * 4 ** i));
+const OTHER = new ClassicBuckets([1, 2, 5, 10, 25, 50, 100, 250, 500, 1000, 2500, 5000, 10_000]);
+
+function defaultFor(unit: string | undefined): ClassicBuckets {
+  if (unit === 's' || unit === 'seconds') return SECONDS;
+  return unit === 'By' || unit === 'bytes' ? BYTES : OTHER;
+}
+
+export type BucketChooser = (histogram: MetricBase) => ClassicBuckets;
+
+/** Throws on a bad list. A function that fails later costs a warning, and the default is used. */
+export function bucketChooser(option: BucketBounds | undefined): BucketChooser {
+  if (option === undefined) return ({ unit }) => defaultFor(unit);
+  if (typeof option !== 'function') {
+    const buckets = checkBounds(option);
+    return () => buckets;
+  }
+  return ({ key, unit }) => {
+    try {
+      const bounds = option({ key, unit });
+      if (bounds !== undefined) return checkBounds(bounds);
+    } catch (error) {
+      warnOnce('STATMAN_EXPORT_BUCKETS', '', () => {
+        return `the buckets function failed for ${quote(key)} with ${quoteError(error)}; the default buckets are used`;
+      });
+    }
+    return defaultFor(unit);
+  };
+}
+
+function checkBounds(given: unknown): ClassicBuckets {
+  const bounds = Array.isArray(given) ? (given as number[]).filter((b) => b !== Infinity) : [NaN];
+  const ascends = (bound: number, i: number): boolean =>
+    Number.isFinite(bound) && (i === 0 || bound > bounds[i - 1]!);
+  if (bounds.length > MAX_BOUNDS || !bounds.every(ascends)) {
+    throw new RangeError(
+      `statman: buckets must be up to ${MAX_BOUNDS} ascending numbers, such as [0.1, 0.5, 1]`,
+    );
+  }
+  return new ClassicBuckets(bounds);
+}

@@ -1,0 +1,98 @@
+import { now } from '@statman/core/internal';
+import type { Steps } from './slices';
+import { fingerprint } from './text';
+
+/** Something that needs a name in a format that cannot spell every text. */
+export interface Applicant {
+  readonly id: string;
+  /** Every name that it takes up, with `mark` (empty, or `_` and a fingerprint) put in. */
+  claims(mark: string): readonly string[];
+  /** Whether the format spells it as the user did. */
+  readonly isExact: boolean;
+}
+
+interface Entry {
+  readonly mark: string;
+  readonly claims: readonly string[];
+  usedAt: number;
+}
+
+/** The ms for which a name that is out of use stays reserved. */
+const RESERVATION = 3_600_000;
+/** Past this many entries, only names in use stay reserved. */
+const MAX_ENTRIES = 100_000;
+
+/**
+ * Keeps names distinct and stable. Whoever has a name keeps it. Among newcomers that want the same
+ * one, the exact spelling wins, and then the lowest id; the others get a mark.
+ */
+export class NameBook {
+  private readonly entries = new Map<string, Entry>();
+  private readonly taken = new Set<string>();
+
+  /** Gives the mark of each applicant. */
+  *marks(applicants: readonly Applicant[]): Steps<string[]> {
+    const time = now();
+    const marks: string[] = [];
+    const newcomers: { index: number; claims: readonly string[] }[] = [];
+    const favourites = new Map<string, Applicant>();
+    for (const [index, applicant] of applicants.entries()) {
+      const entry = this.entries.get(applicant.id);
+      marks.push(entry?.mark ?? '');
+      if (entry) {
+        entry.usedAt = time;
+      } else {
+        const claims = applicant.claims('');
+        newcomers.push({ index, claims });
+        for (const claim of claims) {
+          const rival = favourites.get(claim);
+          if (!rival || comesFirst(applicant, rival)) favourites.set(claim, applicant);
+        }
+      }
+      yield;
+    }
+    yield* this.forgetBefore(this.entries.size > MAX_ENTRIES ? time : time - RESERVATION);
+    for (const { index, claims } of newcomers) {
+      const applicant = applicants[index]!;
+      // A scrape that runs at the same time may have entered it meanwhile.
+      const entry =
+        this.entries.get(applicant.id) ?? this.enter(applicant, claims, favourites, time);
+      marks[index] = entry.mark;
+      yield;
+    }
+    return marks;
+  }
+
+  private enter(
+    applicant: Applicant,
+    claims: readonly string[],
+    favourites: Map<string, Applicant>,
+    usedAt: number,
+  ): Entry {
+    const isOthers = (claim: string): boolean =>
+      this.taken.has(claim) || (favourites.get(claim) ?? applicant) !== applicant;
+    let mark = '';
+    while (claims.some(isOthers)) {
+      mark = `_${fingerprint(applicant.id + mark)}`;
+      claims = applicant.claims(mark);
+    }
+    const entry = { mark, claims, usedAt };
+    this.entries.set(applicant.id, entry);
+    for (const claim of claims) this.taken.add(claim);
+    return entry;
+  }
+
+  private *forgetBefore(time: number): Steps {
+    for (const [id, { usedAt, claims }] of this.entries) {
+      if (usedAt < time) {
+        this.entries.delete(id);
+        for (const claim of claims) this.taken.delete(claim);
+      }
+      yield;
+    }
+  }
+}
+
+function comesFirst(a: Applicant, b: Applicant): boolean {
+  return a.isExact === b.isExact ? a.id < b.id : a.isExact;
+}
