@@ -39,7 +39,11 @@ export function isEnabled(): boolean {
   return i32[L.DISABLED] === 0;
 }
 
-/** In bytes: the address space that the table holds, and how much of it has ever been used. */
-export function tableMemory(): { reserved: number; used: number } {
-  return { reserved: i32.byteLength, used: wordsInUse() * i32.BYTES_PER_ELEMENT };
+/**
+ * In bytes: the address space that the table holds, and how much of it has ever been used. Node
+ * charges it to the thread that reserved it, for which `isOwn` is true.
+ */
+export function tableMemory(): { reserved: number; used: number; isOwn: boolean } {
+  const used = wordsInUse() * i32.BYTES_PER_ELEMENT;
+  return { reserved: i32.byteLength, used, isOwn: thread.lineage.length === 1 };
 }

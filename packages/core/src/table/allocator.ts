@@ -20,6 +20,15 @@ export function allocateShared(words: number): number {
   }
 }
 
+/** The same `words` words, zeroed at first, for every thread that asks; none if the table is full. */
+export function runtimeArea(words: number): Int32Array | undefined {
+  if (Atomics.load(i32, L.RUNTIME_AREA) === 0) {
+    Atomics.compareExchange(i32, L.RUNTIME_AREA, 0, allocateShared(words + GAP_WORDS));
+  }
+  const address = Atomics.load(i32, L.RUNTIME_AREA);
+  return address === 0 ? undefined : i32.subarray(address, address + words);
+}
+
 /** Takes zeroed words from a lane that this thread owns. */
 export function allocate(lane: number, words: number): number {
   let top = i32[lane + L.LANE_CHUNK_TOP]!;

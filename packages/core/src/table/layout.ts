@@ -26,6 +26,8 @@ export const LAST_PIN_TOKEN = 39;
 /** An index of `i64`. */
 export const DROPPED = 20;
 export const CREATED_AT_F64 = 21;
+/** The address of the words that @statman/runtime shares between threads. */
+export const RUNTIME_AREA = 44;
 /** The addresses of the directory's levels. */
 export const LEVELS = 48;
 export const PINS = 64;
