@@ -45,7 +45,7 @@ export class ProtobufEncoder implements Encoder<number | Uint8Array, Uint8Array>
       let writer = this.headOf(family);
       for (let i = 0; i < family.values.length; i++) {
         writeSeries(writer, family, i);
-        if (writer.len >= CHUNK_BYTES) {
+        if (writer.pos >= CHUNK_BYTES) {
           parts.push(writer.finish());
           writer = this.Writer.create();
         }
@@ -53,7 +53,7 @@ export class ProtobufEncoder implements Encoder<number | Uint8Array, Uint8Array>
       }
       if (parts.length === 0) {
         page.bytes(writer.finish());
-        if (page.len < CHUNK_BYTES) continue;
+        if (page.pos < CHUNK_BYTES) continue;
       } else {
         parts.push(writer.finish());
         page.uint32(parts.reduce((length, part) => length + part.length, 0));

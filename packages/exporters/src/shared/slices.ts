@@ -5,33 +5,37 @@ import { builtin } from './lazy';
 export type Steps<Result = void> = Generator<undefined, Result, undefined>;
 
 /** How long work goes on before the service gets the event loop back, in ms. */
-const SLICE = 1;
+const SHORTEST_SLICE = 1;
+/** On a busy loop turns are far apart, so slices grow, up to this, for the work to end in time. */
+const LONGEST_SLICE = 4;
 
 let lastTurn = Promise.resolve();
 
 /** Waits for a turn of the event loop that no other exporter or scrape has been given. */
-export function nextTurn(): Promise<void> {
+function nextTurn(): Promise<void> {
   return (lastTurn = lastTurn.then(() => builtin('node:timers/promises').setImmediate()));
 }
 
 /** Tells when a slice is used up. */
 export class Slice {
-  private end = now() + SLICE;
+  private end = now() + SHORTEST_SLICE;
+
+  /** While `isUrgent`, the slice does not end. */
+  constructor(private readonly isUrgent = () => false) {}
 
   get isOver(): boolean {
-    return now() >= this.end;
+    return now() >= this.end && !this.isUrgent();
   }
 
   async next(): Promise<void> {
+    const pausedAt = now();
     await nextTurn();
-    this.end = now() + SLICE;
+    const time = now();
+    this.end = time + Math.min(Math.max((time - pausedAt) / 5, SHORTEST_SLICE), LONGEST_SLICE);
   }
 }
 
-export async function runInSlices<Result>(
-  steps: Steps<Result>,
-  slice = new Slice(),
-): Promise<Result> {
+export async function runInSlices<Result>(steps: Steps<Result>, slice: Slice): Promise<Result> {
   for (;;) {
     const step = steps.next();
     if (step.done) return step.value;

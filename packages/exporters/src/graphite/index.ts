@@ -1,0 +1,85 @@
+import type { LookupFunction, Socket } from 'node:net';
+import { checkInteger, type Outcome } from '@statman/core/internal';
+import { networkFailure, SENT, sizeOfText, type Destination } from '../push/destination';
+import { PushExporter } from '../push/exporter';
+import { Losses } from '../push/losses';
+import { checkFlag, checkHost, checkPrefix, checkPushOptions } from '../push/options';
+import type { PushOptions } from '../push/options';
+import { checkTls, release, type TlsOptions } from '../push/sockets';
+import { builtin } from '../shared/lazy';
+import { graphiteLines, graphiteNames } from './format';
+
+export interface GraphiteOptions extends PushOptions {
+  /** `127.0.0.1` by default. */
+  readonly host?: string;
+  /** 2003 by default. */
+  readonly port?: number;
+  readonly tls?: boolean | TlsOptions;
+  /** Goes before every path. Treated as a secret, since Hosted Graphite takes its API key here. */
+  readonly prefix?: string;
+  /** Sends labels as tags (Graphite 1.1) and not as levels of the path. */
+  readonly tags?: boolean;
+}
+
+interface Address {
+  readonly host: string;
+  readonly port: number;
+  readonly tls: TlsOptions | false;
+  readonly lookup: LookupFunction | undefined;
+}
+
+/** Sends to Carbon in its plaintext protocol, every 60 s by default. */
+export class GraphiteExporter extends PushExporter {
+  constructor(options: GraphiteOptions = {}) {
+    super(options, graphite(options));
+  }
+}
+
+function graphite(options: GraphiteOptions): Destination<string> {
+  checkPushOptions('GraphiteExporter', options, ['host', 'port', 'tls', 'prefix', 'tags']);
+  const { tls = false } = options;
+  const address = {
+    host: checkHost(options.host ?? '127.0.0.1'),
+    port: checkInteger('port', options.port ?? 2003, 1, 65_535),
+    tls: tls !== false && checkTls(tls === true ? {} : tls),
+    lookup: options.lookup,
+  };
+  const prefix = checkPrefix(options.prefix);
+  const names = graphiteNames(checkFlag('tags', options.tags ?? false));
+  return {
+    losses: new Losses('graphite'),
+    // Carbon replaces a point that has the same time, so a flush must not take counts away.
+    coverage: 'interval',
+    defaultInterval: 60_000,
+    maxBatchBytes: 2 ** 20,
+    maxBatchPieces: Infinity,
+    maxPieceBytes: 16_384,
+    encode: (contents) => graphiteLines(contents, names, prefix),
+    sizeOf: sizeOfText,
+    send: ({ pieces }, signal) => deliver(`${pieces.join('\n')}\n`, address, signal),
+  };
+}
+
+/**
+ * Carbon never answers, and a write to a connection that has died seems to succeed. So each batch
+ * has a connection of its own, and has arrived once Carbon, having read to its end, closes it too.
+ */
+function deliver(text: string, address: Address, signal: AbortSignal): Promise<Outcome<never>> {
+  return new Promise<Outcome<never>>((resolve, reject) => {
+    const socket = connect(address);
+    release(socket, address.host);
+    signal.addEventListener('abort', () => socket.destroy());
+    socket.on('error', reject).on('close', () => {
+      if (socket.writableFinished && socket.readableEnded) resolve(SENT);
+      else resolve({ result: 'retry', reason: 'the connection was closed early' });
+    });
+    socket.resume().end(text);
+  }).catch(networkFailure);
+}
+
+function connect({ host, port, tls, lookup }: Address): Socket {
+  const net = builtin('node:net');
+  if (!tls) return net.connect({ host, port, lookup });
+  const servername = net.isIP(host) ? undefined : host;
+  return builtin('node:tls').connect({ servername, ...tls, host, port, lookup });
+}

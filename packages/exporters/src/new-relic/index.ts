@@ -1,0 +1,109 @@
+import type { Outcome } from '@statman/core/internal';
+import { otlp, resourceFrom, type ResourceOptions } from '../otlp/destination';
+import { resource } from '../otlp/environment';
+import { DELTA } from '../otlp/model';
+import { protobufEncoding } from '../otlp/protobuf';
+import { SENT, sizeOfText, type Batch, type Destination } from '../push/destination';
+import { PushExporter } from '../push/exporter';
+import { checkUrl, HTTP_OPTIONS, HttpSender, splitOrRefuse } from '../push/http';
+import type { HttpPushOptions, Reply } from '../push/http';
+import { Losses } from '../push/losses';
+import { checkChoice, checkPushOptions, checkSecret, variable } from '../push/options';
+import { newRelicBody, newRelicNames, newRelicPoints, type Piece } from './format';
+
+export interface NewRelicOptions extends HttpPushOptions {
+  /** By default `NEW_RELIC_LICENSE_KEY`. */
+  readonly licenseKey?: string;
+  /** By default `eu` for a key that starts with `eu` and two digits, and otherwise `us`. */
+  readonly region?: 'us' | 'eu';
+  /** In full, in place of the region's. */
+  readonly url?: string | URL;
+}
+
+export interface NewRelicOtlpOptions extends NewRelicOptions, ResourceOptions {}
+
+const METRIC_API = {
+  us: 'https://metric-api.newrelic.com/metric/v1',
+  eu: 'https://metric-api.eu.newrelic.com/metric/v1',
+};
+const OTLP_API = {
+  us: 'https://otlp.nr-data.net/v1/metrics',
+  eu: 'https://otlp.eu01.nr-data.net/v1/metrics',
+};
+const OPTIONS = ['licenseKey', 'region', ...HTTP_OPTIONS];
+const FINAL_STATUSES = [400, 401, 403, 404, 405, 409, 410, 411];
+
+/** Sends to the Metric API, every 60 s by default. A histogram is its count, sum, min and max. */
+export class NewRelicExporter extends PushExporter {
+  constructor(options: NewRelicOptions = {}) {
+    super(options, metricApi(options));
+  }
+}
+
+/** Sends to New Relic's OTLP endpoint, where a histogram is a distribution with percentiles. */
+export class NewRelicOtlpExporter extends PushExporter {
+  constructor(options: NewRelicOtlpOptions = {}) {
+    checkPushOptions('NewRelicOtlpExporter', options, [...OPTIONS, 'serviceName', 'resource']);
+    // Of OTEL_*, only the resource: the endpoint and headers there are another back end's.
+    const destination = otlp(options, {
+      ...account(options, OTLP_API),
+      name: 'new-relic-otlp',
+      gzip: true,
+      encoding: protobufEncoding,
+      temporality: DELTA,
+      resource: resourceFrom(options, resource()),
+      chooseBuckets: undefined,
+    });
+    super(options, destination);
+  }
+}
+
+function account(
+  options: NewRelicOptions,
+  endpoints: typeof METRIC_API,
+): { url: URL; headers: Record<string, string> } {
+  const key = checkSecret(
+    'licenseKey (or NEW_RELIC_LICENSE_KEY)',
+    options.licenseKey ?? variable('NEW_RELIC_LICENSE_KEY'),
+    /^[\x21-\x7e]{1,255}$/,
+    "your account's license key, without spaces or line breaks",
+  );
+  const { region = /^eu\d\d/.test(key) ? 'eu' : 'us' } = options;
+  const regional = endpoints[checkChoice('region', region, ['us', 'eu'])];
+  return { url: checkUrl('url', options.url ?? regional), headers: { 'api-key': key } };
+}
+
+function metricApi(options: NewRelicOptions): Destination<Piece> {
+  checkPushOptions('NewRelicExporter', options, OPTIONS);
+  const { url, headers } = account(options, METRIC_API);
+  const names = newRelicNames();
+  const { send, close } = new HttpSender<Piece>(options, {
+    url,
+    headers: { ...headers, 'content-type': 'application/json' },
+    gzip: true,
+    wrap: (pieces) => ({
+      body: newRelicBody(pieces),
+      headers: { 'x-request-id': globalThis.crypto.randomUUID() },
+    }),
+    judge,
+  });
+  return {
+    losses: new Losses('new-relic'),
+    coverage: 'changes',
+    defaultInterval: 60_000,
+    // The limit is a million, and it is not said whether before or after compression.
+    maxBatchBytes: 990_000,
+    maxBatchPieces: Infinity,
+    encode: (contents) => newRelicPoints(contents, names),
+    sizeOf: ({ json }) => sizeOfText(json),
+    send,
+    close,
+  };
+}
+
+function judge({ status, reason, after }: Reply, batch: Batch<Piece>): Outcome<Batch<Piece>> {
+  if (status < 300) return SENT;
+  if (status === 413) return splitOrRefuse(batch, reason);
+  if (FINAL_STATUSES.includes(status)) return { result: 'refused', reason };
+  return { result: 'retry', reason, after };
+}

@@ -1,0 +1,68 @@
+import { summarize, type BinnedTable, type Labels, type Metric } from '@statman/core';
+import { NameBook, type Applicant } from '../shared/name-book';
+import type { Steps } from '../shared/slices';
+import { pairsOf, shorten } from '../shared/text';
+import type { Point } from './accumulator';
+
+// For formats that know only names and numbers.
+
+const SPREAD = ['min', 'p25', 'median', 'mean', 'p75', 'p95', 'p99', 'p999', 'max'] as const;
+
+/** What a histogram is sent as, each after its name. */
+export const STATISTICS = ['.count', '.sum', ...SPREAD.map((name) => `.${name}`)];
+
+/** In the order of `STATISTICS`. Of an empty table, only the first two. */
+export function statisticsOf(table: BinnedTable): number[] {
+  const summary = summarize(table);
+  return [table.count, table.sum, ...(summary ? SPREAD.map((name) => summary[name]) : [])];
+}
+
+/** A series as a format writes it. A mark and a suffix go between the two. */
+export interface Spelling {
+  readonly name: string;
+  readonly tags: string;
+}
+
+export type Named = Point & Spelling;
+
+/** Gives each series a spelling that no other has, the same from one export to the next. */
+export class FlatNames {
+  private readonly book = new NameBook();
+
+  /** `suffixes` are what the format puts after the name of a histogram. */
+  constructor(
+    private readonly spell: (metric: Metric) => Spelling,
+    private readonly suffixes: readonly string[],
+  ) {}
+
+  *of(points: readonly Point[]): Steps<Named[]> {
+    const applicants: (Applicant & Point & { name: string; tags: string })[] = [];
+    for (const { id, metric, start } of points) {
+      const { name, tags } = this.spell(metric);
+      const suffixes = metric.type === 'histogram' ? this.suffixes : [''];
+      const claims = (mark: string): string[] => suffixes.map((end) => name + mark + end + tags);
+      const isExact = appearsIn(name + tags, metric);
+      applicants.push({ id, metric, start, name, tags, claims, isExact });
+      yield;
+    }
+    const marks = yield* this.book.marks(applicants);
+    marks.forEach((mark, i) => (applicants[i]!.name += mark));
+    return applicants;
+  }
+}
+
+function appearsIn(text: string, { key, labels }: Metric): boolean {
+  return [key, ...Object.entries(labels).flat()].every(
+    (part) => text.includes(part) || labels[part] === '',
+  );
+}
+
+/** A level of a Graphite path becomes a file's name, so it leaves room for a mark and `.wsp`. */
+export function pathLevel(text: string): string {
+  return shorten(text.replace(/[^\w-]/g, '_'), 200) || '_';
+}
+
+/** The key, and then the name and the value of each label, as levels of a path. */
+export function pathOf(key: string, labels: Labels = {}): string {
+  return shorten([...key.split('.'), ...pairsOf(labels).flat()].map(pathLevel).join('.'), 1000);
+}

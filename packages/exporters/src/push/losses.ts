@@ -1,0 +1,30 @@
+import { counter } from '@statman/core';
+import { warnOnce } from '@statman/core/internal';
+
+const DROPPED_KEY = 'statman.export.dropped';
+
+/** Counts what an exporter could not deliver. No reason may hold a secret. */
+export class Losses {
+  constructor(private readonly exporter: string) {}
+
+  /** `cause` is a word for the label; each cause gets one warning. */
+  count(points: number, cause: 'delivery' | 'hook' | 'limit', reason: () => string): void {
+    this.warn(cause, reason);
+    try {
+      counter(DROPPED_KEY, {
+        labels: ['exporter', 'cause'],
+        description: 'Points that an exporter could not deliver',
+      })
+        .with({ exporter: this.exporter, cause })
+        .inc(points);
+    } catch {
+      // The service has declared this key in another way. The warning stands.
+    }
+  }
+
+  warn(cause: string, reason: () => string): void {
+    warnOnce('STATMAN_EXPORT', `${this.exporter} ${cause}`, () => {
+      return `the ${this.exporter} exporter could not send some metrics: ${reason()}; what it drops is counted in ${DROPPED_KEY}`;
+    });
+  }
+}

@@ -1,0 +1,68 @@
+import type { Labels, Metric, SeriesName } from '@statman/core';
+import { checkText, keyText, LIMITS, quote, quoteError } from '@statman/core/internal';
+import { checkLabels, withDefaults } from '../shared/labels';
+import type { Losses } from './losses';
+import type { PushOptions } from './options';
+
+/**
+ * Applies the user's hooks and default labels. A series on which a hook fails is dropped, since the
+ * hook may be there to keep it, or one of its labels, from leaving the process.
+ */
+export class Mapper {
+  private readonly filter: PushOptions['filter'];
+  private readonly rename: PushOptions['rename'];
+  private readonly defaults: Labels;
+
+  constructor(
+    options: PushOptions,
+    private readonly losses: Losses,
+  ) {
+    this.filter = options.filter;
+    this.rename = options.rename;
+    this.defaults = checkLabels('labels', options.labels);
+  }
+
+  accepts(metric: Metric): boolean {
+    const { filter } = this;
+    return !filter || Boolean(this.attempt('filter', metric, () => settled(filter(metric))));
+  }
+
+  map(metric: Metric): Metric | undefined {
+    const { rename } = this;
+    const name = rename
+      ? this.attempt('rename', metric, () => nameFrom(settled(rename(metric)), metric))
+      : metric;
+    return name && { ...metric, key: name.key, labels: withDefaults(name.labels, this.defaults) };
+  }
+
+  private attempt<Result>(hook: string, { key }: Metric, call: () => Result): Result | undefined {
+    try {
+      return call();
+    } catch (error) {
+      this.losses.count(1, 'hook', () => {
+        return `${hook} failed for ${quote(key)} with ${quoteError(error)}`;
+      });
+      return undefined;
+    }
+  }
+}
+
+/** A promise would pass for true, and its rejection would end the process. */
+function settled<Result>(result: Result): Result {
+  if (typeof (result as Partial<PromiseLike<unknown>> | null)?.then !== 'function') return result;
+  Promise.resolve(result).catch(() => undefined);
+  throw new TypeError('it must not be async');
+}
+
+function nameFrom(result: unknown, metric: Metric): Pick<SeriesName, 'key' | 'labels'> {
+  if (result === undefined) return metric;
+  const given = typeof result === 'string' || Array.isArray(result) ? { key: result } : result;
+  if (typeof given !== 'object' || given === null) {
+    throw new TypeError(`it must give a key, { key, labels } or undefined, not ${quote(result)}`);
+  }
+  const { key = metric.key, labels } = given as { key?: unknown; labels?: Labels };
+  return {
+    key: checkText('a key', keyText(key), LIMITS.keyLength),
+    labels: labels === undefined ? metric.labels : checkLabels('labels', labels),
+  };
+}

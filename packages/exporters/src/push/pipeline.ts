@@ -1,0 +1,157 @@
+import type { Report } from '@statman/core';
+import { checkInteger, checkMilliseconds, Outbox, quoteError } from '@statman/core/internal';
+import { setTimer, wallTime } from '@statman/core/internal';
+import { runInSlices, Slice, type Steps } from '../shared/slices';
+import { Accumulator } from './accumulator';
+import type { Batch, Destination } from './destination';
+import { Mapper } from './mapper';
+import type { PushOptions } from './options';
+
+/** With more jobs than this waiting, work no longer pauses: reports must not pile up. */
+const MAX_BACKLOG = 4;
+const MAX_DELAY = 2 ** 31 - 1;
+
+/** From reports to batches on their way: all that push exporters have in common. */
+export class Pipeline<Piece> {
+  private readonly interval: number;
+  private readonly accumulator: Accumulator;
+  private readonly outbox: Outbox<Batch<Piece>>;
+  private intervalStart = wallTime();
+  private cancelTimer: (() => void) | undefined;
+  /** The latest report of this interval, and whether a flush has exported it. */
+  private latest: { node: string; end: number; isExported: boolean } | undefined;
+  private work = Promise.resolve();
+  private backlog = 0;
+  private lastFailure: string | undefined;
+  private stopping: Promise<void> | undefined;
+
+  constructor(
+    options: PushOptions,
+    private readonly destination: Destination<Piece>,
+  ) {
+    const { losses, coverage, defaultInterval } = destination;
+    const { maxSeries = 100_000, maxBufferBytes = 2 ** 24, maxAttempts = 10 } = options;
+    this.interval = checkMilliseconds('interval', options.interval ?? defaultInterval);
+    this.accumulator = new Accumulator(
+      coverage,
+      new Mapper(options, losses),
+      checkInteger('maxSeries', maxSeries, 1, 10_000_000),
+      losses,
+    );
+    this.outbox = new Outbox({
+      send: async (batch, signal) => {
+        const outcome = await destination.send(batch, signal);
+        this.lastFailure = outcome.result === 'retry' ? outcome.reason : undefined;
+        return outcome;
+      },
+      sizeOf: ({ bytes }) => bytes,
+      onDrop: ({ pieces }, reason) => losses.count(pieces.length, 'delivery', () => reason),
+      capacity: checkInteger('maxBufferBytes', maxBufferBytes, 0, 2 ** 31),
+      timeout: checkMilliseconds('timeout', options.timeout ?? 10_000),
+      flushTimeout: checkMilliseconds('flushTimeout', options.flushTimeout ?? 2500),
+      maxAttempts: checkInteger('maxAttempts', maxAttempts, 1, 1000),
+    });
+  }
+
+  /**
+   * An interval ends with the report that comes nearest to its end. A timer alone would, by its
+   * jitter, give one export no report and the next two; ours only steps in if reports stop coming.
+   */
+  receive(report: Report): Promise<void> {
+    if (this.stopping) return this.work;
+    this.latest = { node: report.node, end: report.end, isExported: false };
+    this.enqueue(this.accumulator.add(report));
+    const slack = Math.min(report.interval, this.interval) / 2;
+    const elapsed = wallTime() + slack - this.intervalStart;
+    // The second is a clock that was set back.
+    if (elapsed >= this.interval || elapsed < -this.interval) {
+      this.endInterval(Math.floor(elapsed / this.interval));
+    } else {
+      const wait = Math.min(this.interval - elapsed + 2 * slack, MAX_DELAY);
+      this.cancelTimer ??= setTimer(() => this.endInterval(1), wait);
+    }
+    return this.work;
+  }
+
+  async flush(): Promise<void> {
+    if (this.stopping) return this.stopping;
+    await this.exportEarly();
+    await this.outbox.flush();
+    // A process that ends now would otherwise lose them without a word.
+    if (this.outbox.length > 0) this.warnOfBacklog();
+  }
+
+  stop(): Promise<void> {
+    return (this.stopping ??= this.close());
+  }
+
+  private async close(): Promise<void> {
+    this.cancelTimer?.();
+    await this.exportEarly();
+    await this.outbox.close();
+    this.accumulator.clear();
+    this.destination.close?.();
+  }
+
+  private warnOfBacklog(): void {
+    this.destination.losses.warn('delivery', () => {
+      return this.lastFailure ?? 'the back end did not take them within flushTimeout';
+    });
+  }
+
+  private endInterval(intervals: number): void {
+    this.cancelTimer?.();
+    const { latest } = this;
+    if (latest && (!latest.isExported || this.destination.coverage === 'interval')) {
+      this.enqueue(this.export(latest, this.intervalStart, true));
+    }
+    this.cancelTimer = this.latest = undefined;
+    this.intervalStart += intervals * this.interval;
+  }
+
+  private exportEarly(): Promise<void> {
+    if (this.latest?.isExported === false) {
+      this.latest.isExported = true;
+      this.enqueue(this.export(this.latest, this.intervalStart, false));
+    }
+    return this.work;
+  }
+
+  private enqueue(job: Steps): void {
+    this.backlog++;
+    this.work = this.work
+      .then(() => runInSlices(job, new Slice(() => this.backlog > MAX_BACKLOG)))
+      .catch((error: unknown) => {
+        this.destination.losses.warn('report', () => `a report failed with ${quoteError(error)}`);
+      })
+      .finally(() => this.backlog--);
+  }
+
+  private *export(
+    { node, end }: Pick<Report, 'node' | 'end'>,
+    intervalStart: number,
+    endsInterval: boolean,
+  ): Steps {
+    const { destination } = this;
+    const { maxBatchBytes, maxBatchPieces, maxPieceBytes = maxBatchBytes } = destination;
+    const points = yield* this.accumulator.take(endsInterval);
+    let batch = { pieces: [] as Piece[], bytes: 0 };
+    for (const piece of destination.encode({ node, end, intervalStart, points })) {
+      yield;
+      if (piece === undefined) continue;
+      const size = destination.sizeOf(piece);
+      if (size > maxPieceBytes) {
+        destination.losses.count(1, 'limit', () => `a point is over ${maxPieceBytes} bytes long`);
+        continue;
+      }
+      const { length } = batch.pieces;
+      if (length > 0 && (length === maxBatchPieces || batch.bytes + size > maxBatchBytes)) {
+        this.outbox.add(batch);
+        batch = { pieces: [], bytes: 0 };
+      }
+      batch.pieces.push(piece);
+      batch.bytes += size;
+    }
+    if (batch.pieces.length > 0) this.outbox.add(batch);
+  }
+}

@@ -1,0 +1,38 @@
+import type { Metric } from '@statman/core';
+import { isLevel } from '../push/accumulator';
+import type { Export } from '../push/destination';
+import { FlatNames, STATISTICS, statisticsOf, type Spelling } from '../push/flat-names';
+import { pairsOf, shorten, wellFormed } from '../shared/text';
+
+export function statHatNames(prefix: string): FlatNames {
+  const spell = ({ key, labels }: Metric): Spelling => {
+    const pairs = pairsOf(labels).map((pair) => pair.map(word).join('='));
+    // A name has 255 characters at most, with its mark and suffix.
+    return { name: shorten([prefix + word(key), ...pairs].join(' '), 235), tags: '' };
+  };
+  return new FlatNames(spell, STATISTICS);
+}
+
+/** A `~` would make StatHat write to several stats. */
+function word(text: string): string {
+  return wellFormed(text).replace(/[~=\s\p{Cc}]/gu, '_');
+}
+
+/** The items of `data`, as JSON. StatHat adds up a `count`, and averages a `value`. */
+export function* statHatItems(
+  { points, end }: Export,
+  names: FlatNames,
+): Iterable<string | undefined> {
+  const t = Math.floor(end / 1000);
+  const item = (stat: string, isCount: boolean, number: number): string =>
+    JSON.stringify(isCount ? { stat, count: number, t } : { stat, value: number, t });
+  for (const { metric, name } of yield* names.of(points)) {
+    if (metric.type !== 'histogram') {
+      yield item(name, !isLevel(metric), metric.value);
+      continue;
+    }
+    for (const [i, value] of statisticsOf(metric.value).entries()) {
+      yield item(name + STATISTICS[i]!, i === 0, value);
+    }
+  }
+}

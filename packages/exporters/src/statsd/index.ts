@@ -1,0 +1,89 @@
+import { checkInteger } from '@statman/core/internal';
+import { sizeOfText, type Destination } from '../push/destination';
+import { PushExporter } from '../push/exporter';
+import { FlatNames, STATISTICS } from '../push/flat-names';
+import { Losses } from '../push/losses';
+import { checkChoice, checkHost, checkPrefix, checkPushOptions } from '../push/options';
+import { variable, type PushOptions } from '../push/options';
+import { checkLabels } from '../shared/labels';
+import { spellAsPath, spellForDatadog, statsdLines, type Dialect } from './format';
+import { UdpSender } from './udp';
+
+export interface StatsdOptions extends PushOptions {
+  /** `127.0.0.1` by default. */
+  readonly host?: string;
+  /** 8125 by default. */
+  readonly port?: number;
+  /** Goes before every name. */
+  readonly prefix?: string;
+  /** 1432 by default, which suits a local network; 512 suits the internet. */
+  readonly maxPacketBytes?: number;
+}
+
+export interface DogStatsdOptions extends StatsdOptions {
+  /** `distribution`, the default, lets Datadog work out percentiles across hosts. */
+  readonly histograms?: 'distribution' | 'summary';
+}
+
+const OPTIONS = ['host', 'port', 'prefix', 'maxPacketBytes'];
+
+/** Sends to StatsD over UDP, every 10 s by default, with labels as levels of the name. */
+export class StatsdExporter extends PushExporter {
+  constructor(options: StatsdOptions = {}) {
+    checkPushOptions('StatsdExporter', options, OPTIONS);
+    const names = new FlatNames(spellAsPath, STATISTICS);
+    const dialect = { names, signMeansChange: true, hasDistributions: false };
+    super(options, statsd('statsd', options, dialect));
+  }
+}
+
+/** Sends to a Datadog Agent, or to any server that takes its tags, every 10 s by default. */
+export class DogStatsdExporter extends PushExporter {
+  constructor(given: DogStatsdOptions = {}) {
+    checkPushOptions('DogStatsdExporter', given, [...OPTIONS, 'histograms']);
+    const { histograms = 'distribution' } = given;
+    const hasDistributions =
+      checkChoice('histograms', histograms, ['distribution', 'summary']) === 'distribution';
+    const names = new FlatNames(spellForDatadog, hasDistributions ? [''] : STATISTICS);
+    const options = {
+      ...given,
+      host: given.host ?? variable('DD_AGENT_HOST'),
+      port:
+        given.port ??
+        checkInteger('DD_DOGSTATSD_PORT', Number(variable('DD_DOGSTATSD_PORT') ?? 8125), 1, 65_535),
+      labels: {
+        env: variable('DD_ENV'),
+        service: variable('DD_SERVICE'),
+        version: variable('DD_VERSION'),
+        ...checkLabels('labels', given.labels),
+      },
+    };
+    const dialect = { names, signMeansChange: false, hasDistributions };
+    super(options, statsd('dogstatsd', options, dialect));
+  }
+}
+
+function statsd(
+  name: string,
+  options: StatsdOptions,
+  rules: Omit<Dialect, 'prefix' | 'maxLineBytes'>,
+): Destination<string> {
+  const maxLineBytes = checkInteger('maxPacketBytes', options.maxPacketBytes ?? 1432, 64, 65_507);
+  const dialect = { ...rules, prefix: checkPrefix(options.prefix), maxLineBytes };
+  const losses = new Losses(name);
+  const host = checkHost(options.host ?? '127.0.0.1');
+  const port = checkInteger('port', options.port ?? 8125, 1, 65_535);
+  const { send, close } = new UdpSender(host, port, options.lookup, losses);
+  return {
+    losses,
+    coverage: 'changes',
+    defaultInterval: 10_000,
+    // The last line of a packet has no line break.
+    maxBatchBytes: maxLineBytes + 1,
+    maxBatchPieces: Infinity,
+    encode: (contents) => statsdLines(contents, dialect),
+    sizeOf: sizeOfText,
+    send,
+    close,
+  };
+}

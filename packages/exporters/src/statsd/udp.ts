@@ -1,0 +1,89 @@
+import type { Socket } from 'node:dgram';
+import type { LookupFunction } from 'node:net';
+import { now, type Outcome } from '@statman/core/internal';
+import { networkFailure, SENT, type Batch } from '../push/destination';
+import type { Losses } from '../push/losses';
+import { builtin } from '../shared/lazy';
+
+/** The ms after which the host's name is looked up again. */
+const SOCKET_LIFE = 30_000;
+/** After this much in a row there is a pause of 1 ms, or a server's receive buffer overflows. */
+const BURST_BYTES = 8192;
+
+/** Sends packets. The socket is connected, so that the host's refusals come back to it. */
+export class UdpSender {
+  private open: { socket: Socket; until: number } | undefined;
+  /** The lines of the last packet, which is the one that a refusal is taken to be about. */
+  private unconfirmed = 0;
+  private burst = 0;
+
+  constructor(
+    private readonly host: string,
+    private readonly port: number,
+    private readonly lookup: LookupFunction | undefined,
+    private readonly losses: Losses,
+  ) {}
+
+  readonly send = async (batch: Batch<string>, signal: AbortSignal): Promise<Outcome<never>> => {
+    try {
+      if ((this.burst += batch.bytes) > BURST_BYTES) {
+        this.burst = batch.bytes;
+        await builtin('node:timers/promises').setTimeout(1, undefined, { ref: false });
+      }
+      if (this.open && now() > this.open.until) this.close();
+      const socket = this.open?.socket ?? (await this.connect(signal));
+      await new Promise<void>((resolve, reject) => {
+        socket.send(batch.pieces.join('\n'), (error) => (error ? reject(error) : resolve()));
+      });
+      this.unconfirmed = batch.pieces.length;
+      return SENT;
+    } catch (error) {
+      this.noteRefusal(error);
+      return networkFailure(error);
+    }
+  };
+
+  readonly close = (): void => {
+    this.open?.socket.close();
+    this.open = undefined;
+  };
+
+  private async connect(signal: AbortSignal): Promise<Socket> {
+    const [address, family] = await this.resolve();
+    signal.throwIfAborted();
+    const socket = builtin('node:dgram').createSocket(family === 6 ? 'udp6' : 'udp4');
+    socket.unref().on('error', (error) => this.noteRefusal(error));
+    try {
+      const connected = builtin('node:events').once(socket, 'connect', { signal });
+      // In a cluster worker, a socket that is not exclusive belongs to the primary.
+      socket.bind({ port: 0, exclusive: true }, () => socket.connect(this.port, address));
+      await connected;
+    } catch (error) {
+      socket.close();
+      throw error;
+    }
+    this.open = { socket, until: now() + SOCKET_LIFE };
+    return socket;
+  }
+
+  /** IPv4 first, which is where a StatsD server on `localhost` listens. */
+  private resolve(): Promise<[address: string, family: number]> {
+    const family = builtin('node:net').isIP(this.host);
+    if (family !== 0) return Promise.resolve([this.host, family]);
+    const lookup: LookupFunction = this.lookup ?? builtin('node:dns').lookup;
+    return new Promise((resolve, reject) => {
+      lookup(this.host, { all: true }, (error, found, foundFamily = 4) => {
+        const all = typeof found === 'string' ? [{ address: found, family: foundFamily }] : found;
+        const best = error ? undefined : (all.find((entry) => entry.family === 4) ?? all[0]);
+        if (best) resolve([best.address, best.family]);
+        else reject(error ?? new Error('no address'));
+      });
+    });
+  }
+
+  private noteRefusal(error: unknown): void {
+    if ((error as { code?: string }).code !== 'ECONNREFUSED' || this.unconfirmed === 0) return;
+    this.losses.count(this.unconfirmed, 'delivery', () => networkFailure(error).reason);
+    this.unconfirmed = 0;
+  }
+}
