@@ -1,0 +1,135 @@
+import type { Metric, Report, SeriesName, Subscriber } from '@statman/core';
+import { every, freezeReport, randomId, seriesId, setTimer } from '@statman/core/internal';
+import { Subscription, wallTime } from '@statman/core/internal';
+import type { Series } from './windows/catalog';
+import { Scan, type Chunk } from './windows/chunk';
+import { Pile } from './windows/pile';
+import type { Store } from './windows/store';
+import { readLevels } from './windows/totals';
+import { isLevel } from './wire/checks';
+import { withValue } from './wire/names';
+
+/** The most ms that a flush waits for subscribers: as long as a reporter does by default. */
+const FLUSH_TIMEOUT = 3000;
+
+type Level = Report['levels'][number];
+
+/** Gives subscribers the merged view as the reports of one node. It costs nothing without them. */
+export class Feed {
+  private readonly run = randomId();
+  private readonly subscriptions = new Map<Subscriber, Subscription>();
+  private readonly gained = new Pile();
+  private readonly gone = new Set<Series>();
+  private levels = new Map<string, Level>();
+  private sequence = 0;
+  private reportedUntil = 0;
+  private stopTimer: (() => void) | undefined;
+  private isReporting = false;
+
+  constructor(
+    private readonly store: Store,
+    private readonly node: string,
+    private readonly interval: number,
+  ) {}
+
+  subscribe(subscriber: Subscriber): () => void {
+    if (!this.subscriptions.has(subscriber)) {
+      this.subscriptions.set(subscriber, new Subscription(subscriber));
+    }
+    if (!this.stopTimer) {
+      this.reportedUntil = wallTime();
+      this.stopTimer = every(this.interval, () => this.report());
+    }
+    return () => {
+      this.subscriptions.delete(subscriber);
+      if (this.subscriptions.size === 0) this.end();
+    };
+  }
+
+  add(chunk: Chunk): void {
+    if (this.stopTimer) this.gained.add(chunk);
+  }
+
+  noteGone(series: Series): void {
+    if (this.stopTimer && !isLevel(series.name)) this.gone.add(series);
+  }
+
+  flush(): Promise<void> {
+    if (!this.stopTimer) return Promise.resolve();
+    this.report();
+    const flushes = [...this.subscriptions.values()].map((subscription) => subscription.flush());
+    return new Promise((resolve) => {
+      const cancel = setTimer(resolve, FLUSH_TIMEOUT, true);
+      void Promise.all(flushes).then(() => {
+        cancel();
+        resolve();
+      });
+    });
+  }
+
+  /** Lets go of every subscriber. */
+  end(): void {
+    this.stopTimer?.();
+    this.stopTimer = undefined;
+    this.subscriptions.clear();
+    this.gained.clear();
+    this.gone.clear();
+    this.levels.clear();
+  }
+
+  private report(): void {
+    if (this.isReporting) return;
+    this.isReporting = true;
+    const levels = readLevels(this.store, this.store.tick());
+    const metrics = this.takeGains();
+    const removed = [...this.gone].filter((one) => one.isGone || one.isFreed).map(goneName);
+    this.gone.clear();
+    this.compareLevels(levels, metrics, removed);
+    const { node, run, interval } = this;
+    const end = wallTime();
+    const start = Math.min(this.reportedUntil, end);
+    this.reportedUntil = end;
+    const sequence = ++this.sequence;
+    const report = { node, run, sequence, start, end, interval, metrics, levels, removed };
+    freezeReport(report);
+    for (const subscription of [...this.subscriptions.values()]) subscription.deliver(report);
+    this.isReporting = false;
+  }
+
+  private takeGains(): Metric[] {
+    const scan = new Scan(this.gained.chunks);
+    this.gained.clear();
+    const metrics: Metric[] = [];
+    const freed = [...this.gone].filter(({ isFreed }) => isFreed);
+    const all = [...this.store.catalog.byId.values(), ...freed].sort((a, b) => a.id - b.id);
+    for (const { id, name } of all) {
+      const amount = isLevel(name) ? undefined : scan.amountOf(id);
+      if (amount !== undefined) metrics.push(withValue(name, amount));
+    }
+    return metrics;
+  }
+
+  /** An up-down counter changes as its merged level does, so a node that leaves takes its share. */
+  private compareLevels(levels: readonly Level[], metrics: Metric[], removed: SeriesName[]): void {
+    const before = this.levels;
+    this.levels = new Map();
+    for (const level of levels) {
+      const id = seriesId(level);
+      const previous = before.get(id)?.value;
+      before.delete(id);
+      this.levels.set(id, level);
+      if (level.value === previous) continue;
+      const value = level.type === 'gauge' ? level.value : level.value - (previous ?? 0);
+      metrics.push({ ...level, value });
+    }
+    for (const name of before.values()) {
+      if (name.type === 'counter' && name.value !== 0)
+        metrics.push({ ...name, value: -name.value });
+      removed.push(goneName({ name }));
+    }
+  }
+}
+
+function goneName({ name: { key, type, labels } }: { name: SeriesName }): SeriesName {
+  return { key, type, labels };
+}

@@ -1,0 +1,152 @@
+import type { Receiver, Report } from '@statman/core';
+import { addExitHook, checkInteger, checkMilliseconds, now } from '@statman/core/internal';
+import { Outbox, quoteError, randomId, warnOnce, type Outcome } from '@statman/core/internal';
+import { countDropped, type Transport } from '../losses';
+import { encodeFarewell, encodeReport, stampAge } from '../wire/encode';
+import { MAX_MESSAGE_BYTES, type Header } from '../wire/format';
+
+export interface SenderOptions {
+  /** The most bytes of reports that wait to be sent; 8 MiB by default. Past it the oldest go. */
+  readonly bufferBytes?: number;
+  /** The ms that one attempt may take; 5000 by default. */
+  readonly timeout?: number;
+}
+
+export const SENDER_OPTIONS = ['bufferBytes', 'timeout'];
+
+/** Sends reports to an aggregator elsewhere. It never keeps the process alive, throws or rejects. */
+export interface ReportSender extends Receiver {
+  receive(report: Report): void;
+  /** Tries for up to 2.5 s to deliver all that waits. What fails goes on waiting. */
+  flush(): Promise<void>;
+  /** Says that the node has ended, flushes, and drops what is left. Stop the reporter first. */
+  stop(): Promise<void>;
+}
+
+export interface Parcel {
+  /** The same at each attempt, and unlike any other sender's. */
+  readonly id: string;
+  readonly bytes: Uint8Array;
+  readonly madeAt: number;
+  readonly isFarewell: boolean;
+}
+
+export type Delivery = Exclude<Outcome<Parcel>, { result: 'split' }>;
+
+/** How one transport moves a message. */
+export interface Link {
+  send(parcel: Parcel, signal: AbortSignal): Promise<Delivery>;
+  close(): void;
+}
+
+/** A refusal for this reason is a normal end, and is counted without a warning. */
+export const CHANNEL_CLOSED = 'the channel to the primary is closed';
+
+const FAILURES_BEFORE_WARNING = 4;
+
+export function timeoutOf(options: SenderOptions): number {
+  return checkMilliseconds('timeout', options.timeout ?? 5000);
+}
+
+/** What the transports share: encoding, the buffer, retries and the farewell. */
+export class Sender implements ReportSender {
+  /** In order of making. */
+  protected readonly unsent = new Set<Parcel>();
+  private readonly outbox: Outbox<Parcel>;
+  private readonly idPrefix = randomId();
+  private readonly removeExitHook: () => void;
+  private parcels = 0;
+  private failures = 0;
+  private lastReport: Header | undefined;
+  private hasSeenExit = false;
+  private stopping: Promise<void> | undefined;
+
+  constructor(
+    private readonly transport: Transport,
+    private readonly link: Link,
+    options: SenderOptions,
+  ) {
+    const { bufferBytes = 8 * 2 ** 20 } = options;
+    this.outbox = new Outbox({
+      send: (parcel, signal) => this.attempt(parcel, signal),
+      sizeOf: ({ bytes }) => bytes.length,
+      onDrop: (parcel, reason) => this.drop(parcel, reason),
+      capacity: checkInteger('bufferBytes', bufferBytes, 1, 1024 * MAX_MESSAGE_BYTES),
+      timeout: timeoutOf(options),
+      maxAttempts: Infinity,
+    });
+    this.removeExitHook = addExitHook({
+      // A microtask later, so that the reporter has made its last report.
+      beforeExit: () => queueMicrotask(() => this.beforeExit()),
+      exit: () => this.lastChance(),
+    });
+  }
+
+  receive(report: Report): void {
+    try {
+      for (const bytes of encodeReport(report)) this.add(bytes, false);
+      const { node, run, sequence, start, end, interval } = report;
+      this.lastReport = { node, run, sequence, start, end, interval };
+    } catch (error) {
+      countDropped(this.transport, quoteError(error));
+    }
+  }
+
+  flush(): Promise<void> {
+    return this.outbox.flush();
+  }
+
+  stop(): Promise<void> {
+    return (this.stopping ??= this.close());
+  }
+
+  /** The process is ending, and only what is synchronous gets done. */
+  protected lastChance(): void {
+    // A network has nothing synchronous to offer.
+  }
+
+  private async close(): Promise<void> {
+    this.removeExitHook();
+    this.sayFarewell();
+    await this.outbox.close();
+    this.link.close();
+  }
+
+  /** Only once: a flush empties the loop again. If the process goes on, its next report says so. */
+  private beforeExit(): void {
+    if (this.hasSeenExit) return;
+    this.hasSeenExit = true;
+    this.sayFarewell();
+    void this.flush();
+  }
+
+  private sayFarewell(): void {
+    if (this.lastReport) this.add(encodeFarewell(this.lastReport), true);
+    this.lastReport = undefined;
+  }
+
+  private add(bytes: Uint8Array, isFarewell: boolean): void {
+    const parcel = { id: `${this.idPrefix}.${++this.parcels}`, bytes, madeAt: now(), isFarewell };
+    this.unsent.add(parcel);
+    this.outbox.add(parcel);
+  }
+
+  private async attempt(parcel: Parcel, signal: AbortSignal): Promise<Delivery> {
+    stampAge(parcel.bytes, now() - parcel.madeAt);
+    const delivery = await this.link.send(parcel, signal);
+    if (delivery.result === 'sent') this.unsent.delete(parcel);
+    if (delivery.result !== 'retry') this.failures = 0;
+    else if (++this.failures === FAILURES_BEFORE_WARNING) {
+      warnOnce('STATMAN_TRANSPORT', this.transport, () => {
+        return `the ${this.transport} transport cannot deliver: ${delivery.reason}; reports wait in its buffer`;
+      });
+    }
+    return delivery;
+  }
+
+  private drop(parcel: Parcel, reason: string): void {
+    this.unsent.delete(parcel);
+    if (parcel.isFarewell) return;
+    countDropped(this.transport, reason === CHANNEL_CLOSED ? undefined : reason);
+  }
+}

@@ -1,0 +1,122 @@
+import type { Labels, Metric, Report, SeriesName } from '@statman/core';
+import { ByteWriter } from './bytes';
+import { descriptionOf, isSameDescription, type Description } from './checks';
+import * as F from './format';
+import { writeTable } from './tables';
+
+/** All that a report says about one series. */
+interface Entry {
+  readonly metricLine: string;
+  readonly seriesLine: string;
+  change: Metric['value'] | undefined;
+  level: number | undefined;
+  isRemoved: boolean;
+}
+
+/**
+ * A report in the wire format, for `Aggregator.ingest`: one message, or several if it is too large
+ * for one. Each can be read alone, and the same report always gives the same messages.
+ */
+export function encodeReport(report: Report): Uint8Array[] {
+  const bodies = bodiesOf(entriesOf(report));
+  if (bodies.length > F.MAX_PARTS) throw F.oversized(`${F.MAX_PARTS} parts`);
+  return bodies.map((body, part) => frame(report, part === 0 ? {} : { part }, body));
+}
+
+/** The message that says that a run has ended with the report `last`. */
+export function encodeFarewell(last: F.Header): Uint8Array {
+  return frame(last, { leaving: true }, bodiesOf([])[0]!);
+}
+
+/** Notes in a message how many ms it has waited, so that no two clocks need agree. */
+export function stampAge(message: Uint8Array, age: number): void {
+  const view = new DataView(message.buffer, message.byteOffset);
+  view.setUint32(F.AGE_AT, Math.min(Math.max(0, age), 2 ** 32 - 1), true);
+}
+
+/** Puts a header before a compressed body. */
+export function frame(header: F.Header, extra: Partial<F.Header>, body: Uint8Array): Uint8Array {
+  const { node, run, sequence, start, end, interval } = header;
+  const text = Buffer.from(JSON.stringify({ node, run, sequence, start, end, interval, ...extra }));
+  const prefix = Buffer.alloc(F.HEADER_AT);
+  prefix.write(F.MAGIC, 'latin1');
+  prefix[F.VERSION_AT] = F.VERSION;
+  prefix.writeUInt16LE(text.length, F.HEADER_LENGTH_AT);
+  return Buffer.concat([prefix, text, body]);
+}
+
+/** The entries, with those of one metric side by side. */
+function entriesOf({ metrics, levels, removed }: Report): Entry[] {
+  const groups = new Map<string, Map<string, Entry>>();
+  let previous: Description | undefined;
+  let metricLine = '';
+  function entryOf(row: Description & SeriesName): Entry {
+    if (!previous || !isSameDescription(row, previous))
+      metricLine = JSON.stringify(descriptionOf(row));
+    previous = row;
+    let group = groups.get(metricLine);
+    if (!group) groups.set(metricLine, (group = new Map<string, Entry>()));
+    const seriesLine = seriesLineOf(row.labels);
+    let entry = group.get(seriesLine);
+    if (!entry) {
+      entry = { metricLine, seriesLine, change: undefined, level: undefined, isRemoved: false };
+      group.set(seriesLine, entry);
+    }
+    return entry;
+  }
+  for (const metric of metrics) entryOf(metric).change = metric.value;
+  for (const level of levels) entryOf(level).level = level.value;
+  for (const name of removed) entryOf(name).isRemoved = true;
+  return [...groups.values()].flatMap((group) => [...group.values()]);
+}
+
+/** A reporter gives a series the same frozen labels each time. */
+const seriesLines = new WeakMap<Labels, string>();
+
+function seriesLineOf(labels: Labels): string {
+  let line = seriesLines.get(labels);
+  if (line === undefined) {
+    line = JSON.stringify(Object.entries(labels).flat());
+    if (Object.isFrozen(labels)) seriesLines.set(labels, line);
+  }
+  return line;
+}
+
+/** Halves the entries until each half fits in a message. */
+function bodiesOf(entries: readonly Entry[]): Uint8Array[] {
+  const body = entries.length <= F.MAX_SERIES_PER_MESSAGE ? bodyOf(entries) : undefined;
+  if (body && body.length <= F.MAX_BODY_BYTES) {
+    // The fastest level: this runs on the service's own thread.
+    const compressed = process.getBuiltinModule('node:zlib').deflateSync(body, { level: 1 });
+    if (F.HEADER_AT + F.MAX_HEADER_BYTES + compressed.length <= F.MAX_MESSAGE_BYTES) {
+      return [compressed];
+    }
+  }
+  if (entries.length === 1) throw F.oversized(`${F.MAX_MESSAGE_BYTES} bytes for one series`);
+  const half = entries.length >> 1;
+  return [...bodiesOf(entries.slice(0, half)), ...bodiesOf(entries.slice(half))];
+}
+
+function bodyOf(entries: readonly Entry[]): Uint8Array {
+  let names = '';
+  let currentMetric = '';
+  for (const { metricLine, seriesLine } of entries) {
+    if (metricLine !== currentMetric) names += `${(currentMetric = metricLine)}\n`;
+    names += `${seriesLine}\n`;
+  }
+  const writer = new ByteWriter();
+  const start = writer.startSection();
+  writer.copy(Buffer.from(names));
+  writer.endSection(start);
+  for (const { change, level, isRemoved } of entries) {
+    writer.byte(
+      (change === undefined ? 0 : F.HAS_CHANGE) |
+        (level === undefined ? 0 : F.HAS_LEVEL) |
+        (isRemoved ? F.IS_REMOVED : 0),
+    );
+    if (typeof change === 'number') writer.number(change);
+    else if (change) writeTable(writer, change);
+    if (level !== undefined) writer.number(level);
+  }
+  return writer.take();
+}

@@ -1,0 +1,104 @@
+import type { Labels, Metric, SeriesName } from '@statman/core';
+import { checkDescription, checkLabels, descriptionOf, type Description } from './checks';
+import { malformed, MAX_SERIES_PER_MESSAGE, oversized } from './format';
+
+/** A series without its value. */
+export type Name = Description & SeriesName;
+
+export function nameOf(metric: Description, labels: Labels): Name {
+  const { key, type, unit, description, merge, upDown } = metric;
+  return { key, type, labels, unit, description, merge, upDown };
+}
+
+/** Members in one order, so that rows of one kind share a shape. */
+export function withValue(name: Name, value: Metric['value']): Metric {
+  const { key, type, labels, unit, description, merge, upDown } = name;
+  const metric: Record<string, unknown> = { key, type, labels, value };
+  if (unit !== undefined) metric.unit = unit;
+  if (description !== undefined) metric.description = description;
+  if (merge !== undefined) metric.merge = merge;
+  if (upDown) metric.upDown = true;
+  return metric as unknown as Metric;
+}
+
+interface KnownMetric {
+  readonly description: Description;
+  readonly series: Map<string, Name>;
+}
+
+/** About how many bytes the cache may take, and what an entry costs beside its text. */
+const CACHE_BYTES = 32 * 2 ** 20;
+const ENTRY_BYTES = 300;
+
+/** Every message spells out its names, and a fleet sends the same ones, so each is parsed once. */
+export class NameReader {
+  private readonly metrics = new Map<string, KnownMetric>();
+  private bytes = 0;
+
+  /** The series that the lines of `text` name, in order. */
+  read(text: string): Name[] {
+    if (this.bytes > CACHE_BYTES) {
+      this.metrics.clear();
+      this.bytes = 0;
+    }
+    const names: Name[] = [];
+    let metric: KnownMetric | undefined;
+    for (let from = 0, lines = 0; from < text.length; lines++) {
+      const to = text.indexOf('\n', from);
+      if (to < 0) throw malformed('its last name has no line end');
+      const line = text.slice(from, to);
+      from = to + 1;
+      if (line.startsWith('{')) metric = this.metrics.get(line) ?? this.addMetric(line);
+      else if (metric) names.push(metric.series.get(line) ?? this.addSeries(metric, line));
+      else throw malformed('a series comes before any metric');
+      if (names.length > MAX_SERIES_PER_MESSAGE || lines >= 2 * MAX_SERIES_PER_MESSAGE) {
+        throw oversized(`${MAX_SERIES_PER_MESSAGE} series in a message`);
+      }
+    }
+    return names;
+  }
+
+  private addMetric(line: string): KnownMetric {
+    const parsed = parseJson(line);
+    checkDescription(parsed);
+    const metric = { description: descriptionOf(parsed), series: new Map<string, Name>() };
+    this.metrics.set(this.keep(line), metric);
+    return metric;
+  }
+
+  private addSeries(metric: KnownMetric, line: string): Name {
+    const parts = parseJson(line);
+    if (!Array.isArray(parts) || parts.length % 2 !== 0 || !parts.every(isString)) {
+      throw malformed('labels are not pairs of strings');
+    }
+    const pairs: [string, string][] = [];
+    for (let i = 0; i < parts.length; i += 2) pairs.push([parts[i]!, parts[i + 1]!]);
+    const labels = Object.freeze(Object.fromEntries(pairs));
+    checkLabels(labels);
+    const name = nameOf(metric.description, labels);
+    metric.series.set(this.keep(line), name);
+    return name;
+  }
+
+  /** A copy, since a slice of a string keeps the whole of it in memory. */
+  private keep(line: string): string {
+    this.bytes += ENTRY_BYTES + 2 * line.length;
+    return Buffer.from(line).toString();
+  }
+}
+
+function isString(value: unknown): value is string {
+  return typeof value === 'string';
+}
+
+/** Longer than the longest name, with every character escaped. */
+const MAX_LINE_LENGTH = 2 ** 19;
+
+export function parseJson(text: string): unknown {
+  if (text.length > MAX_LINE_LENGTH) throw oversized(`${MAX_LINE_LENGTH} characters in a name`);
+  try {
+    return JSON.parse(text);
+  } catch {
+    throw malformed('it has text that is not JSON');
+  }
+}

@@ -1,0 +1,99 @@
+import type { BinnedTable, Buckets, Moments } from '@statman/core';
+import { binnedTable, emptyTable } from '@statman/core/internal';
+import type { ByteReader, ByteWriter } from './bytes';
+import { malformed } from './format';
+
+// A table as bytes, both in messages and in the windows' memory.
+
+export const SCALE_BITS = 15;
+export const IS_WHOLE = 16;
+const IS_EMPTY = 32;
+const KNOWN_FLAGS = SCALE_BITS | IS_WHOLE | IS_EMPTY;
+
+// A bucket is one varint: the empty buckets before it, times 4, plus its count less 1. A count of 4
+// or more leaves 3 there, and the rest follows. So a bucket of a short interval takes one byte.
+export const LARGE_COUNT = 4;
+
+export function writeTable(writer: ByteWriter, table: BinnedTable): void {
+  if (isEmpty(table)) {
+    writer.byte(table.scale | IS_EMPTY);
+    return;
+  }
+  writer.byte(table.scale | (table.whole ? IS_WHOLE : 0));
+  writer.number(table.sum);
+  writer.number(table.min);
+  writer.number(table.max);
+  writer.number(table.pivot);
+  writer.number(table.pivotSum);
+  writer.number(table.pivotSum2);
+  writer.varint(table.zero);
+  writeBuckets(writer, table.positive);
+  writeBuckets(writer, table.negative);
+}
+
+export function isEmpty({ zero, positive, negative }: BinnedTable): boolean {
+  return zero + positive.indexes.length + negative.indexes.length === 0;
+}
+
+function writeBuckets(writer: ByteWriter, { indexes, counts }: Buckets): void {
+  writer.varint(indexes.length);
+  if (indexes.length === 0) return;
+  let next = indexes[0]!;
+  writer.signed(next);
+  for (let i = 0; i < indexes.length; i++) {
+    const index = indexes[i]!;
+    const count = counts[i]!;
+    writer.varint((index - next) * LARGE_COUNT + Math.min(count, LARGE_COUNT) - 1);
+    if (count >= LARGE_COUNT) writer.varint(count - LARGE_COUNT);
+    next = index + 1;
+  }
+}
+
+/** The values are not checked: see `checkTable`. */
+export function readTable(reader: ByteReader): BinnedTable {
+  const flags = reader.byte();
+  if (flags & ~KNOWN_FLAGS) throw malformed('a table has unknown flags');
+  const scale = flags & SCALE_BITS;
+  if (flags & IS_EMPTY) return emptyTable(scale);
+  const moments = readMoments(reader);
+  const zero = reader.varint();
+  const positive = readBuckets(reader);
+  const negative = readBuckets(reader);
+  moments.count = zero + totalOf(positive) + totalOf(negative);
+  return binnedTable(moments, scale, (flags & IS_WHOLE) !== 0, zero, positive, negative);
+}
+
+/** The count is not stored: the caller adds it up from the buckets. */
+export function readMoments(reader: ByteReader): Moments & { count: number } {
+  return {
+    count: 0,
+    sum: reader.number(),
+    min: reader.number(),
+    max: reader.number(),
+    pivot: reader.number(),
+    pivotSum: reader.number(),
+    pivotSum2: reader.number(),
+  };
+}
+
+function readBuckets(reader: ByteReader): Buckets {
+  const length = reader.varint();
+  if (length > reader.remaining) throw malformed('it ends too soon');
+  const indexes = new Array<number>(length);
+  const counts = new Array<number>(length);
+  let next = length === 0 ? 0 : reader.signed();
+  for (let i = 0; i < length; i++) {
+    const token = reader.varint();
+    const count = (token & 3) + 1;
+    next += (token - count + 1) / LARGE_COUNT;
+    indexes[i] = next++;
+    counts[i] = count === LARGE_COUNT ? count + reader.varint() : count;
+  }
+  return { indexes, counts };
+}
+
+function totalOf({ counts }: Buckets): number {
+  let total = 0;
+  for (let i = 0; i < counts.length; i++) total += counts[i]!;
+  return total;
+}
