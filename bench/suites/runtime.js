@@ -1,0 +1,48 @@
+const { once } = require('node:events');
+const { setTimeout: sleep } = require('node:timers/promises');
+const { Worker } = require('node:worker_threads');
+
+const WARM_UP_MS = 1500;
+const MEASURED_MS = 5000;
+
+/** The CPU time of the whole process, as a percentage of the time that passes. */
+async function percentOfCore() {
+  await sleep(WARM_UP_MS);
+  const [start, before] = [performance.now(), process.cpuUsage()];
+  await sleep(MEASURED_MS);
+  const { user, system } = process.cpuUsage(before);
+  return (user + system) / 10 / (performance.now() - start);
+}
+
+/** An idle process is the dearest case: every timer has to wake it, and its code stays cold. */
+async function collecting(workers) {
+  const { collectRuntimeMetrics } = require('@statman/runtime');
+  const idle = () => new Worker('setInterval(() => {}, 1e9)', { eval: true });
+  await Promise.all(Array.from({ length: workers }, () => once(idle(), 'online')));
+  collectRuntimeMetrics({ interval: 1000 });
+  const percent = await percentOfCore();
+  const loops = require('@statman/core')
+    .snapshot()
+    .filter(({ key }) => key === 'nodejs.eventloop.utilization');
+  require('node:assert').equal(loops.length, workers + 1);
+  return percent;
+}
+
+module.exports = {
+  title: 'Runtime metrics at a one-second interval (% of a core, whole process)',
+  cases: {
+    'nothing collected': percentOfCore,
+    statman: () => collecting(0),
+    'statman, 8 workers': () => collecting(8),
+    // It only samples the loop delay here: the rest of its work is done when it is scraped.
+    'prom-client, never scraped': () => {
+      require('prom-client').collectDefaultMetrics();
+      return percentOfCore();
+    },
+  },
+  targets: ['statman', 'statman, 8 workers'].map((name) => ({
+    name: `${name}: % of a core`,
+    value: (percent) => percent[name],
+    atMost: 0.5,
+  })),
+};

@@ -1,0 +1,82 @@
+import type { Sample } from '@statman/poller';
+import { Slot } from '../threads/board';
+import { liveSlots } from '../threads/discovery';
+import { isKeptByOthers, LoopGauges } from './loop-gauges';
+import { removeProcessGauges } from './metrics';
+import { recordPauses } from './pauses';
+import { intervalOf, poll, type RuntimeCollector, type RuntimeMetricsOptions } from './poll';
+import { ProcessMetrics } from './process-metrics';
+import { ThreadMetrics } from './thread-metrics';
+
+interface Collection extends RuntimeCollector {
+  setInterval(interval: number): void;
+}
+
+interface Shared {
+  readonly callers: Set<{ readonly interval: number }>;
+  /** The thread's totals as last recorded. */
+  readonly counted: Map<string, number>;
+  collection?: Collection;
+}
+
+/** Every copy of this package on a thread shares one. */
+const SHARED = Symbol.for('statman.runtime.collection.v1');
+
+/**
+ * Records the process's and this thread's runtime metrics until `stop`. Calls on one thread share a
+ * collection, which runs at their shortest interval until the last of them is stopped.
+ */
+export function collectRuntimeMetrics(options: RuntimeMetricsOptions = {}): RuntimeCollector {
+  const caller = { interval: intervalOf('collectRuntimeMetrics', options) };
+  const global = globalThis as { [SHARED]?: Shared };
+  const shared: Shared = (global[SHARED] ??= { callers: new Set(), counted: new Map() });
+  const { callers } = shared;
+  const collection = (shared.collection ??= createCollection(shared.counted));
+  const keepPace = (...joining: (typeof caller)[]): void => {
+    collection.setInterval(Math.min(...[...callers, ...joining].map(({ interval }) => interval)));
+  };
+  // Added only once this has not thrown, as it does if a metric was declared in another way.
+  keepPace(caller);
+  callers.add(caller);
+  return {
+    stop() {
+      if (!callers.delete(caller)) return;
+      if (callers.size > 0) {
+        keepPace();
+      } else {
+        shared.collection = undefined;
+        collection.stop();
+      }
+    },
+  };
+}
+
+function createCollection(counted: Map<string, number>): Collection {
+  const processMetrics = new ProcessMetrics();
+  const threadMetrics = new ThreadMetrics(counted);
+  const loopGauges = new LoopGauges();
+  let stops: (() => void)[] = [];
+  let pace: number | undefined;
+
+  function sample(): Sample[] {
+    loopGauges.update(liveSlots());
+    processMetrics.record();
+    threadMetrics.recordCounters();
+    return threadMetrics.gauges();
+  }
+
+  return {
+    setInterval(interval) {
+      if (interval === pace) return;
+      for (const stop of stops) stop();
+      stops = [recordPauses(interval), poll(sample, interval)];
+      pace = interval;
+    },
+    stop() {
+      for (const stop of stops) stop();
+      const slots = liveSlots();
+      loopGauges.remove((id) => !isKeptByOthers(id, slots));
+      if (!Slot.isAnyBeating()) removeProcessGauges();
+    },
+  };
+}

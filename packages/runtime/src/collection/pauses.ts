@@ -1,0 +1,54 @@
+import { constants, PerformanceObserver, type PerformanceEntry } from 'node:perf_hooks';
+import { threadId } from 'node:worker_threads';
+import { histogram } from '@statman/core';
+import { DEFAULT_PERIOD, probeDelay } from '../delay-probe';
+import { uptime } from '../loop';
+import { ownSlot } from '../threads/discovery';
+import { ownActiveTime } from '../threads/sample';
+import { labelsOf, THREAD, threadName } from './metrics';
+
+type GcEntry = PerformanceEntry & { readonly detail: { readonly kind: number } };
+
+const PROBES_PER_INTERVAL = 10;
+/** In ms. */
+const SHORTEST_PERIOD = 10;
+
+// V8 has renumbered its kinds of minor collection, so that is what every other number means.
+const GC_KINDS = new Map([
+  [constants.NODE_PERFORMANCE_GC_MAJOR, 'major'],
+  [constants.NODE_PERFORMANCE_GC_INCREMENTAL, 'incremental'],
+  [constants.NODE_PERFORMANCE_GC_WEAKCB, 'weakcb'],
+]);
+
+/**
+ * Records this thread's loop delay and GC pauses as they happen, and keeps its heartbeat. Gives a
+ * function that stops.
+ */
+export function recordPauses(interval: number): () => void {
+  const name = threadName(threadId);
+  const pauses = histogram(THREAD.gcDuration.key, THREAD.gcDuration.options);
+  const delays = histogram(THREAD.delay.key, THREAD.delay.options).with({ thread: name });
+
+  function recordGc(entries: readonly PerformanceEntry[]): void {
+    for (const entry of entries) {
+      const kind = GC_KINDS.get((entry as GcEntry).detail.kind) ?? 'minor';
+      pauses.with(labelsOf(THREAD.gcDuration, name, kind)).record(entry.duration / 1000);
+    }
+  }
+
+  const observer = new PerformanceObserver((list) => recordGc(list.getEntries()));
+  observer.observe({ entryTypes: ['gc'] });
+  const slot = ownSlot();
+  const stopProbe = probeDelay(
+    Math.min(DEFAULT_PERIOD, Math.max(SHORTEST_PERIOD, interval / PROBES_PER_INTERVAL)),
+    (delay) => delays.record(delay / 1000),
+    (dueAt) => slot?.beat(dueAt, ownActiveTime(uptime())),
+  );
+
+  return () => {
+    stopProbe();
+    slot?.stopBeating();
+    recordGc(observer.takeRecords());
+    observer.disconnect();
+  };
+}

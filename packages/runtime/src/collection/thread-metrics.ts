@@ -1,0 +1,87 @@
+import { threadId } from 'node:worker_threads';
+import { incr } from '@statman/core';
+import { tableMemory } from '@statman/core/internal';
+import type { Sample } from '@statman/poller';
+import { countByType, idleTime, loopCounts, uptime } from '../loop';
+import { attempt } from '../os/files';
+import { ownCpuWait } from '../os/tasks';
+import { gcTotals, isProfilingGc } from '../statistics/gc-profile';
+import { microstates } from '../statistics/microstates';
+import { ownActiveTime } from '../threads/sample';
+import { Declarations, labelsOf, THREAD, threadName, type Definition } from './metrics';
+import { sparingly } from './sparingly';
+
+/** What a thread can only read of itself. */
+export class ThreadMetrics {
+  private readonly name = threadName(threadId);
+  private readonly declarations = new Declarations();
+  private readonly v8 = process.getBuiltinModule('node:v8');
+  private readonly countResources = sparingly(() => process.getActiveResourcesInfo(), countByType);
+
+  /** `counted` holds the totals recorded so far, and outlasts one collection. */
+  constructor(private readonly counted: Map<string, number>) {}
+
+  recordCounters(): void {
+    this.count(THREAD.loopTime, ownActiveTime(uptime()) / 1000, 'active');
+    this.count(THREAD.loopTime, idleTime() / 1000, 'idle');
+    const counts = loopCounts();
+    if (counts) {
+      this.count(THREAD.iterations, counts.loopCount);
+      this.count(THREAD.events, counts.events);
+      this.count(THREAD.eventsWaited, counts.eventsWaiting);
+    }
+    const cpuWait = ownCpuWait();
+    if (cpuWait !== undefined) this.count(THREAD.cpuWait, cpuWait / 1000);
+    if (isProfilingGc()) this.recordProfile();
+  }
+
+  gauges(): Sample[] {
+    const rows = [this.row(THREAD.heapLimit, this.v8.getHeapStatistics().heap_size_limit)];
+    for (const space of this.v8.getHeapSpaceStatistics()) {
+      if (space.space_size === 0) continue;
+      rows.push(
+        this.row(THREAD.heapUsed, space.space_used_size, space.space_name),
+        this.row(THREAD.spaceSize, space.space_size, space.space_name),
+        this.row(THREAD.spaceAvailable, space.space_available_size, space.space_name),
+        this.row(THREAD.spacePhysical, space.physical_space_size, space.space_name),
+      );
+    }
+    const memory = attempt(() => process.memoryUsage());
+    if (memory) {
+      // The table is address space, of which little is ever touched. `external` leaves it out.
+      const { reserved, isOwn } = tableMemory();
+      const arrayBuffers = Math.max(0, memory.arrayBuffers - (isOwn ? reserved : 0));
+      rows.push(
+        this.row(THREAD.external, memory.external),
+        this.row(THREAD.arrayBuffers, arrayBuffers),
+      );
+    }
+    for (const [type, count] of this.countResources() ?? []) {
+      rows.push(this.row(THREAD.resources, count, type));
+    }
+    return rows;
+  }
+
+  /** These cost too much to be measured unasked. */
+  private recordProfile(): void {
+    for (const [kind, { reclaimed }] of Object.entries(gcTotals().byKind)) {
+      this.count(THREAD.gcReclaimed, reclaimed, kind);
+    }
+    for (const [state, time] of Object.entries(microstates()?.states ?? {})) {
+      this.count(THREAD.microstates, time / 1000, state);
+    }
+  }
+
+  private count(definition: Definition, total: number, label = ''): void {
+    const key = this.declarations.keyOf(definition);
+    const id = `${key} ${label}`;
+    // A total falls when microstate accounting starts again from zero.
+    const increase = Math.max(0, total - (this.counted.get(id) ?? 0));
+    incr(key, increase, labelsOf(definition, this.name, label));
+    this.counted.set(id, total);
+  }
+
+  private row(definition: Definition, value: number, label = ''): Sample {
+    return [this.declarations.keyOf(definition), value, labelsOf(definition, this.name, label)];
+  }
+}

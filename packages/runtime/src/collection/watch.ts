@@ -1,0 +1,25 @@
+import { isMainThread } from 'node:worker_threads';
+import { liveSlots, MAIN_ID } from '../threads/discovery';
+import { isStuck, LoopGauges } from './loop-gauges';
+import { intervalOf, poll, type RuntimeCollector, type RuntimeMetricsOptions } from './poll';
+import { ProcessMetrics } from './process-metrics';
+
+/**
+ * For a worker that must show the service while its main thread is stuck. For as long as that
+ * thread's collection is overdue, this records the utilization of every loop and the process's
+ * metrics in its place. At other times it records nothing.
+ */
+export function watchMainThread(options: RuntimeMetricsOptions = {}): RuntimeCollector {
+  const interval = intervalOf('watchMainThread', options);
+  if (isMainThread) throw new Error('statman: call watchMainThread on a worker thread');
+  const processMetrics = new ProcessMetrics();
+  const loopGauges = new LoopGauges();
+  const stop = poll(() => {
+    const slots = liveSlots();
+    const isNeeded = slots.some((slot) => slot.id === MAIN_ID && isStuck(slot));
+    loopGauges.update(slots, isNeeded);
+    if (isNeeded) processMetrics.record();
+    return [];
+  }, interval);
+  return { stop };
+}

@@ -1,0 +1,64 @@
+import { accessSync, opendirSync, readlinkSync } from 'node:fs';
+import { basename } from 'node:path';
+import { attempt, isLinux, readKernelFile } from './files';
+
+// A task is a thread as Linux knows it. Its id has nothing to do with Node's `threadId`.
+
+const TASKS = '/proc/self/task';
+const OWN_TASK = '/proc/thread-self';
+/** /proc counts in hundredths of a second whatever the kernel's own tick. */
+const MILLISECONDS_PER_TICK = 10;
+
+/** The ids of this process's tasks, oldest first; none where the system does not show them. */
+export function listTasks(): number[] {
+  const tasks: number[] = [];
+  if (!isLinux) return tasks;
+  attempt(() => {
+    // `readdirSync` would sort them, and ids wrap around.
+    const directory = opendirSync(TASKS);
+    try {
+      for (let entry; (entry = directory.readSync());) tasks.push(Number(entry.name));
+    } finally {
+      directory.closeSync();
+    }
+  });
+  return tasks;
+}
+
+export function ownTask(): number | undefined {
+  return isLinux ? attempt(() => Number(basename(readlinkSync(OWN_TASK)))) : undefined;
+}
+
+export function hasEnded(task: number): boolean {
+  try {
+    accessSync(`${TASKS}/${task}`);
+    return false;
+  } catch (error) {
+    return (error as NodeJS.ErrnoException).code === 'ENOENT';
+  }
+}
+
+export function taskName(task: number): string {
+  return readKernelFile(`${TASKS}/${task}/comm`)?.trimEnd() ?? '';
+}
+
+/** The ms that a task has spent on a CPU, and waiting for one. */
+function schedulerTimes(directory: string): { running: number; waiting: number } | undefined {
+  const [running, waiting] = readKernelFile(`${directory}/schedstat`)?.split(' ') ?? [];
+  if (waiting === undefined) return undefined;
+  return { running: Number(running) / 1e6, waiting: Number(waiting) / 1e6 };
+}
+
+export function ownCpuWait(): number | undefined {
+  return schedulerTimes(OWN_TASK)?.waiting;
+}
+
+/** The ms that a task has had work to do. Without the scheduler's figures, its CPU time. */
+export function busyTime(task: number): number | undefined {
+  const times = schedulerTimes(`${TASKS}/${task}`);
+  if (times) return times.running + times.waiting;
+  const stat = readKernelFile(`${TASKS}/${task}/stat`);
+  // The name, in brackets, may hold spaces and brackets of its own.
+  const [user, system] = stat?.slice(stat.lastIndexOf(')')).split(' ').slice(12) ?? [];
+  return system === undefined ? undefined : (Number(user) + Number(system)) * MILLISECONDS_PER_TICK;
+}

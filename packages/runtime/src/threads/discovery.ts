@@ -1,0 +1,99 @@
+import { subscribe } from 'node:diagnostics_channel';
+import { performance } from 'node:perf_hooks';
+import { isMainThread, threadId, type Worker } from 'node:worker_threads';
+import { removeProcessGauges, removeSeriesOf } from '../collection/metrics';
+import { uptime } from '../loop';
+import { attempt } from '../os/files';
+import { hasEnded, listTasks, ownTask } from '../os/tasks';
+import { Slot } from './board';
+
+// Node has no list of workers. Each thread notes those that it makes, and puts them on the board
+// for the threads that cannot reach them.
+
+export const MAIN_ID = 0;
+
+export interface Child {
+  readonly worker: Worker;
+  readonly startedAt: number;
+  readonly task: number | undefined;
+}
+
+interface Family {
+  /** By thread id. */
+  readonly children: Map<number, Child>;
+  /** When this thread started: the process's start for the main thread. */
+  readonly startedAt: number;
+}
+
+/** Every copy of this package on a thread shares one. */
+const FAMILY = Symbol.for('statman.runtime.family.v1');
+
+export const family = ((globalThis as { [FAMILY]?: Family })[FAMILY] ??= watchThreads());
+
+function watchThreads(): Family {
+  // The channel is told from within `new Worker`, while the newest task is still that worker's.
+  subscribe('worker_threads', (message) => {
+    attempt(() => adopt((message as { worker: Worker }).worker, listTasks().at(-1)));
+  });
+  // The event comes a tick later, and so also for a worker made just before this was loaded.
+  process.on('worker', (worker) => attempt(() => adopt(worker, undefined)));
+  if (isMainThread) return { children: new Map(), startedAt: 0 };
+  return { children: new Map(), startedAt: ownSlot()?.startedAt ?? loopStart() };
+}
+
+function adopt(worker: Worker, newestTask: number | undefined): void {
+  const id = worker.threadId;
+  if (id === -1 || family.children.has(id)) return;
+  const isTaken = liveSlots().some((slot) => slot.task === newestTask && slot.id !== id);
+  const child = { worker, startedAt: uptime(), task: isTaken ? undefined : newestTask };
+  family.children.set(id, child);
+  // A worker that never loads this package is on the board by its parent alone.
+  Slot.open(id, child.startedAt)?.setParent(threadId, child.task);
+  ownSlot();
+  worker.once('exit', () => attempt(forgetEndedChildren));
+}
+
+function forgetEndedChildren(): void {
+  for (const [id, { worker }] of family.children) {
+    if (worker.threadId !== -1) continue;
+    family.children.delete(id);
+    forget(id);
+  }
+}
+
+/** Frees the slots of a thread that has ended and of its workers, which end with it. */
+function forget(id: number): void {
+  for (const slot of Slot.all()) {
+    if (slot.parent === id) forget(slot.id);
+    const { hasSeries } = slot;
+    if (slot.id !== id || !slot.free() || !hasSeries) continue;
+    removeSeriesOf(id);
+    if (!Slot.isAnyBeating()) removeProcessGauges();
+  }
+}
+
+/** The slots of the threads that are running, as far as can be told. */
+export function liveSlots(): Slot[] {
+  // A pool may have taken our `exit` listener off.
+  forgetEndedChildren();
+  for (const { id, parent, task } of Slot.all()) {
+    if (id !== MAIN_ID && parent === undefined && task !== undefined && hasEnded(task)) forget(id);
+  }
+  return Slot.all();
+}
+
+/** This thread's slot. A worker takes none if no other thread could tell when to free it. */
+export function ownSlot(): Slot | undefined {
+  const task = ownTask();
+  const slot =
+    isMainThread || task !== undefined
+      ? Slot.open(threadId, isMainThread ? 0 : loopStart())
+      : Slot.all().find(({ id }) => id === threadId);
+  if (task !== undefined) slot?.setTask(task);
+  return slot;
+}
+
+function loopStart(): number {
+  const { loopStart } = performance.nodeTiming;
+  return loopStart > 0 ? loopStart : uptime();
+}

@@ -1,0 +1,102 @@
+import { threadId } from 'node:worker_threads';
+import { checkOptions, quote } from '@statman/core/internal';
+import { idleTime, uptime } from '../loop';
+import { busyTime, listTasks, taskName } from '../os/tasks';
+import type { Slot } from './board';
+import { family, liveSlots, MAIN_ID, type Child } from './discovery';
+
+/** `pool` is libuv's, and `v8` the helpers for collecting garbage and compiling. */
+export type ThreadType = 'main' | 'worker' | 'pool' | 'v8' | 'other';
+
+/** One thread's totals, in ms. Moments count from the start of the process. */
+export interface ThreadReading {
+  readonly type: ThreadType;
+  /** Node's `threadId` for an event loop; the system's id for any other thread. */
+  readonly id: number;
+  /** Unknown for a thread that is no event loop. */
+  readonly startedAt?: number;
+  /** Time not spent waiting for events, by the loop's own account. */
+  readonly active?: number;
+  /** Time on a CPU or waiting for one, by the kernel's account. */
+  readonly busy?: number;
+  readonly task?: number;
+}
+
+/** What `utilization` takes. Its members are not part of the API. */
+export interface UtilizationSample {
+  readonly time: number;
+  readonly loops: readonly ThreadReading[];
+  readonly others?: readonly ThreadReading[];
+}
+
+export interface UtilizationOptions {
+  /** Adds the threads that are not event loops, where the system shows them. */
+  readonly all?: boolean;
+}
+
+/** Reads how long each thread has been active, for `utilization` to compare with a later sample. */
+export function getSample(options: UtilizationOptions = {}): UtilizationSample {
+  checkOptions('a utilization sample', options, ['all']);
+  const { all = false } = options;
+  if (typeof all !== 'boolean') {
+    throw new TypeError(`statman: all must be true or false, not ${quote(all)}`);
+  }
+  const sample = sampleLoops(liveSlots());
+  return all ? { ...sample, others: readOthers(sample.loops) } : sample;
+}
+
+export function sampleLoops(slots: readonly Slot[]): UtilizationSample {
+  const time = uptime();
+  const task = slots.find(({ id }) => id === threadId)?.task;
+  const own = { startedAt: family.startedAt, active: ownActiveTime(time), task };
+  const loops = new Map([[threadId, loop(threadId, own)]]);
+  for (const [id, child] of family.children) {
+    const slot = slots.find((each) => each.id === id);
+    loops.set(id, loop(id, readChild(child, slot?.task ?? child.task, time)));
+  }
+  for (const slot of slots) {
+    if (loops.has(slot.id)) continue;
+    const { id, startedAt, task } = slot;
+    loops.set(id, loop(id, { startedAt, task, active: slot.activeAt(time), busy: busyOf(task) }));
+  }
+  if (!loops.has(MAIN_ID)) {
+    const task = process.pid;
+    loops.set(MAIN_ID, loop(MAIN_ID, { startedAt: 0, task, busy: busyOf(task) }));
+  }
+  return { time, loops: [...loops.values()].sort((a, b) => a.id - b.id) };
+}
+
+/** All but the waiting for events: the code that runs before the loop starts is work too. */
+export function ownActiveTime(time: number): number {
+  return time - family.startedAt - idleTime();
+}
+
+type Totals = Omit<ThreadReading, 'type' | 'id'>;
+
+function loop(id: number, totals: Totals): ThreadReading {
+  return { type: id === MAIN_ID ? 'main' : 'worker', id, ...totals };
+}
+
+/** Node reads a worker's idle time without its help, so one that is stuck reads true. */
+function readChild({ worker, startedAt }: Child, task: number | undefined, time: number): Totals {
+  const { idle, active } = worker.performance.eventLoopUtilization();
+  if (idle + active > 0) return { startedAt, task, active: time - startedAt - idle };
+  // Node gives zeros until this thread has taken the worker's `online` event.
+  return { startedAt, task, active: busyOf(task) ?? time - startedAt };
+}
+
+function busyOf(task: number | undefined): number | undefined {
+  return task === undefined ? undefined : busyTime(task);
+}
+
+function readOthers(loops: readonly ThreadReading[]): ThreadReading[] {
+  const taken = new Set([process.pid, ...loops.map(({ task }) => task)]);
+  return listTasks()
+    .filter((task) => !taken.has(task))
+    .map((task) => ({ type: typeOf(taskName(task)), id: task, task, busy: busyTime(task) }));
+}
+
+function typeOf(name: string): ThreadType {
+  if (name === 'libuv-worker') return 'pool';
+  return name.includes('V8Worker') ? 'v8' : 'other';
+}
