@@ -3,10 +3,10 @@ import { readTable } from './table/reader';
 
 /** The totals of every series since it began, over all threads. Reading resets nothing. */
 export function snapshot(): Metric[] {
-  return [...scanMetrics()];
+  return [...scanMetrics()].filter((metric) => metric !== undefined);
 }
 
-/** As `snapshot`, but reads each series only when asked, so a caller can yield between them. */
-export function* scanMetrics(): Generator<Metric, void, undefined> {
-  for (const { metric } of readTable()) yield metric;
+/** As `snapshot`, but reads each series only when asked. `undefined` is only a chance to pause. */
+export function* scanMetrics(): Generator<Metric | undefined, void, undefined> {
+  for (const reading of readTable()) yield reading?.metric;
 }

@@ -41,6 +41,8 @@ export class ChangeTracker {
         ? undefined
         : this.baselines.get(identity)?.reading;
     for (const reading of readTable({ withRemoved: true, recall })) {
+      yield;
+      if (!reading) continue;
       const { identity, metric, removed } = reading;
       const baseline = this.baselines.get(identity);
       if (baseline) baseline.seenIn = seenIn;
@@ -52,7 +54,6 @@ export class ChangeTracker {
       if (baseline && (change || removed)) baseline.reading = reading;
       if (removed) gone.push(metric);
       else if (isLevel(metric)) levels.push(metric);
-      yield;
     }
     for (const [identity, baseline] of this.baselines) {
       if (baseline.seenIn === seenIn) continue;

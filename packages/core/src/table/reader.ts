@@ -5,10 +5,10 @@ import { splitSeriesId, type Labels, type Metric, type MetricType } from '../met
 import type { Declaration } from '../recording/declaration';
 import { hasExpired, metricOf, readDeclaration, removeSeries } from './catalog';
 import { revisionOf, wasDiscarded } from './catalog';
-import { belongsTo, seriesIn } from './cells';
-import { isIntact, isLive, nameOf, recordOf, type Entry } from './directory';
+import { belongsTo } from './cells';
+import { isLive, nameOf, recordOf, type Entry } from './directory';
+import { findCells } from './find-cells';
 import { reclaimCells } from './housekeeping';
-import { allLanes, cellsOf } from './lanes';
 import * as L from './layout';
 import { i32, i64 } from './memory';
 import { fingerprintOf, readCounter, readGauge, readHistogram } from './values';
@@ -44,12 +44,14 @@ export interface ReadOptions {
   readonly recall?: (identity: object) => Reading | undefined;
 }
 
-/** Reads the table one series at a time, so a caller can pause between them. */
-export function* readTable(options: ReadOptions = {}): Generator<Reading, void, undefined> {
+/** Reads one series at a time, so a caller can pause. `undefined` is only a chance to pause. */
+export function* readTable(
+  options: ReadOptions = {},
+): Generator<Reading | undefined, void, undefined> {
   const { withRemoved, recall } = options;
   reclaimCells();
   const time = processTime();
-  for (const { series, cells } of findCells()) {
+  for (const { series, cells } of yield* findCells()) {
     if (hasExpired(series, time)) removeSeries(series);
     const removed = !isLive(series);
     if (removed && (!withRemoved || wasDiscarded(series))) continue;
@@ -65,20 +67,6 @@ export function* readTable(options: ReadOptions = {}): Generator<Reading, void, 
     if (metric) yield { identity, metric, removed, fingerprint };
   }
   yield* readDropped();
-}
-
-function findCells(): Iterable<{ series: Entry; cells: number[] }> {
-  const bySlot = new Map<number, { series: Entry; cells: number[] }>();
-  for (const lane of allLanes().reverse()) {
-    for (const cell of cellsOf(lane)) {
-      const series = seriesIn(cell);
-      if (!series) continue;
-      const found = bySlot.get(series.slot);
-      if (found?.series.state === series.state) found.cells.push(cell);
-      else if (!found || isIntact(series)) bySlot.set(series.slot, { series, cells: [cell] });
-    }
-  }
-  return bySlot.values();
 }
 
 function describe(series: Entry): Description | undefined {

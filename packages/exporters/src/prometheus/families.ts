@@ -46,7 +46,7 @@ export class Grouper {
   ) {}
 
   *group<Value>(
-    metrics: Iterable<Metric>,
+    metrics: Iterable<Metric | undefined>,
     encoder: Encoder<Value, unknown>,
   ): Steps<Family<Value>[]> {
     const families: Family<Value>[] = [];
@@ -56,6 +56,8 @@ export class Grouper {
       histogram: new Map<string, Family<Value>>(),
     };
     for (const metric of metrics) {
+      yield;
+      if (!metric) continue;
       let family = byKey[metric.type].get(metric.key);
       if (!family) {
         byKey[metric.type].set(metric.key, (family = this.familyOf(metric)));
@@ -65,7 +67,6 @@ export class Grouper {
       for (const name of Object.keys(labels)) family.labelNames.set(name, name);
       family.labels.push(labels);
       family.values.push(encoder.keep(metric, family.buckets));
-      yield;
     }
     yield* this.nameFamilies(families);
     yield* this.nameLabels(families);

@@ -16,15 +16,24 @@ const ZERO_EXPONENT = -128;
 const MAX_GAP = 2;
 const CHUNK_BYTES = 32_000;
 
-/** Delimited `MetricFamily` messages. A histogram is kept as its message, native and classic. */
-export class ProtobufEncoder implements Encoder<number | Uint8Array, Uint8Array> {
+/**
+ * Delimited `MetricFamily` messages, with native and classic buckets. Histograms are encoded as
+ * they are read, end to end in `chunks`, and kept as their place in `spans`.
+ */
+export class ProtobufEncoder implements Encoder<number, Uint8Array> {
   private readonly Writer = protobuf().Writer;
   private readonly counts: number[] = [];
+  private readonly chunks: Uint8Array[] = [];
+  /** Three numbers for each histogram: its chunk, and its start and end there. */
+  private readonly spans: number[] = [];
+  private chunk = this.Writer.create();
 
-  keep(metric: Metric, buckets: ClassicBuckets | undefined): number | Uint8Array {
+  keep(metric: Metric, buckets: ClassicBuckets | undefined): number {
     if (!buckets) return metric.value as number;
+    if (this.chunk.pos >= CHUNK_BYTES) this.endChunk();
     const table = metric.value as BinnedTable;
-    const writer = this.Writer.create();
+    const writer = this.chunk;
+    const start = writer.pos;
     writer.uint32(varintField(1)).uint64(table.count).uint32(fixed64Field(2)).double(table.sum);
     buckets.count(table, this.counts, 0);
     buckets.bounds.forEach((bound, b) => {
@@ -32,19 +41,18 @@ export class ProtobufEncoder implements Encoder<number | Uint8Array, Uint8Array>
       writer.uint32(fixed64Field(2)).double(bound).ldelim();
     });
     writeNative(writer, table);
-    return writer.finish();
+    return this.spans.push(this.chunks.length, start, writer.pos) - 3;
   }
 
-  *write(
-    families: readonly Family<number | Uint8Array>[],
-  ): Generator<Uint8Array | undefined, void, undefined> {
+  *write(families: readonly Family<number>[]): Generator<Uint8Array | undefined, void, undefined> {
+    this.endChunk();
     let page = this.Writer.create();
     for (const family of families) {
       // A family's length comes before it, so its parts wait until all are written.
       const parts: Uint8Array[] = [];
       let writer = this.headOf(family);
       for (let i = 0; i < family.values.length; i++) {
-        writeSeries(writer, family, i);
+        this.writeSeries(writer, family, i);
         if (writer.pos >= CHUNK_BYTES) {
           parts.push(writer.finish());
           writer = this.Writer.create();
@@ -72,20 +80,30 @@ export class ProtobufEncoder implements Encoder<number | Uint8Array, Uint8Array>
     writer.uint32(varintField(3)).uint32(TYPE_NUMBERS[type]);
     return unit === '' ? writer : writer.uint32(sizedField(5)).string(unit);
   }
-}
 
-function writeSeries(writer: Writer, family: Family<number | Uint8Array>, i: number): void {
-  writer.uint32(sizedField(4)).fork();
-  for (const [name, text] of Object.entries(family.labels[i]!)) {
-    if (text === '') continue;
-    writer.uint32(sizedField(1)).fork().uint32(sizedField(1)).string(family.labelNames.get(name)!);
-    writer.uint32(sizedField(2)).string(wellFormed(text)).ldelim();
+  private endChunk(): void {
+    this.chunks.push(this.chunk.finish());
+    this.chunk = this.Writer.create();
   }
-  const value = family.values[i]!;
-  writer.uint32(sizedField(VALUE_FIELDS[family.type]));
-  if (typeof value === 'number') writer.fork().uint32(fixed64Field(1)).double(value).ldelim();
-  else writer.bytes(value);
-  writer.ldelim();
+
+  private writeSeries(writer: Writer, family: Family<number>, i: number): void {
+    writer.uint32(sizedField(4)).fork();
+    for (const [name, text] of Object.entries(family.labels[i]!)) {
+      if (text === '') continue;
+      writer.uint32(sizedField(1)).fork();
+      writer.uint32(sizedField(1)).string(family.labelNames.get(name)!);
+      writer.uint32(sizedField(2)).string(wellFormed(text)).ldelim();
+    }
+    const value = family.values[i]!;
+    writer.uint32(sizedField(VALUE_FIELDS[family.type]));
+    if (family.buckets) {
+      const { chunks, spans } = this;
+      writer.bytes(chunks[spans[value]!]!.subarray(spans[value + 1], spans[value + 2]));
+    } else {
+      writer.fork().uint32(fixed64Field(1)).double(value).ldelim();
+    }
+    writer.ldelim();
+  }
 }
 
 function writeNative(writer: Writer, table: BinnedTable): void {
@@ -119,27 +137,26 @@ function writeSide(writer: Writer, buckets: Buckets, firstIndex: number, field: 
     start = next;
   }
 
-  writer.uint32(sizedField(field + 1)).fork();
+  const deltas: number[] = [];
+  let largest = 0;
   for (let i = first, previous = 0; i < indexes.length; i++) {
     const gap = i === first ? 0 : indexes[i]! - indexes[i - 1]! - 1;
     for (let empty = gap <= MAX_GAP ? gap : 0; empty > 0; empty--) {
-      writeDelta(writer, -previous);
+      deltas.push(0 - previous);
       previous = 0;
     }
-    writeDelta(writer, counts[i]! - previous);
+    deltas.push(counts[i]! - previous);
     previous = counts[i]!;
+    largest = Math.max(largest, previous);
   }
-  writer.ldelim();
+  writer.uint32(sizedField(field + 1));
+  // Both give the same bytes for small numbers, and the narrow one is much quicker.
+  if (largest < 2 ** 30) writer.sint32s(deltas);
+  else writer.sint64s(deltas);
   return tiny;
 }
 
 function writeSpan(writer: Writer, field: number, offset: number, length: number): void {
   writer.uint32(sizedField(field)).fork().uint32(varintField(1)).sint32(offset);
   writer.uint32(varintField(2)).uint32(length).ldelim();
-}
-
-/** Both give the same bytes for a small number, and the narrow one is much quicker. */
-function writeDelta(writer: Writer, delta: number): void {
-  if (Math.abs(delta) < 2 ** 30) writer.sint32(delta);
-  else writer.sint64(delta);
 }
