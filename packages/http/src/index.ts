@@ -1,1 +1,2 @@
-export {};
+export { instrumentHttp, type HttpInstrumentation, type HttpTarget } from './instrument';
+export type { HttpOptions } from './options';

@@ -1,0 +1,72 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import { quoteError } from '@statman/core/internal';
+import type { Undo } from './intercept';
+import type { Measurement, RouteSource } from './measurement';
+import type { Meter } from './meter';
+import { instrumentServer, isServer } from './server';
+
+interface Request {
+  readonly raw: IncomingMessage;
+  readonly routeOptions: { readonly url?: string };
+}
+
+interface Reply {
+  readonly raw: ServerResponse;
+}
+
+type Done = () => void;
+
+interface Fastify {
+  readonly server: unknown;
+  addHook(name: 'onRequest', hook: (request: Request, reply: Reply, done: Done) => void): void;
+  addHook(
+    name: 'onSend',
+    hook: (request: Request, reply: Reply, payload: unknown, done: Done) => void,
+  ): void;
+}
+
+export function isFastify(target: unknown): target is Fastify {
+  const candidate = target as Partial<Fastify> | undefined;
+  return typeof candidate?.addHook === 'function' && candidate.server !== undefined;
+}
+
+/** Read as the response ends, since `reply.callNotFound()` takes a request's route away. */
+class FastifyRoute implements RouteSource {
+  constructor(private readonly request: Request) {}
+
+  template(): string | undefined {
+    return this.request.routeOptions.url;
+  }
+}
+
+/**
+ * The server sees a request first, and sees those that Fastify refuses before any hook. The hooks
+ * know the route, and see what passes the server by: `inject()`, and the second server that Fastify
+ * opens when `localhost` has two addresses.
+ */
+export function instrumentFastify(app: Fastify, meter: Meter): Undo {
+  function measure(request: Request, reply: Reply): Measurement | undefined {
+    const measurement = meter.measure(request.raw, reply.raw);
+    if (measurement) measurement.routeSource ??= new FastifyRoute(request);
+    return measurement;
+  }
+
+  try {
+    app.addHook('onRequest', (request, reply, done) => {
+      const breakdown = measure(request, reply)?.breakdown;
+      if (breakdown) breakdown.run(done, undefined, []);
+      else done();
+    });
+    // For a request that an earlier onRequest hook answers.
+    app.addHook('onSend', (request, reply, _payload, done) => {
+      measure(request, reply);
+      done();
+    });
+  } catch (error) {
+    throw new Error(
+      `statman: call instrumentHttp before the application's listen(), ready() or inject(); Fastify said ${quoteError(error)}`,
+      { cause: error },
+    );
+  }
+  return isServer(app.server) ? instrumentServer(app.server, meter) : () => undefined;
+}
