@@ -1,1 +1,3 @@
-export {};
+export type { DashboardHandlerOptions, DashboardOptions, ServeDashboardOptions } from './options';
+export { dashboardHandler, type DashboardHandler } from './server/handler';
+export { serveDashboard, type Dashboard } from './server/serve';

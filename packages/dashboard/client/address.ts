@@ -1,0 +1,50 @@
+import { VIEW_NAMES, type Subject, type ViewName } from '../src/shared/frames';
+
+// The address after '#' holds the whole view, as the query of the stream that feeds it.
+
+export type Changes = Readonly<Record<string, string | readonly string[] | undefined>>;
+
+export const DEFAULT_WINDOW = 60;
+
+export function address(): URLSearchParams {
+  return new URLSearchParams(location.hash.slice(1));
+}
+
+export function currentView(): ViewName {
+  return VIEW_NAMES.find((name) => name === address().get('view')) ?? 'overview';
+}
+
+function withChanges(query: URLSearchParams, changes: Changes): string {
+  for (const [name, values] of Object.entries(changes)) {
+    query.delete(name);
+    for (const value of [values ?? []].flat()) if (value !== '') query.append(name, value);
+  }
+  return `#${query.toString()}`;
+}
+
+/** A link to this view with some changes. */
+export function linkWith(changes: Changes): string {
+  return withChanges(address(), changes);
+}
+
+/** A link to another view, which keeps the window and the node. */
+export function linkTo(view: ViewName, changes: Changes = {}): string {
+  const [window, node] = ['window', 'node'].map((name) => address().get(name) ?? undefined);
+  return withChanges(new URLSearchParams(), { view, window, node, ...changes });
+}
+
+export function linkToSubject({ type, key, labels, node }: Subject): string {
+  const label = Object.entries(labels).map((pair) => pair.join('='));
+  return linkTo('metric', { type, key, label, ...(node !== undefined && { node }) });
+}
+
+/** Changes this view without adding to the browser's history. */
+export function change(changes: Changes): void {
+  location.replace(linkWith(changes));
+}
+
+/** The page may be mounted under any path, and be opened with or without a trailing slash. */
+export function streamUrl(): string {
+  const query = linkWith({ view: currentView() }).slice(1);
+  return `${location.origin}${location.pathname.replace(/\/$/, '')}/api/stream?${query}`;
+}

@@ -1,0 +1,80 @@
+import type { ListName, Row } from '../src/shared/frames';
+import { formatPercent, formatRate, formatValue } from '../src/shared/units';
+import { linkToSubject } from './address';
+import { sparkline } from './charts/sparkline';
+import { setText } from './dom';
+import { numberColumn, renderBar, renderLink, type Column } from './table';
+
+export function rowId({ subject }: Row): string {
+  return JSON.stringify(subject);
+}
+
+export function nameColumn(title: string): Column<Row> {
+  return {
+    title,
+    classes: 'name',
+    sort: 'name',
+    render: (cell, { subject, badge, name, note }) =>
+      renderLink(cell, linkToSubject(subject), { badge, text: name, note }),
+  };
+}
+
+function trend(title: string, classes: string): Column<Row> {
+  return {
+    title,
+    classes: `trend ${classes}`,
+    render: (cell, row) => cell.replaceChildren(sparkline(row.trend ?? [])),
+  };
+}
+
+const errors: Column<Row> = {
+  title: 'Errors',
+  classes: 'number',
+  sort: 'errors',
+  render(cell, row) {
+    setText(cell, formatPercent(row.errors));
+    cell.dataset.tone = row.errors ? 'bad' : 'quiet';
+  },
+};
+
+const totalTime: Column<Row> = {
+  title: 'Total time',
+  classes: 'number with-bar medium',
+  sort: 'total',
+  render(cell, { total, unit }, rows) {
+    const most = Math.max(...rows.map((row) => row.total ?? 0));
+    renderBar(cell, formatValue(total, unit), (total ?? 0) / most);
+  },
+};
+
+function figure(title: string, name: 'median' | 'p99' | 'total' | 'value', classes = '') {
+  return numberColumn<Row>(title, (row) => formatValue(row[name], row.unit), {
+    sort: name,
+    classes,
+  });
+}
+
+const rate = numberColumn<Row>(
+  'Rate',
+  (row) => formatRate(row.rate, row.subject.type === 'counter' ? row.unit : ''),
+  { sort: 'rate' },
+);
+
+const [median, p99] = [figure('Median', 'median', 'medium'), figure('p99', 'p99')];
+
+/** The columns of figures in each list. */
+export const FIGURES: Record<ListName, Column<Row>[]> = {
+  operations: [rate, errors, median, p99, totalTime],
+  histograms: [rate, median, p99, figure('Sum', 'total', 'medium')],
+  counters: [rate, figure('In window', 'total')],
+  gauges: [figure('Value', 'value')],
+};
+
+export function listColumns(list: ListName): Column<Row>[] {
+  const isNarrow = list === 'counters' || list === 'gauges';
+  return [
+    nameColumn(list === 'operations' ? 'Method or route' : 'Metric'),
+    trend(list === 'gauges' ? 'Trend' : 'Rate trend', isNarrow ? 'medium' : 'wide'),
+    ...FIGURES[list],
+  ];
+}

@@ -1,0 +1,58 @@
+type Child = Node | string | false | undefined;
+
+/** Strings become text nodes. Nothing on this page parses HTML, and its CSP would not let it. */
+export function h<Tag extends keyof HTMLElementTagNameMap>(
+  tag: Tag,
+  attributes: Record<string, string> = {},
+  ...children: Child[]
+): HTMLElementTagNameMap[Tag] {
+  const element = document.createElement(tag);
+  for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
+  setChildren(element, ...children);
+  return element;
+}
+
+export function setChildren(element: Element, ...children: Child[]): void {
+  element.replaceChildren(...children.filter((child) => child !== false && child !== undefined));
+}
+
+/** Leaves unchanged text alone, so that a selection survives the next frame. */
+export function setText(element: Element, text: string): void {
+  if (element.textContent !== text) element.textContent = text;
+}
+
+export function svg(tag: string, attributes: Record<string, string>, ...children: Node[]): Element {
+  const element = document.createElementNS('http://www.w3.org/2000/svg', tag);
+  for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
+  element.append(...children);
+  return element;
+}
+
+const ICONS = {
+  logo: 'M3 13V9M6.3 13V3M9.7 13V6.5M13 13v-2',
+  pause: 'M5.5 3.5v9M10.5 3.5v9',
+  play: 'M5 3.2v9.6L12.5 8z',
+  theme: 'M13.3 9.6A5.6 5.6 0 0 1 6.4 2.7a5.6 5.6 0 1 0 6.9 6.9z',
+  search: 'M7 2.5a4.5 4.5 0 1 0 0 9 4.5 4.5 0 0 0 0-9zM10.4 10.4l3.1 3.1',
+  close: 'M5 5l6 6M11 5l-6 6',
+};
+
+export function icon(name: keyof typeof ICONS): Element {
+  const attributes = { class: 'icon', viewBox: '0 0 16 16', 'aria-hidden': 'true' };
+  return svg('svg', attributes, svg('path', { d: ICONS[name] }));
+}
+
+export function button(attributes: Record<string, string>, act: () => void, ...children: Child[]) {
+  const element = h('button', { type: 'button', ...attributes }, ...children);
+  element.addEventListener('click', act);
+  return element;
+}
+
+/** A titled box. Further children stand at the title's right. */
+export function card(title: string | Node, body: Node, ...beside: Child[]): HTMLElement {
+  return h('section', { class: 'card' }, h('header', {}, h('h2', {}, title), ...beside), body);
+}
+
+export function plural(count: number, noun: string): string {
+  return `${count.toLocaleString('en')} ${noun}${count === 1 ? '' : 's'}`;
+}

@@ -1,0 +1,113 @@
+import type { Status, ViewName } from '../src/shared/frames';
+import { address, change, currentView, DEFAULT_WINDOW, linkTo, linkWith } from './address';
+import { button, h, icon, plural, setChildren, setText } from './dom';
+import { toggleTheme } from './theme';
+
+export const TAB_TITLES = {
+  overview: 'Overview',
+  operations: 'Methods and routes',
+  histograms: 'Histograms',
+  counters: 'Counters',
+  gauges: 'Gauges',
+  nodes: 'Nodes',
+} satisfies Partial<Record<ViewName, string>>;
+
+export const TABS = Object.keys(TAB_TITLES) as (keyof typeof TAB_TITLES)[];
+
+const WINDOWS = [10, 60, 300, 900, 3600, 21_600, 86_400];
+
+export type Liveness = 'Connecting' | 'Live' | 'Paused' | 'Offline';
+
+function windowTitle(seconds: number): string {
+  if (seconds % 3600 === 0) return `${seconds / 3600}h`;
+  return seconds % 60 === 0 ? `${seconds / 60}m` : `${seconds}s`;
+}
+
+/** The tabs and the controls. */
+export class Header {
+  readonly element: HTMLElement;
+  private readonly brand = h('a', { class: 'brand' }, icon('logo'), h('span', {}, 'statman'));
+  private readonly tabs = TABS.map((view) => h('a', {}, TAB_TITLES[view]));
+  private readonly liveness = h('span', { class: 'liveness' });
+  private readonly windows = h('div', { class: 'segments', role: 'group', 'aria-label': 'Window' });
+  private readonly pause: HTMLButtonElement;
+  private readonly nodeName = h('span');
+  private readonly node = h(
+    'a',
+    { class: 'chip', title: 'Show all nodes' },
+    this.nodeName,
+    icon('close'),
+  );
+  private choices: number[] = [];
+  private window = DEFAULT_WINDOW;
+
+  constructor(togglePause: () => void) {
+    this.pause = button({ class: 'tool' }, togglePause);
+    const theme = { class: 'tool', 'aria-label': 'Switch theme', title: 'Switch theme (t)' };
+    this.element = h(
+      'header',
+      { class: 'top' },
+      this.brand,
+      h('nav', { 'aria-label': 'Views' }, ...this.tabs),
+      this.node,
+      h(
+        'div',
+        { class: 'controls' },
+        this.liveness,
+        this.windows,
+        this.pause,
+        button(theme, toggleTheme, icon('theme')),
+      ),
+    );
+  }
+
+  show(liveness: Liveness, isPaused: boolean, status: Status | undefined): void {
+    this.brand.href = linkTo('overview');
+    for (const [i, tab] of this.tabs.entries()) {
+      tab.href = linkTo(TABS[i]!);
+      const wasCurrent = tab.ariaCurrent !== null;
+      tab.ariaCurrent = TABS[i] === currentView() ? 'page' : null;
+      // On a phone the tabs scroll sideways.
+      if (tab.ariaCurrent && !wasCurrent)
+        tab.scrollIntoView({ block: 'nearest', inline: 'center' });
+    }
+
+    const node = address().get('node');
+    this.node.hidden = node === null;
+    this.node.href = linkWith({ node: undefined });
+    setText(this.nodeName, `Node ${node ?? ''}`);
+
+    setText(this.liveness, liveness);
+    this.liveness.dataset.state = liveness;
+    this.liveness.title = status ? plural(status.nodeCount, 'node') : '';
+    const action = isPaused ? 'Resume' : 'Pause';
+    if (this.pause.ariaLabel !== action) setChildren(this.pause, icon(isPaused ? 'play' : 'pause'));
+    this.pause.ariaLabel = action;
+    this.pause.title = `${action} (p)`;
+    this.showWindows(status?.maxWindow ?? DEFAULT_WINDOW);
+  }
+
+  /** Goes to the next longer (1) or shorter (-1) window. */
+  stepWindow(step: number): void {
+    const seconds = this.choices[this.choices.indexOf(this.window) + step];
+    if (seconds !== undefined) change({ window: String(seconds) });
+  }
+
+  private showWindows(longest: number): void {
+    this.window = Number(address().get('window')) || Math.min(DEFAULT_WINDOW, longest);
+    const offered = new Set([
+      ...WINDOWS.filter((seconds) => seconds < longest),
+      longest,
+      this.window,
+    ]);
+    const choices = [...offered].sort((a, b) => a - b);
+    if (String(choices) !== String(this.choices)) {
+      const choose = (seconds: number) => () => change({ window: String(seconds) });
+      setChildren(this.windows, ...choices.map((s) => button({}, choose(s), windowTitle(s))));
+      this.choices = choices;
+    }
+    for (const [i, choice] of [...this.windows.children].entries()) {
+      choice.ariaPressed = String(choices[i] === this.window);
+    }
+  }
+}

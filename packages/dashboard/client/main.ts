@@ -1,0 +1,95 @@
+import type { Status, ViewName } from '../src/shared/frames';
+import { address, currentView, streamUrl } from './address';
+import { connect, type Problem } from './connection';
+import { h } from './dom';
+import { Header, TAB_TITLES, type Liveness } from './header';
+import { listenToKeys } from './keyboard';
+import { Notices } from './notices';
+import { followTheme } from './theme';
+import { listView } from './views/list';
+import { metricView } from './views/metric';
+import { nodesView } from './views/nodes';
+import { overviewView } from './views/overview';
+import type { View } from './views/view';
+
+const header = new Header(togglePause);
+const notices = new Notices();
+const content = h('div', { class: 'content' });
+
+let shown: { id: string; view: View } | undefined;
+let disconnect: (() => void) | undefined;
+let status: Status | undefined;
+let problem: Problem | undefined;
+let isPaused = false;
+
+function createView(name: ViewName): View {
+  if (name === 'overview') return overviewView();
+  if (name === 'metric') return metricView();
+  return name === 'nodes' ? nodesView() : listView(name);
+}
+
+function liveness(): Liveness {
+  if (problem) return 'Offline';
+  if (isPaused) return 'Paused';
+  return status ? 'Live' : 'Connecting';
+}
+
+function showState(): void {
+  header.show(liveness(), isPaused, status);
+  notices.show(status, problem);
+  content.classList.toggle('is-outdated', problem !== undefined);
+  content.hidden =
+    problem?.kind === 'invalid' || (shown?.id === 'overview' && status?.nodeCount === 0);
+}
+
+/** While paused, takes one frame and hangs up, so that links still work. */
+function listen(): void {
+  disconnect?.();
+  disconnect = connect(streamUrl(), {
+    frame(frame) {
+      status = frame.status;
+      problem = undefined;
+      showState();
+      content.ariaBusy = 'false';
+      shown?.view.update(frame.content);
+      if (isPaused) disconnect?.();
+    },
+    problem(latest) {
+      problem = latest;
+      showState();
+    },
+  });
+}
+
+function navigate(): void {
+  const name = currentView();
+  const id = name === 'metric' ? `metric ${address().get('key') ?? ''}` : name;
+  if (shown?.id !== id) {
+    shown?.view.destroy?.();
+    shown = { id, view: createView(name) };
+    content.replaceChildren(shown.view.element);
+    content.ariaBusy = 'true';
+    scrollTo(0, 0);
+  }
+  document.title = `${name === 'metric' ? (address().get('key') ?? '') : TAB_TITLES[name]} · statman`;
+  showState();
+  listen();
+}
+
+function togglePause(): void {
+  isPaused = !isPaused;
+  if (isPaused) disconnect?.();
+  else listen();
+  showState();
+}
+
+followTheme();
+const main = h('main', {}, notices.element, content);
+document.body.append(header.element, main, listenToKeys(header, togglePause));
+addEventListener('hashchange', navigate);
+// A tab that nobody sees costs the service nothing.
+document.addEventListener('visibilitychange', () => {
+  if (document.hidden) disconnect?.();
+  else if (!isPaused) listen();
+});
+navigate();

@@ -1,0 +1,116 @@
+import { defaultOrder, type SortName } from '../src/shared/frames';
+import { change } from './address';
+import { button, h, setText } from './dom';
+
+export interface Column<Row> {
+  readonly title: string;
+  /** CSS classes: `number` aligns right; `wide` and `medium` are left out on narrower screens. */
+  readonly classes: string;
+  readonly sort?: SortName;
+  /** Fills in a cell, which is kept from frame to frame for as long as its row is listed. */
+  render(cell: HTMLElement, row: Row, rows: readonly Row[]): void;
+}
+
+export function numberColumn<Row>(
+  title: string,
+  text: (row: Row) => string,
+  { sort, classes = '' }: { sort?: SortName; classes?: string } = {},
+): Column<Row> {
+  return {
+    title,
+    sort,
+    classes: `number ${classes}`,
+    render: (cell, row) => setText(cell, text(row)),
+  };
+}
+
+export interface TableOptions<Row> {
+  readonly label: string;
+  readonly columns: readonly Column<Row>[];
+  readonly idOf: (row: Row) => string;
+  readonly isSortable?: boolean;
+}
+
+/** A table that updates in place, so that focus and selections outlast a frame. */
+export class Table<Row> {
+  readonly element: HTMLTableElement;
+  private readonly body = h('tbody');
+  private readonly headers: HTMLElement[];
+  private lines = new Map<string, HTMLTableRowElement>();
+
+  constructor(private readonly options: TableOptions<Row>) {
+    this.headers = options.columns.map((column) => this.header(column));
+    const head = h('thead', {}, h('tr', {}, ...this.headers));
+    this.element = h('table', { 'aria-label': options.label }, head, this.body);
+  }
+
+  showSort(sort: string, order: string): void {
+    for (const [i, header] of this.headers.entries()) {
+      const isSorted = this.options.columns[i]!.sort === sort;
+      header.ariaSort = isSorted ? (order === 'asc' ? 'ascending' : 'descending') : null;
+    }
+  }
+
+  update(rows: readonly Row[]): void {
+    const { columns, idOf } = this.options;
+    const focused = document.activeElement;
+    const lines = new Map<string, HTMLTableRowElement>();
+    for (const row of rows) {
+      const id = idOf(row);
+      const line =
+        this.lines.get(id) ?? h('tr', {}, ...columns.map((c) => h('td', { class: c.classes })));
+      for (const [i, column] of columns.entries()) column.render(line.cells[i]!, row, rows);
+      lines.set(id, line);
+    }
+    for (const [id, line] of this.lines) if (!lines.has(id)) line.remove();
+    for (const [i, line] of [...lines.values()].entries()) {
+      if (this.body.rows[i] !== line) this.body.insertBefore(line, this.body.rows[i] ?? null);
+    }
+    this.lines = lines;
+    // Moving a row takes the focus from it.
+    if (focused instanceof HTMLElement && focused !== document.activeElement) {
+      focused.focus({ preventScroll: true });
+    }
+  }
+
+  private header({ title, classes, sort }: Column<Row>): HTMLElement {
+    const header = h('th', { scope: 'col', class: classes });
+    if (!sort || !this.options.isSortable) {
+      header.append(title);
+      return header;
+    }
+    const resort = (): void => {
+      const reversed = header.ariaSort === 'ascending' ? 'desc' : 'asc';
+      change({ sort, order: header.ariaSort ? reversed : defaultOrder(sort), offset: undefined });
+    };
+    header.append(button({}, resort, title));
+    return header;
+  }
+}
+
+/** Makes the cell one link, and keeps that element while its text stays the same. */
+export function renderLink(
+  cell: HTMLElement,
+  href: string,
+  parts: Record<string, string | undefined>,
+) {
+  const shown = Object.entries(parts).filter((part): part is [string, string] => Boolean(part[1]));
+  const title = shown.map(([, text]) => text).join(' ');
+  let link = cell.querySelector('a');
+  if (link?.title !== title) {
+    link = h(
+      'a',
+      { title },
+      ...shown.flatMap(([name, text]) => [h('span', { class: name }, text), ' ']),
+    );
+    cell.replaceChildren(link);
+  }
+  link.setAttribute('href', href);
+}
+
+/** A figure beside a bar that is `fraction` of the way full. */
+export function renderBar(cell: HTMLElement, text: string, fraction: number): void {
+  if (!cell.firstChild) cell.append(h('span'), h('span', { class: 'bar' }, h('i')));
+  setText(cell.firstElementChild!, text);
+  cell.querySelector('i')!.style.width = `${100 * Math.min(1, Math.max(0, fraction || 0))}%`;
+}

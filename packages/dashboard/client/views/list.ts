@@ -1,0 +1,46 @@
+import { LIST_NAMES, type List, type ListName } from '../../src/shared/frames';
+import { address, linkTo } from '../address';
+import { listColumns, rowId } from '../columns';
+import { h, setChildren } from '../dom';
+import { TAB_TITLES } from '../header';
+import { PagedTable } from './paged';
+import type { View } from './view';
+
+const HOW_TO_ADD: Record<ListName, string> = {
+  operations: '@Runtime() async find() {}',
+  histograms: "record('payload.size', 512)",
+  counters: "incr('queue.in')",
+  gauges: "setGauge('queue.size', 12)",
+};
+
+export function listView(list: ListName): View<List> {
+  const label = TAB_TITLES[list];
+  const table = new PagedTable(list, { label, columns: listColumns(list), idOf: rowId });
+
+  function explainEmpty({ matches }: List): HTMLElement[] {
+    const search = address().get('search');
+    if (search === null) {
+      const hint = h('p', {}, 'Add one with ', h('code', {}, HOW_TO_ADD[list]));
+      return [h('h2', {}, `No ${label.toLowerCase()} yet`), hint];
+    }
+    const elsewhere = LIST_NAMES.filter((name) => matches[name] > 0).map((name) => {
+      const text = `${matches[name].toLocaleString('en')} in ${TAB_TITLES[name]}`;
+      return h('a', { class: 'more', href: linkTo(name, { search }) }, text);
+    });
+    return [h('h2', {}, `No ${label.toLowerCase()} match “${search}”`), h('p', {}, ...elsewhere)];
+  }
+
+  let explained = '';
+  return {
+    element: table.element,
+    update(content) {
+      table.update(content);
+      // Built anew only on a change, or a link in it could not keep the focus.
+      const state = JSON.stringify([location.hash, content.matches]);
+      if (content.count === 0 && state !== explained)
+        setChildren(table.empty, ...explainEmpty(content));
+      explained = state;
+    },
+    destroy: () => table.destroy(),
+  };
+}

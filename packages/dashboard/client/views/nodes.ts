@@ -1,0 +1,45 @@
+import type { NodeRow, Nodes } from '../../src/shared/frames';
+import { formatPercent, formatRate, formatValue } from '../../src/shared/units';
+import { linkTo } from '../address';
+import { h, setText } from '../dom';
+import { numberColumn, renderBar, renderLink, type Column } from '../table';
+import { PagedTable } from './paged';
+import type { View } from './view';
+
+const COLUMNS: Column<NodeRow>[] = [
+  {
+    title: 'Node',
+    classes: 'name',
+    render: (cell, { node }) => renderLink(cell, linkTo('overview', { node }), { text: node }),
+  },
+  {
+    title: 'State',
+    classes: 'state',
+    render(cell, { stale, left, age }) {
+      const time = formatValue(Math.round(age / 1000), 's');
+      setText(cell, left ? `Left ${time} ago` : stale ? `Stale for ${time}` : 'Reporting');
+      cell.dataset.tone = left ? 'quiet' : stale ? 'warn' : 'good';
+    },
+  },
+  numberColumn('Throughput', (row) => formatRate(row.rate)),
+  numberColumn('Memory', (row) => formatValue(row.memory, 'By'), { classes: 'medium' }),
+  {
+    title: 'Busiest thread',
+    classes: 'number with-bar medium',
+    render: (cell, row) => renderBar(cell, formatPercent(row.utilization), row.utilization ?? 0),
+  },
+];
+
+export function nodesView(): View<Nodes> {
+  const table = new PagedTable('nodes', {
+    label: 'Nodes',
+    columns: COLUMNS,
+    idOf: (row) => row.node,
+  });
+  table.empty.append(h('h2', {}, 'No nodes found'));
+  return {
+    element: table.element,
+    update: (content) => table.update(content),
+    destroy: () => table.destroy(),
+  };
+}

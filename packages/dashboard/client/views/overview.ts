@@ -1,0 +1,95 @@
+import type { Overview, Panel } from '../../src/shared/frames';
+import { formatPercent, formatRate, formatValue } from '../../src/shared/units';
+import { linkTo } from '../address';
+import { PERCENTILE_COLORS } from '../charts/distribution';
+import { TimeChart, type TimeChartOptions } from '../charts/time-chart';
+import { listColumns, rowId } from '../columns';
+import { card, h, setText } from '../dom';
+import { Table } from '../table';
+import type { View } from './view';
+
+const seconds = (value: number | null) => formatValue(value, 's');
+const bytes = (value: number | null) => formatValue(value, 'By');
+const whenEmpty = 'No runtime metrics';
+
+/** A headline figure over its chart. */
+class PanelCard extends TimeChart {
+  private readonly figure = h('strong');
+  private readonly caption = h('span');
+  private readonly format: TimeChartOptions['format'];
+  readonly card: HTMLElement;
+
+  constructor(options: TimeChartOptions) {
+    super(options);
+    this.format = options.format;
+    const headline = h('p', { class: 'headline' }, this.figure, this.caption);
+    this.card = card(options.label, h('div', {}, headline, this.element));
+  }
+
+  show(panel: Panel, caption: string, isAlarming = false): void {
+    setText(this.figure, this.format(panel.headline));
+    setText(this.caption, panel.headline === null ? '' : caption);
+    this.figure.dataset.tone = isAlarming ? 'bad' : '';
+    this.update(panel);
+  }
+}
+
+export function overviewView(): View<Overview> {
+  const traffic = {
+    throughput: new PanelCard({ label: 'Throughput', format: formatRate }),
+    errors: new PanelCard({
+      label: 'Error rate',
+      format: formatPercent,
+      colors: ['red'],
+      reach: 0.01,
+    }),
+    latency: new PanelCard({ label: 'Latency', format: seconds, colors: PERCENTILE_COLORS }),
+  };
+  const runtime = {
+    utilization: new PanelCard({
+      label: 'Thread utilization',
+      format: formatPercent,
+      reach: 1,
+      whenEmpty,
+    }),
+    delay: new PanelCard({
+      label: 'Event loop delay',
+      format: seconds,
+      colors: ['blue', 'violet'],
+      whenEmpty,
+    }),
+    memory: new PanelCard({ label: 'Memory', format: bytes, whenEmpty }),
+    gc: new PanelCard({ label: 'Garbage collection', format: formatPercent, reach: 0.01 }),
+  };
+  const label = 'Where the time goes';
+  const busiest = new Table({ label, columns: listColumns('operations'), idOf: rowId });
+  const more = h('a', { class: 'more' }, 'See all');
+  const busiestCard = card(label, busiest.element, more);
+
+  return {
+    element: h(
+      'div',
+      { class: 'stack' },
+      h('div', { class: 'panels traffic' }, ...Object.values(traffic).map((panel) => panel.card)),
+      h('div', { class: 'panels runtime' }, ...Object.values(runtime).map((panel) => panel.card)),
+      busiestCard,
+    ),
+    update(content) {
+      const isHttp = content.traffic === 'requests';
+      traffic.throughput.show(content.throughput, isHttp ? 'HTTP requests' : 'method calls');
+      traffic.errors.show(content.errors, `of ${content.traffic} failed`);
+      traffic.latency.show(content.latency, 'p99');
+      const isSaturated = (content.utilization.headline ?? 0) >= 0.9;
+      runtime.utilization.show(content.utilization, 'busiest, now', isSaturated);
+      runtime.delay.show(content.delay, 'p99');
+      runtime.memory.show(content.memory, 'resident, now');
+      runtime.gc.show(content.gc, 'of time paused');
+      more.href = linkTo('operations');
+      busiestCard.hidden = content.busiest.length === 0;
+      busiest.update(content.busiest);
+    },
+    destroy() {
+      for (const panel of Object.values({ ...traffic, ...runtime })) panel.destroy();
+    },
+  };
+}

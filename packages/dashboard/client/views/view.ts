@@ -1,0 +1,7 @@
+import type { Content } from '../../src/shared/frames';
+
+export interface View<C extends Content = Content> {
+  readonly element: HTMLElement;
+  update(content: C): void;
+  destroy?(): void;
+}

@@ -1,0 +1,76 @@
+import type { WindowFilter } from '@statman/aggregator';
+import { METRIC_TYPES, quote } from '@statman/core/internal';
+import { Refusal } from '../server/refusal';
+
+export const ROW_PARAMETERS = ['window', 'merged', 'key', 'prefix', 'type', 'label', 'node'];
+
+const REPEATABLE = ['key', 'label'];
+const DEFAULT_WINDOW = 60;
+
+export interface RowQuery {
+  /** In seconds. */
+  readonly window: number;
+  readonly isMerged: boolean;
+  readonly filter: WindowFilter;
+}
+
+export function badParameter(name: string, rule: string, given: string): Refusal {
+  return new Refusal(400, `the parameter ${name} must be ${rule}, not ${quote(given)}`);
+}
+
+/** Refuses a parameter that is unknown, empty, or repeated where that means nothing. */
+export function readParameters(query: URLSearchParams, known: readonly string[]): URLSearchParams {
+  for (const [name, value] of query) {
+    if (!known.includes(name)) {
+      const others = known.length > 0 ? `use one of: ${known.join(', ')}` : 'this path takes none';
+      throw new Refusal(400, `there is no parameter ${quote(name)}; ${others}`);
+    }
+    if (value === '') throw new Refusal(400, `the parameter ${name} is empty`);
+    if (!REPEATABLE.includes(name) && query.getAll(name).length > 1) {
+      throw new Refusal(400, `the parameter ${name} is given more than once`);
+    }
+  }
+  return query;
+}
+
+export function choice<T extends string>(query: URLSearchParams, name: string, choices: readonly T[]): T | undefined {
+  const given = query.get(name);
+  const chosen = choices.find((each) => each === given);
+  if (given === null || chosen !== undefined) return chosen;
+  throw badParameter(name, `one of ${choices.join(', ')}`, given);
+}
+
+export function wholeNumber(query: URLSearchParams, name: string, min: number, max: number): number | undefined {
+  const given = query.get(name);
+  if (given === null) return undefined;
+  if (/^\d+$/.test(given) && Number(given) >= min && Number(given) <= max) return Number(given);
+  throw badParameter(name, `a whole number from ${min} to ${max}`, given);
+}
+
+export function windowOf(query: URLSearchParams, maxWindow: number): number {
+  return wholeNumber(query, 'window', 1, maxWindow) ?? Math.min(DEFAULT_WINDOW, maxWindow);
+}
+
+export function labelsOf(query: URLSearchParams): Record<string, string> {
+  const pairs = query.getAll('label').map((given) => {
+    const at = given.indexOf('=');
+    if (at < 1) throw badParameter('label', 'name=value', given);
+    return [given.slice(0, at), given.slice(at + 1)] as const;
+  });
+  return Object.fromEntries(pairs);
+}
+
+export function rowQuery(query: URLSearchParams, maxWindow: number): RowQuery {
+  const keys = new Set(query.getAll('key'));
+  const prefix = query.get('prefix') ?? '';
+  return {
+    window: windowOf(query, maxWindow),
+    isMerged: choice(query, 'merged', ['true', 'false']) !== 'false',
+    filter: {
+      type: choice(query, 'type', METRIC_TYPES),
+      labels: labelsOf(query),
+      node: query.get('node') ?? undefined,
+      where: ({ key }) => key.startsWith(prefix) && (keys.size === 0 || keys.has(key)),
+    },
+  };
+}

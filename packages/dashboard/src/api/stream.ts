@@ -1,0 +1,59 @@
+import { METRIC_TYPES } from '@statman/core/internal';
+import type { Reader } from '../reading/reader';
+import { Refusal } from '../server/refusal';
+import type { Feed } from '../server/streams';
+import { DEFAULT_SORTS, defaultOrder, SORT_NAMES, VIEW_NAMES } from '../shared/frames';
+import type { Content, Frame, ViewName } from '../shared/frames';
+import { detailView } from '../views/detail';
+import { listView } from '../views/list';
+import { nodesView } from '../views/nodes';
+import { overviewView } from '../views/overview';
+import { readStatus } from '../views/status';
+import { choice, labelsOf, readParameters, ROW_PARAMETERS, rowQuery } from './parameters';
+import { wholeNumber, windowOf } from './parameters';
+import { rowsJson, summaryRow } from './rows';
+
+const VIEW_PARAMETERS = 'view window node search sort order offset type key label'.split(' ');
+const MAX_OFFSET = 10_000_000;
+
+/** The summary; or, with `view`, the frames of the page, whose form is no part of the API. */
+export function streamFeed(query: URLSearchParams, maxWindow: number): Feed {
+  query.sort();
+  const id = query.toString();
+  const view = choice(query, 'view', VIEW_NAMES);
+  if (view === undefined) {
+    const wanted = rowQuery(readParameters(query, ROW_PARAMETERS), maxWindow);
+    return { id, frame: (reader) => rowsJson(reader, wanted, summaryRow) };
+  }
+  const read = viewOf(view, readParameters(query, VIEW_PARAMETERS), maxWindow);
+  return {
+    id,
+    async *frame(reader) {
+      const frame: Frame = { content: await read(reader), status: readStatus(reader) };
+      yield JSON.stringify(frame, shorten);
+    },
+  };
+}
+
+function viewOf(view: ViewName, query: URLSearchParams, maxWindow: number): (reader: Reader) => Promise<Content> {
+  const scope = { window: windowOf(query, maxWindow), node: query.get('node') ?? undefined };
+  if (view === 'overview') return overviewView(scope);
+  if (view === 'metric') {
+    const [type, key] = [choice(query, 'type', METRIC_TYPES), query.get('key')];
+    if (!type || !key) throw new Refusal(400, 'a metric needs the parameters type and key');
+    return detailView(scope, { type, key, labels: labelsOf(query) });
+  }
+  const sort = choice(query, 'sort', SORT_NAMES) ?? DEFAULT_SORTS[view];
+  const paging = {
+    search: query.get('search') ?? '',
+    sort,
+    order: choice(query, 'order', ['asc', 'desc'] as const) ?? defaultOrder(sort),
+    offset: wholeNumber(query, 'offset', 0, MAX_OFFSET) ?? 0,
+  };
+  return view === 'nodes' ? nodesView(scope, paging) : listView(view, scope, paging);
+}
+
+/** The page shows three digits, so the other fourteen need not travel. */
+function shorten(_name: string, value: unknown): unknown {
+  return typeof value === 'number' && !Number.isInteger(value) ? Number(value.toPrecision(6)) : value;
+}

@@ -1,0 +1,99 @@
+import { parseArgs } from 'node:util';
+import { quote } from '@statman/core/internal';
+
+/** The command line or the environment is wrong. */
+export class UsageError extends Error {}
+
+export interface Flag {
+  /** What its value is called in the help; missing for a switch. */
+  readonly value?: string;
+  /** The environment variable that stands in for it. */
+  readonly variable?: string;
+  readonly help: string;
+}
+
+export interface Command {
+  readonly summary: string;
+  readonly usage: string;
+  readonly flags: Readonly<Record<string, Flag>>;
+  /** The most arguments that it takes besides flags. */
+  readonly maxArguments: number;
+  run(settings: Settings): Promise<void>;
+}
+
+/** A command's flags, each from the command line or else from its variable. */
+export class Settings {
+  readonly arguments: readonly string[];
+  private readonly given = new Map<string, string[]>();
+
+  constructor(
+    private readonly command: Command,
+    args: string[],
+  ) {
+    const options = Object.fromEntries(
+      Object.entries(command.flags).map(([name, { value }]) => {
+        return [name, { type: value === undefined ? 'boolean' : 'string' }] as const;
+      }),
+    );
+    const { tokens, positionals } = parseArgs({ args, options, strict: false, tokens: true });
+    for (const token of tokens) {
+      if (token.kind !== 'option') continue;
+      const { name, rawName, value, inlineValue } = token;
+      if (!Object.hasOwn(options, name))
+        throw new UsageError(`there is no option ${quote(rawName)}`);
+      const isMissing = !value || (!inlineValue && value.startsWith('--'));
+      if (options[name]!.type === 'string' && isMissing)
+        throw new UsageError(`${rawName} needs a value`);
+      this.given.set(name, [...(this.given.get(name) ?? []), value ?? 'true']);
+    }
+    // Not quoted: a stray argument may be half of a secret.
+    if (positionals.length > command.maxArguments) throw new UsageError('too many arguments');
+    this.arguments = positionals;
+  }
+
+  /** Every value of a flag that can be repeated. In its variable they are divided by spaces. */
+  all(name: string): string[] {
+    return this.given.get(name) ?? this.fromEnvironment(name)?.split(/\s+/) ?? [];
+  }
+
+  text(name: string): string | undefined {
+    return this.given.get(name)?.at(-1) ?? this.fromEnvironment(name);
+  }
+
+  isOn(name: string): boolean {
+    const value = this.choice(name, ['true', '1', 'false', '0']);
+    return value === 'true' || value === '1';
+  }
+
+  choice<Choice extends string>(name: string, choices: readonly Choice[]): Choice | undefined {
+    const text = this.text(name);
+    const chosen = choices.find((choice) => choice === text);
+    if (text === undefined || chosen !== undefined) return chosen;
+    throw this.mistake(name, `one of ${choices.join(', ')}`);
+  }
+
+  integer(name: string, min: number, max: number): number | undefined {
+    const text = this.text(name);
+    if (text === undefined) return undefined;
+    if (/^\d+$/.test(text) && Number(text) >= min && Number(text) <= max) return Number(text);
+    throw this.mistake(name, `a whole number from ${min} to ${max}`);
+  }
+
+  private fromEnvironment(name: string): string | undefined {
+    const { variable } = this.command.flags[name]!;
+    return (variable && process.env[variable]?.trim()) || undefined;
+  }
+
+  private mistake(name: string, rule: string): UsageError {
+    const source = this.given.has(name) ? `--${name}` : this.command.flags[name]!.variable!;
+    return new UsageError(`${source} must be ${rule}, not ${quote(this.text(name))}`);
+  }
+}
+
+export function helpOf({ summary, usage, flags }: Command): string {
+  const lines = Object.entries(flags).flatMap(([name, { value, variable, help }]) => [
+    `  --${name}${value ? ` <${value}>` : ''}${variable ? `, or ${variable}` : ''}`,
+    `      ${help}`,
+  ]);
+  return [`Usage: statman ${usage}`, '', `${summary}.`, '', 'Options:', ...lines].join('\n');
+}

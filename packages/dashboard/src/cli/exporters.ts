@@ -1,0 +1,49 @@
+import { quote } from '@statman/core/internal';
+import * as exporters from '@statman/exporters';
+import { UsageError } from './command';
+
+const EXPORTERS = new Map<string, new (options: object) => exporters.PushExporter>([
+  ['otlp', exporters.OtlpExporter],
+  ['graphite', exporters.GraphiteExporter],
+  ['statsd', exporters.StatsdExporter],
+  ['dogstatsd', exporters.DogStatsdExporter],
+  ['new-relic', exporters.NewRelicExporter],
+  ['new-relic-otlp', exporters.NewRelicOtlpExporter],
+  ['stathat', exporters.StatHatExporter],
+]);
+
+export const EXPORTER_NAMES = [...EXPORTERS.keys()].join(', ');
+
+const NUMBERS = /^(port|interval|timeout|flushTimeout|max[A-Z]\w+)$/;
+const SWITCHES = /^(tls|tags|gzip)$/;
+
+/** Makes an exporter of `name,option=value,...`. No value is quoted in an error: it may be a key. */
+export function exporterOf(description: string): exporters.PushExporter {
+  const [name = '', ...pairs] = description.split(',');
+  const Exporter = EXPORTERS.get(name);
+  if (!Exporter) {
+    throw new UsageError(
+      `--export starts with one of ${EXPORTER_NAMES}, not ${quote(/^[\w-]*/.exec(name)![0])}, and options follow after commas`,
+    );
+  }
+  const options = new Map<string, unknown>();
+  for (const pair of pairs) {
+    const [, option, member, text] = /^(\w+)(?:\.([^=]+))?=(.*)$/s.exec(pair) ?? [];
+    if (option === undefined || text === undefined) {
+      throw new UsageError(`each option of --export ${name} must be written option=value`);
+    }
+    const value =
+      member === undefined
+        ? valueOf(option, text)
+        : { ...(options.get(option) as object), [member]: text };
+    options.set(option, value);
+  }
+  return new Exporter(Object.fromEntries(options));
+}
+
+/** What does not fit stays text, for the exporter to refuse in its own words. */
+function valueOf(option: string, text: string): unknown {
+  if (NUMBERS.test(option) && /^\d+$/.test(text)) return Number(text);
+  if (SWITCHES.test(option) && /^(true|false)$/.test(text)) return text === 'true';
+  return text;
+}

@@ -1,0 +1,112 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { MergedRow, NodeStatus } from '@statman/aggregator';
+import { now } from '@statman/core/internal';
+import type { SortName } from '../shared/frames';
+import { metricsTable, type MetricsTableOptions } from '../terminal/table';
+import { fit, terminalText } from '../terminal/text';
+import type { Remote } from './remote';
+import { onEndSignal } from './signals';
+
+export const NOTHING = 'Nothing to show. --all adds the metrics of the runtime.';
+
+/** The alternate screen, no cursor and no wrapping of long lines; and back. */
+const ENTER = '\x1b[?1049h\x1b[?25l\x1b[?7l';
+const LEAVE = '\x1b[?7h\x1b[?25h\x1b[?1049l';
+const CTRL_C = '\x03';
+
+const SORT_KEYS = new Map<string, SortName>(
+  Object.entries({ r: 'rate', e: 'errors', m: 'median', p: 'p99', t: 'total', n: 'name' } as const),
+);
+const KEYS_HELP = 'sort: (r)ate (e)rrors (m)edian (p)99 (t)otal (n)ame   (a)ll metrics   (q)uit';
+
+/** A read is followed by a rest of at least so many times its length, to spare a large service. */
+const REST = 9;
+
+export function headline(url: string, window: number, nodes: readonly NodeStatus[]): string {
+  const present = nodes.filter(({ left }) => !left);
+  const stale = present.filter((node) => node.stale).map(({ node }) => node);
+  const count = `${present.length} node${present.length === 1 ? '' : 's'}`;
+  const names = stale.slice(0, 3).join(', ') + (stale.length > 3 ? ', …' : '');
+  const warning = stale.length > 0 ? `, ${stale.length} stale (${names})` : '';
+  return terminalText(`${url}  last ${window} s  ${count}${warning}`);
+}
+
+/** The table of `top` on the whole terminal, until q or a signal. */
+export class LiveTable {
+  private readonly ended = new AbortController();
+  private metrics: MergedRow[] = [];
+  private status = '';
+
+  constructor(
+    private readonly remote: Remote,
+    private options: MetricsTableOptions,
+  ) {}
+
+  async run(interval: number): Promise<void> {
+    // A failure at the start is an error; a later one is shown, and tried again.
+    await this.read();
+    const restore = this.takeTerminal();
+    const { signal } = this.ended;
+    try {
+      for (let took = 0; ;) {
+        this.draw();
+        await sleep(Math.max(interval - took, REST * took), undefined, { signal });
+        const startedAt = now();
+        took = await this.read().then(
+          () => now() - startedAt,
+          (error: unknown) => {
+            this.status = terminalText(`OUT OF DATE: ${(error as Error).message}; trying again`);
+            return 0;
+          },
+        );
+      }
+    } catch (error) {
+      if (!signal.aborted) throw error;
+    } finally {
+      restore();
+    }
+  }
+
+  private async read(): Promise<void> {
+    const { remote, ended } = this;
+    const [{ window, metrics }, nodes] = await Promise.all([
+      remote.rows(undefined, ended.signal),
+      remote.nodes(ended.signal),
+    ]);
+    this.metrics = metrics;
+    this.status = headline(remote.url, window, nodes);
+  }
+
+  private takeTerminal(): () => void {
+    const { stdin, stdout } = process;
+    const draw = () => this.draw();
+    const press = (keys: Buffer) => this.press(keys.toString());
+    const releaseSignals = onEndSignal(() => this.ended.abort());
+    if (stdin.isTTY) stdin.setRawMode(true).on('data', press);
+    stdout.on('resize', draw).write(ENTER);
+    return () => {
+      releaseSignals();
+      stdout.off('resize', draw).write(LEAVE);
+      if (stdin.isTTY) stdin.off('data', press).setRawMode(false).pause();
+    };
+  }
+
+  private press(keys: string): void {
+    for (const key of keys) {
+      if (key === 'q' || key === CTRL_C) this.ended.abort();
+      if (key === 'a') this.options = { ...this.options, builtIn: !this.options.builtIn };
+      if (SORT_KEYS.has(key)) this.options = { ...this.options, sort: SORT_KEYS.get(key) };
+    }
+    this.draw();
+  }
+
+  private draw(): void {
+    const { stdout } = process;
+    // A terminal that does not know its size says 0.
+    const [width, height] = [stdout.columns || 80, stdout.rows || 24];
+    const size = { width, height: Math.max(1, height - 3), color: stdout.hasColors() };
+    const table = metricsTable(this.metrics, { ...this.options, ...size }) || NOTHING;
+    const lines = [fit(this.status, width), fit(KEYS_HELP, width), '', ...table.split('\n')];
+    stdout.write(`\x1b[H\x1b[J${lines.join('\n')}`);
+  }
+}

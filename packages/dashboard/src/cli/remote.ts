@@ -1,0 +1,104 @@
+import type { MergedRow, NodeStatus } from '@statman/aggregator';
+import { checkToken } from '@statman/aggregator/internal';
+import { quote } from '@statman/core/internal';
+import { DEFAULT_HOST, DEFAULT_PORT } from '../options';
+import { UsageError, type Flag, type Settings } from './command';
+
+const DEFAULT_URL = `http://${DEFAULT_HOST}:${DEFAULT_PORT}`;
+
+/** In ms: as long as a munin-node waits for a plugin at the least. */
+const TIMEOUT = 10_000;
+
+export const REMOTE_FLAGS: Record<string, Flag> = {
+  url: { value: 'url', variable: 'STATMAN_URL', help: `The dashboard; ${DEFAULT_URL} by default` },
+  token: { value: 'token', variable: 'STATMAN_TOKEN', help: 'Its read token' },
+  node: { value: 'name', help: 'Only this node' },
+  prefix: { value: 'text', variable: 'STATMAN_PREFIX', help: 'Only keys that start with this' },
+};
+
+/** A dashboard's API, read from another process. */
+export class Remote {
+  readonly url: string;
+  private readonly headers: Record<string, string> = {};
+  private readonly filter = new URLSearchParams();
+
+  constructor(settings: Settings, url = settings.text('url') ?? DEFAULT_URL) {
+    this.url = baseUrl(url);
+    const token = settings.text('token');
+    if (token !== undefined)
+      this.headers.authorization = `Bearer ${checkToken('the token', token)}`;
+    for (const name of ['window', 'node', 'prefix']) {
+      const value = name === 'window' ? settings.integer(name, 1, 86_400) : settings.text(name);
+      if (value !== undefined) this.filter.set(name, String(value));
+    }
+  }
+
+  /** `window` is in seconds, and gives way to the flag. */
+  rows(window?: number, signal?: AbortSignal): Promise<{ window: number; metrics: MergedRow[] }> {
+    const query = new URLSearchParams(this.filter);
+    if (window !== undefined && !query.has('window')) query.set('window', String(window));
+    return this.get(`raw?${query.toString()}`, 'metrics', signal);
+  }
+
+  summary(): Promise<{ metrics: object[] }> {
+    return this.get(`summary?${this.filter.toString()}`, 'metrics');
+  }
+
+  async nodes(signal?: AbortSignal): Promise<NodeStatus[]> {
+    return (await this.get<{ nodes: NodeStatus[] }>('nodes', 'nodes', signal)).nodes;
+  }
+
+  private async get<Body>(
+    path: string,
+    list: keyof Body & string,
+    cancelled?: AbortSignal,
+  ): Promise<Body> {
+    const { status, body } = await this.request(path, cancelled);
+    if (status === 200 && Array.isArray(body?.[list])) return body as Body;
+    if (status === 401) throw new Error(`${this.url} needs its read token; set STATMAN_TOKEN`);
+    if (typeof body?.error === 'string')
+      throw new Error(`${this.url} answered ${status}: ${body.error}`);
+    throw new Error(`${this.url} answered ${status}, but not as a statman dashboard does`);
+  }
+
+  private async request(path: string, cancelled: AbortSignal | undefined) {
+    const request = new AbortController();
+    const abort = () => request.abort();
+    const timer = setTimeout(abort, TIMEOUT);
+    cancelled?.addEventListener('abort', abort);
+    try {
+      const options = {
+        headers: this.headers,
+        signal: request.signal,
+        redirect: 'manual',
+      } as const;
+      const response = await fetch(`${this.url}/api/${path}`, options);
+      return { status: response.status, body: parse(await response.text()) };
+    } catch (error) {
+      const { cause = error } = error as { cause?: unknown };
+      const { code, message } = cause as NodeJS.ErrnoException;
+      const reason = request.signal.aborted ? 'no answer' : (code ?? quote(message));
+      throw new Error(`cannot reach ${this.url} (${reason})`, { cause: error });
+    } finally {
+      clearTimeout(timer);
+      cancelled?.removeEventListener('abort', abort);
+    }
+  }
+}
+
+function parse(text: string): Record<string, unknown> | null {
+  try {
+    return JSON.parse(text) as Record<string, unknown> | null;
+  } catch {
+    return null;
+  }
+}
+
+/** Also takes the URL that senders post to, so one STATMAN_URL serves both. Never quotes it. */
+function baseUrl(text: string): string {
+  const url = URL.canParse(text) ? new URL(text) : undefined;
+  if (!url || !/^https?:$/.test(url.protocol) || url.username || url.password) {
+    throw new UsageError(`the URL must be like ${DEFAULT_URL}, with no user or password in it`);
+  }
+  return url.origin + url.pathname.replace(/(\/api\/reports)?\/*$/, '');
+}

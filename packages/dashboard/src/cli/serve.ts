@@ -1,0 +1,166 @@
+import { Aggregator, natsConsumer, type NatsConsumer } from '@statman/aggregator';
+import { snapshot, type Metric } from '@statman/core';
+import { quote } from '@statman/core/internal';
+import { DEFAULT_HOST, DEFAULT_PORT, type ServeDashboardOptions } from '../options';
+import { Reader } from '../reading/reader';
+import { isLoopback } from '../server/access';
+import { listen } from '../server/serve';
+import { UsageError, type Command, type Settings } from './command';
+import { EXPORTER_NAMES, exporterOf } from './exporters';
+import { onEndSignal } from './signals';
+
+export const serve: Command = {
+  summary: 'Run an aggregator with the dashboard, fed over HTTP or NATS',
+  usage: 'serve [options]',
+  maxArguments: 0,
+  flags: {
+    host: {
+      value: 'address',
+      variable: 'STATMAN_HOST',
+      help: `Where to listen; ${DEFAULT_HOST} by default`,
+    },
+    port: {
+      value: 'port',
+      variable: 'STATMAN_PORT',
+      help: `${DEFAULT_PORT} by default; 0 takes a free one`,
+    },
+    token: {
+      value: 'token',
+      variable: 'STATMAN_TOKEN',
+      help: 'Needed to read; any address but loopback must have one',
+    },
+    'push-token': {
+      value: 'token',
+      variable: 'STATMAN_PUSH_TOKEN',
+      help: 'Needed to push reports over HTTP',
+    },
+    'allow-unauthenticated': {
+      variable: 'STATMAN_ALLOW_UNAUTHENTICATED',
+      help: 'Let other machines read without a token',
+    },
+    'allowed-hosts': {
+      value: 'names',
+      variable: 'STATMAN_ALLOWED_HOSTS',
+      help: 'Further Host names on loopback, divided by commas',
+    },
+    nats: {
+      value: 'urls',
+      variable: 'STATMAN_NATS_URL',
+      help: 'Read reports from these NATS servers, divided by commas',
+    },
+    'nats-stream': {
+      value: 'name',
+      variable: 'STATMAN_NATS_STREAM',
+      help: 'The JetStream stream; STATMAN by default',
+    },
+    'nats-subject': {
+      value: 'subject',
+      variable: 'STATMAN_NATS_SUBJECT',
+      help: "By default the stream's name in lower case, and .reports",
+    },
+    export: {
+      value: 'name,option=value,...',
+      variable: 'STATMAN_EXPORT',
+      help: `Forward to ${EXPORTER_NAMES}`,
+    },
+    'max-window': {
+      value: 'seconds',
+      variable: 'STATMAN_MAX_WINDOW',
+      help: 'The longest window kept; 300 by default',
+    },
+    'max-nodes': { value: 'count', variable: 'STATMAN_MAX_NODES', help: '10000 by default' },
+    'max-series': { value: 'count', variable: 'STATMAN_MAX_SERIES', help: '100000 by default' },
+    'max-streams': {
+      value: 'count',
+      variable: 'STATMAN_MAX_STREAMS',
+      help: 'The most open pages and streams; 32 by default',
+    },
+  },
+  run,
+};
+
+async function run(settings: Settings): Promise<void> {
+  const aggregator = new Aggregator({
+    maxWindow: settings.integer('max-window', 1, 86_400),
+    maxNodes: settings.integer('max-nodes', 1, 1_000_000),
+    maxSeries: settings.integer('max-series', 1, 10_000_000),
+  });
+  const options = serverOptions(settings, aggregator);
+  const exporters = settings.all('export').map(exporterOf);
+  for (const exporter of exporters) aggregator.subscribe(exporter);
+
+  // With no set-up at all, it takes the reports of its own machine.
+  const { host, token, pushToken, allowUnauthenticated } = options;
+  const isLocal = isLoopback(host) && token === undefined && !allowUnauthenticated;
+  const hasNats = settings.text('nats') !== undefined;
+  const dashboard = await listen(options, isLocal && !hasNats);
+  const consumer = consumerOf(settings, aggregator);
+  const ended = untilEndSignal();
+
+  console.log(`statman: the dashboard is at ${dashboard.url}`);
+  if (pushToken !== undefined) console.log('statman: taking reports that have the push token');
+  else if (isLocal && !hasNats) console.log('statman: taking reports from this machine');
+  else if (!hasNats) console.error('statman: nothing can report here; set --push-token or --nats');
+  if (consumer) console.log('statman: reading reports from NATS');
+
+  await ended;
+  // What feeds the aggregator stops first, so that the last export has everything.
+  await Promise.all([dashboard.stop(), consumer?.stop()]);
+  await aggregator.stop();
+  await Promise.all(exporters.map((exporter) => exporter.stop()));
+}
+
+function serverOptions(
+  settings: Settings,
+  aggregator: Aggregator,
+): ServeDashboardOptions & { host: string } {
+  const host = settings.text('host') ?? DEFAULT_HOST;
+  const token = settings.text('token');
+  const allowUnauthenticated = settings.isOn('allow-unauthenticated');
+  if (!isLoopback(host) && token === undefined && !allowUnauthenticated) {
+    throw new UsageError(
+      `on ${quote(host)} other machines could read the dashboard; set STATMAN_TOKEN, ` +
+        'or --allow-unauthenticated if something else guards the address',
+    );
+  }
+  return {
+    aggregator,
+    host,
+    token,
+    allowUnauthenticated,
+    port: settings.integer('port', 0, 65_535),
+    pushToken: settings.text('push-token'),
+    allowedHosts: settings
+      .all('allowed-hosts')
+      .flatMap((names) => names.split(','))
+      .filter(Boolean),
+    maxStreams: settings.integer('max-streams', 1, 10_000),
+    source: async () => [...(await new Reader(aggregator).totals()), ...ownMetrics()],
+  };
+}
+
+/** What this process refused or lost. It is no node, so only a scrape shows them. */
+function ownMetrics(): Metric[] {
+  return snapshot().map((metric) => ({
+    ...metric,
+    labels: { ...metric.labels, role: 'aggregator' },
+  }));
+}
+
+function consumerOf(settings: Settings, aggregator: Aggregator): NatsConsumer | undefined {
+  const servers = settings.text('nats');
+  if (servers === undefined) return undefined;
+  const [stream, subject] = [settings.text('nats-stream'), settings.text('nats-subject')];
+  return natsConsumer(aggregator, { servers, stream, subject });
+}
+
+/** The dashboard never keeps a process alive, so this does. */
+function untilEndSignal(): Promise<void> {
+  const keepAlive = setInterval(() => undefined, 2 ** 30);
+  return new Promise((resolve) => {
+    onEndSignal(() => {
+      clearInterval(keepAlive);
+      resolve();
+    });
+  });
+}

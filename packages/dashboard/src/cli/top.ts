@@ -1,0 +1,46 @@
+import { SORT_NAMES } from '../shared/frames';
+import { metricsTable } from '../terminal/table';
+import { terminalText } from '../terminal/text';
+import { UsageError, type Command, type Settings } from './command';
+import { headline, LiveTable, NOTHING } from './live-table';
+import { Remote, REMOTE_FLAGS } from './remote';
+
+export const top: Command = {
+  summary: 'Show a live table of the metrics; when piped, print it once',
+  usage: 'top [url] [options]',
+  maxArguments: 1,
+  flags: {
+    ...REMOTE_FLAGS,
+    window: { value: 'seconds', variable: 'STATMAN_WINDOW', help: '60 by default' },
+    sort: { value: 'column', help: `One of ${SORT_NAMES.join(', ')}` },
+    search: { value: 'words', help: 'Only rows that have these words' },
+    all: { help: "Also show the runtime's and statman's own metrics" },
+    interval: { value: 'ms', help: 'The time between updates; 1000 by default' },
+    once: { help: 'Print the table once, even in a terminal' },
+    json: { help: 'Print what /api/summary gives, once' },
+  },
+  run,
+};
+
+async function run(settings: Settings): Promise<void> {
+  const remote = new Remote(settings, settings.arguments[0]);
+  const interval = settings.integer('interval', 100, 3_600_000) ?? 1000;
+  const search = settings.text('search');
+  const sort = settings.choice('sort', SORT_NAMES);
+  // Whoever asks for something by name wants to find it, built in or not.
+  const builtIn = settings.isOn('all') || (search ?? settings.text('prefix')) !== undefined;
+  const options = { sort, search, builtIn };
+
+  if (settings.isOn('json')) {
+    if (sort ?? search)
+      throw new UsageError('--json is narrowed by --prefix and --node, and not sorted');
+    console.log(terminalText(JSON.stringify(await remote.summary())));
+  } else if (process.stdout.isTTY && process.env.TERM !== 'dumb' && !settings.isOn('once')) {
+    await new LiveTable(remote, options).run(interval);
+  } else {
+    const [{ window, metrics }, nodes] = await Promise.all([remote.rows(), remote.nodes()]);
+    console.log(
+      `${headline(remote.url, window, nodes)}\n\n${metricsTable(metrics, options) || NOTHING}`,
+    );
+  }
+}

@@ -1,0 +1,71 @@
+import type { MergedRow } from '@statman/aggregator';
+import { wallTime } from '@statman/core/internal';
+import type { Reader, Scope, SeriesRef } from './reader';
+
+/** Up to so many series are read anew for every frame, which also picks up reports that came late. */
+const FEW_SERIES = 200;
+
+/** With more, only the steps since the last frame are read, and so many before it. */
+const OVERLAP = 3;
+
+export interface Step<Sum> {
+  /** In ms since the epoch. */
+  readonly start: number;
+  readonly end: number;
+  /** Missing where nothing was reported. */
+  sum?: Sum;
+}
+
+/** Some series over time, added up step by step. It is kept from one frame to the next. */
+export class History<Sum> {
+  private steps: Step<Sum>[] = [];
+
+  constructor(
+    private readonly scope: Scope,
+    private readonly stepCount: number,
+    private readonly createSum: () => Sum,
+  ) {}
+
+  /** The finished steps of the window, oldest first. */
+  async read(
+    reader: Reader,
+    refs: readonly SeriesRef[],
+    add: (sum: Sum, row: MergedRow) => void,
+  ): Promise<Step<Sum>[]> {
+    const { window } = this.scope;
+    const last = refs.length > FEW_SERIES ? this.steps.at(-1) : undefined;
+    const step = last ? (last.end - last.start) / 1000 : Math.max(1, window / this.stepCount);
+    const since = last ? Math.max(0, wallTime() - last.end) / 1000 + OVERLAP * step : window;
+    const fresh = await this.readSteps(reader, Math.min(since, window), step, refs, add);
+
+    const oldest = wallTime() - 1000 * window;
+    const newest = fresh[0]?.start ?? Infinity;
+    const kept = last
+      ? this.steps.filter(({ start, end }) => start >= oldest && end <= newest)
+      : [];
+    this.steps = [...kept, ...fresh];
+    // A report that just misses its step leaves one empty, which is no outage.
+    return this.steps.filter(({ sum }, i, all) => sum ?? !(all[i - 1]?.sum && all[i + 1]?.sum));
+  }
+
+  private async readSteps(
+    reader: Reader,
+    window: number,
+    step: number,
+    refs: readonly SeriesRef[],
+    add: (sum: Sum, row: MergedRow) => void,
+  ): Promise<Step<Sum>[]> {
+    let steps: Map<number, Step<Sum>> | undefined;
+    for await (const batch of reader.steps({ ...this.scope, window }, step, refs)) {
+      const finished = batch.filter(({ complete }) => complete);
+      steps ??= new Map(finished.map(({ start, end }) => [start, { start, end }]));
+      // Time passes between batches: a step counts only if all of them have it.
+      for (const start of steps.keys()) if (start < (batch[0]?.start ?? 0)) steps.delete(start);
+      for (const { start, rows } of finished) {
+        const found = steps.get(start);
+        if (found) for (const row of rows) add((found.sum ??= this.createSum()), row);
+      }
+    }
+    return [...(steps?.values() ?? [])];
+  }
+}

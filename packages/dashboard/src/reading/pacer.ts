@@ -1,0 +1,45 @@
+import { now } from '@statman/core/internal';
+
+/** The ms after which the service gets the event loop back. */
+const SLICE = 2;
+
+let lastTurn = Promise.resolve();
+
+/** However many reads are under way, only one of them runs in each turn of the event loop. */
+function nextTurn(): Promise<void> {
+  const { setImmediate } = process.getBuiltinModule('node:timers/promises');
+  return (lastTurn = lastTurn.then(() => setImmediate()));
+}
+
+/** Splits long work into slices, and knows how long they took. */
+export class Pacer {
+  isCancelled = false;
+  private sliceStart = now();
+  private earlierSlices = 0;
+
+  /** The ms for which the work has held the event loop, as of now. */
+  get busyTime(): number {
+    return this.earlierSlices + now() - this.sliceStart;
+  }
+
+  /** Call between small pieces of work. Throws once the work has been cancelled. */
+  async breathe(): Promise<void> {
+    if (now() - this.sliceStart >= SLICE) {
+      this.earlierSlices = this.busyTime;
+      await nextTurn();
+      this.sliceStart = now();
+    }
+    if (this.isCancelled) throw new Error('the read was cancelled');
+  }
+
+  cancel(): void {
+    this.isCancelled = true;
+  }
+
+  async *batches<T>(items: readonly T[], size: number): AsyncGenerator<T[]> {
+    for (let at = 0; at < items.length; at += size) {
+      await this.breathe();
+      yield items.slice(at, at + size);
+    }
+  }
+}

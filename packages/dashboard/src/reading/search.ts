@@ -1,0 +1,18 @@
+import type { SortName } from '../shared/frames';
+import type { Entry } from './catalog';
+
+export type Order = 'asc' | 'desc';
+
+/** Whether a text, in lower case, has every word of the search. */
+export function matcher(search: string): (text: string) => boolean {
+  const words = search.toLowerCase().split(/\s+/).filter(Boolean);
+  return (text) => words.every((word) => text.includes(word));
+}
+
+/** Entries with no figure come last in either order. */
+export function comparer(sort: SortName, order: Order): (a: Entry, b: Entry) => number {
+  const sign = order === 'asc' ? 1 : -1;
+  if (sort === 'name') return (a, b) => sign * (a.text < b.text ? -1 : Number(a.text > b.text));
+  return ({ row: { [sort]: a } }, { row: { [sort]: b } }) =>
+    a === null || b === null ? Number(a === null) - Number(b === null) : sign * (a - b);
+}

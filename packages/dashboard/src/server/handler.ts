@@ -1,0 +1,148 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import { reportHandler } from '@statman/aggregator';
+import { checkOptions, quote, quoteError, warnOnce } from '@statman/core/internal';
+import { prometheusHandler } from '@statman/exporters';
+import { readParameters, ROW_PARAMETERS, rowQuery } from '../api/parameters';
+import { rowsJson, summaryRow } from '../api/rows';
+import { streamFeed } from '../api/stream';
+import { checkBasePath, checkDashboardOptions, type DashboardHandlerOptions } from '../options';
+import { Reader } from '../reading/reader';
+import { readGuard } from './access';
+import { sendPage } from './page';
+import { Refusal } from './refusal';
+import { ReadLimit, sendChunks, sendJson, sendRefusal } from './respond';
+import { Streams } from './streams';
+
+export interface DashboardHandler {
+  /** Calls `next`, if given, for a path that is not the dashboard's. Never throws. */
+  (request: IncomingMessage, response: ServerResponse, next?: () => void): void;
+  /** Ends the open streams, and refuses new ones. */
+  stop(): void;
+}
+
+type Route = (
+  request: IncomingMessage,
+  response: ServerResponse,
+  query: URLSearchParams,
+) => unknown;
+
+const PUSH_PATH = '/api/reports';
+const DEFAULT_MAX_STREAMS = 32;
+
+/** The page, the API and `/metrics` as a request handler, to mount in a server that you have. */
+export function dashboardHandler(options: DashboardHandlerOptions): DashboardHandler {
+  checkDashboardOptions('dashboardHandler', options, ['basePath']);
+  return createHandler(options, false);
+}
+
+/** With `takesLocalReports` and no push token, whoever may read may also push. */
+export function createHandler(
+  options: DashboardHandlerOptions,
+  takesLocalReports: boolean,
+): DashboardHandler {
+  const { aggregator, pushToken } = options;
+  const basePath = checkBasePath(options.basePath);
+  const checkAccess = readGuard(options);
+  const streams = new Streams(aggregator, options.maxStreams ?? DEFAULT_MAX_STREAMS);
+  const routes = readRoutes(options, streams);
+  const takesReports = pushToken !== undefined || takesLocalReports;
+  const receive = takesReports ? reportHandler(aggregator, { token: pushToken }) : undefined;
+
+  async function answer(request: IncomingMessage, response: ServerResponse, target: Target) {
+    const { path, query } = target;
+    if (path === PUSH_PATH) {
+      if (!receive) throw new Refusal(404, 'this dashboard takes no reports; give it a push token');
+      if (pushToken === undefined) checkAccess(request);
+      receive(request, response);
+      return;
+    }
+    checkAccess(request);
+    const route = path === undefined ? undefined : routes.get(path);
+    if (!route) throw new Refusal(404, `there is nothing at ${quote(request.url)}`);
+    if (request.method !== 'GET' && request.method !== 'HEAD') {
+      throw new Refusal(405, 'use GET', { allow: 'GET, HEAD' });
+    }
+    await route(request, response, new URLSearchParams(query));
+  }
+
+  function handler(request: IncomingMessage, response: ServerResponse, next?: () => void): void {
+    const target = targetOf(request.url ?? '/', basePath);
+    const { path = '' } = target;
+    if (next && !routes.has(path) && !(receive && path === PUSH_PATH)) next();
+    else answer(request, response, target).catch((error: unknown) => fail(response, error));
+  }
+
+  return Object.assign(handler, { stop: () => streams.stop() });
+}
+
+function readRoutes(options: DashboardHandlerOptions, streams: Streams): Map<string, Route> {
+  const { aggregator, source = () => new Reader(aggregator).totals(), prometheus = {} } = options;
+  checkOptions('prometheus', prometheus, ['buckets', 'labels']);
+  const scrape = prometheusHandler({ ...prometheus, source });
+  const limit = new ReadLimit();
+
+  const rows =
+    (toJson: Parameters<typeof rowsJson>[2]): Route =>
+    (_request, response, query) => {
+      const wanted = rowQuery(readParameters(query, ROW_PARAMETERS), aggregator.maxWindow);
+      limit.admit(response);
+      return sendChunks(response, rowsJson(new Reader(aggregator), wanted, toJson));
+    };
+  const list =
+    (read: () => object): Route =>
+    (_request, response, query) => {
+      readParameters(query, []);
+      limit.admit(response);
+      sendJson(response, 200, read());
+    };
+
+  return new Map<string, Route>([
+    ['/', sendPage],
+    ['/api/summary', rows(summaryRow)],
+    ['/api/raw', rows((row) => row)],
+    ['/api/keys', list(() => ({ keys: aggregator.keys() }))],
+    ['/api/nodes', list(() => ({ nodes: aggregator.nodes() }))],
+    [
+      '/api/stream',
+      (request, response, query) =>
+        streams.add(request, response, streamFeed(query, aggregator.maxWindow)),
+    ],
+    [
+      '/metrics',
+      (request, response) => {
+        limit.admit(response);
+        scrape(request, response);
+      },
+    ],
+  ]);
+}
+
+interface Target {
+  /** Below the base path and without a trailing slash; missing if it is elsewhere. */
+  readonly path: string | undefined;
+  readonly query: string;
+}
+
+function targetOf(url: string, basePath: string): Target {
+  const [whole = ''] = url.split('?', 1);
+  const isBelow = whole === basePath || whole.startsWith(`${basePath}/`);
+  const path = isBelow ? whole.slice(basePath.length).replace(/\/$/, '') || '/' : undefined;
+  return { path, query: url.slice(whole.length) };
+}
+
+function fail(response: ServerResponse, error: unknown): void {
+  try {
+    // A client that hung up is no fault of ours.
+    if (response.destroyed) return;
+    if (!(error instanceof Refusal)) throw error;
+    sendRefusal(response, error);
+  } catch (unexpected) {
+    warnOnce('STATMAN_DASHBOARD', 'request', () => {
+      return `a dashboard request failed with ${quoteError(unexpected)}`;
+    });
+    // A framework's own reply object has no headersSent, and nothing can be sent through it.
+    const { headersSent } = response as Partial<ServerResponse>;
+    if (headersSent === true) response.destroy();
+    if (headersSent === false) sendRefusal(response, new Refusal(500, "see the process's warning"));
+  }
+}

@@ -1,0 +1,183 @@
+// What the server streams to the page. Private: the two ship together.
+
+/** `null` is not known: nothing was recorded, or nobody reported. */
+export type Reading = number | null;
+
+export const LIST_NAMES = ['operations', 'histograms', 'counters', 'gauges'] as const;
+export type ListName = (typeof LIST_NAMES)[number];
+
+export const VIEW_NAMES = ['overview', ...LIST_NAMES, 'nodes', 'metric'] as const;
+export type ViewName = (typeof VIEW_NAMES)[number];
+
+/** The rows of a list on one page. */
+export const PAGE_SIZE = 50;
+
+export const SORT_NAMES = ['name', 'rate', 'errors', 'median', 'p99', 'total', 'value'] as const;
+export type SortName = (typeof SORT_NAMES)[number];
+
+export const DEFAULT_SORTS: Record<ListName | 'nodes', SortName> = {
+  operations: 'total',
+  histograms: 'rate',
+  counters: 'rate',
+  gauges: 'name',
+  nodes: 'name',
+};
+
+/** Names run from A to Z; numbers start with the largest. */
+export function defaultOrder(sort: SortName): 'asc' | 'desc' {
+  return sort === 'name' ? 'asc' : 'desc';
+}
+
+/** The figures of one series, or of several added up, over a window. */
+export interface Figures {
+  /** Per second: calls or observations, or what a counter added. */
+  readonly rate: Reading;
+  /** The fraction of calls that failed. */
+  readonly errors: Reading;
+  readonly median: Reading;
+  readonly p99: Reading;
+  /** The sum of a histogram's values, or what a counter added. */
+  readonly total: Reading;
+  /** Where a gauge or an up-down counter stands. */
+  readonly value: Reading;
+}
+
+/** What a row stands for: the series of a metric that have these labels. */
+export interface Subject {
+  readonly type: 'counter' | 'gauge' | 'histogram';
+  readonly key: string;
+  readonly labels: Readonly<Record<string, string>>;
+  readonly node?: string;
+}
+
+export interface Row extends Figures {
+  readonly subject: Subject;
+  readonly name: string;
+  /** A route's HTTP method. */
+  readonly badge?: string;
+  /** The labels and node that tell it from other rows of its name. */
+  readonly note: string;
+  readonly unit: string;
+  /** The rate or level over the window, oldest first. */
+  readonly trend?: readonly Reading[];
+}
+
+/** One page of a longer list. */
+export interface Page<T> {
+  readonly rows: readonly T[];
+  readonly offset: number;
+  readonly count: number;
+}
+
+export interface Line {
+  readonly name: string;
+  /** The figure for the whole window. */
+  readonly value: Reading;
+  readonly points: readonly Reading[];
+}
+
+export interface Chart {
+  /** When each point ends, in ms since the epoch. */
+  readonly times: readonly number[];
+  readonly lines: readonly Line[];
+}
+
+export interface Panel extends Chart {
+  readonly headline: Reading;
+}
+
+export interface Overview {
+  readonly view: 'overview';
+  /** HTTP requests if any are recorded, or else the calls of all timed methods. */
+  readonly traffic: 'requests' | 'calls';
+  readonly throughput: Panel;
+  readonly errors: Panel;
+  readonly latency: Panel;
+  readonly utilization: Panel;
+  readonly delay: Panel;
+  readonly memory: Panel;
+  readonly gc: Panel;
+  readonly busiest: readonly Row[];
+}
+
+export interface List extends Page<Row> {
+  readonly view: ListName;
+  /** How many rows of each list match the search. */
+  readonly matches: Readonly<Record<ListName, number>>;
+}
+
+export interface NodeRow {
+  readonly node: string;
+  /** The ms since its last report. */
+  readonly age: number;
+  readonly stale: boolean;
+  /** It is known to have ended. */
+  readonly left: boolean;
+  readonly rate: Reading;
+  readonly utilization: Reading;
+  readonly memory: Reading;
+}
+
+export interface Nodes extends Page<NodeRow> {
+  readonly view: 'nodes';
+}
+
+/** Counts in bins of one width between `low` and `high`, on a linear or a logarithmic axis. */
+export interface Distribution {
+  readonly low: number;
+  readonly high: number;
+  readonly isLog: boolean;
+  readonly counts: readonly number[];
+  /** The counts at each of the chart's times. */
+  readonly columns: readonly (readonly number[])[];
+}
+
+/** Where a route's time goes. */
+export interface Segment {
+  readonly name: string;
+  /** The key of the segment's own histogram. */
+  readonly key: string;
+  /** The mean seconds per request of the route. */
+  readonly perRequest: number;
+  /** Of the route's time. Nested and parallel calls overlap, so shares can add up to over 1. */
+  readonly share: number;
+}
+
+export interface Detail {
+  readonly view: 'metric';
+  /** Missing when nothing matches. */
+  readonly found?: {
+    readonly row: Row;
+    /** The list that has it. */
+    readonly list: ListName;
+    readonly description: string;
+    readonly figures: readonly { readonly name: string; readonly value: Reading }[];
+    /** A histogram's percentiles, or a level. */
+    readonly values?: Chart;
+    readonly rates?: Chart;
+    readonly distribution?: Distribution;
+    readonly series: Page<Row>;
+    readonly nodes: Page<Row>;
+    readonly segments: readonly Segment[];
+  };
+}
+
+export interface Status {
+  /** Ms since the epoch. */
+  readonly time: number;
+  /** The longest window that the aggregator keeps, in seconds. */
+  readonly maxWindow: number;
+  readonly nodeCount: number;
+  readonly staleCount: number;
+  /** The first few. */
+  readonly staleNodes: readonly string[];
+  /** Nothing but statman's own and the runtime's metrics has arrived. */
+  readonly isEmpty: boolean;
+}
+
+export type Content = Overview | List | Nodes | Detail;
+
+export interface Frame<C extends Content = Content> {
+  readonly status: Status;
+  readonly content: C;
+}

@@ -1,0 +1,71 @@
+// Numbers as a person reads them. Shared by the page and the terminal, so it imports nothing.
+
+/** What stands in for a number that is not known. */
+export const NO_VALUE = '–';
+
+type Steps = readonly (readonly [size: number, suffix: string])[];
+
+const DURATIONS: Steps = [
+  [1e-9, ' ns'],
+  [1e-6, ' µs'],
+  [1e-3, ' ms'],
+  [1, ' s'],
+  [60, ' min'],
+  [3600, ' h'],
+  [86_400, ' d'],
+];
+const BYTES: Steps = ['B', 'kB', 'MB', 'GB', 'TB', 'PB'].map((name, i) => [1000 ** i, ` ${name}`]);
+const COUNTS: Steps = ['', 'k', 'M', 'G', 'T', 'P'].map((name, i) => [1000 ** i, name]);
+
+const SECONDS_PER_UNIT = new Map([
+  ['ns', 1e-9],
+  ['us', 1e-6],
+  ['ms', 1e-3],
+  ['s', 1],
+  ['seconds', 1],
+]);
+
+function isKnown(value: number | null | undefined): value is number {
+  return typeof value === 'number' && Number.isFinite(value);
+}
+
+/** Three significant digits, without trailing zeros. */
+function digits(value: number): string {
+  const rounded = Number(value.toPrecision(3));
+  const size = Math.abs(rounded);
+  return size !== 0 && (size < 1e-4 || size >= 1e6) ? rounded.toExponential() : String(rounded);
+}
+
+function scaled(value: number, steps: Steps): string {
+  // Rounded first, so that 999.7 ms is 1 s and not 1000 ms.
+  const size = Math.abs(Number(value.toPrecision(3)));
+  const [step, suffix] = steps.findLast(([from]) => size >= from) ?? steps[0]!;
+  return digits(value / step) + suffix;
+}
+
+/** A value in its metric's unit, to three digits: `0.00123, 's'` is `1.23 ms`. */
+export function formatValue(value: number | null | undefined, unit = ''): string {
+  if (!isKnown(value)) return NO_VALUE;
+  const seconds = SECONDS_PER_UNIT.get(unit);
+  if (seconds !== undefined) return value === 0 ? '0 s' : scaled(value * seconds, DURATIONS);
+  if (unit === 'By' || unit === 'bytes') return scaled(value, BYTES);
+  if (unit === 'fraction') return formatPercent(value);
+  const number = Number.isInteger(value) && Math.abs(value) < 1e4 ? value : scaled(value, COUNTS);
+  // OpenTelemetry writes "1" and "{request}" for plain numbers.
+  const isPlain = unit === '' || unit === '1' || unit.startsWith('{');
+  return isPlain ? String(number) : `${number} ${unit}`;
+}
+
+/** An amount per second: `1234` is `1.23k/s`. */
+export function formatRate(rate: number | null | undefined, unit = ''): string {
+  if (!isKnown(rate)) return NO_VALUE;
+  return `${formatValue(Number(rate.toPrecision(3)), unit)}/s`;
+}
+
+/** A fraction: `0.1234` is `12.3%`. What is above zero never reads as zero. */
+export function formatPercent(fraction: number | null | undefined): string {
+  if (!isKnown(fraction)) return NO_VALUE;
+  const percent = fraction * 100;
+  if (percent > 0 && percent < 0.01) return '<0.01%';
+  return `${Number(percent.toFixed(percent < 1 ? 2 : 1))}%`;
+}

@@ -1,0 +1,130 @@
+import type { MergedRow } from '@statman/aggregator';
+import { Catalog, type Entry } from '../reading/catalog';
+import { isBuiltIn } from '../reading/conventions';
+import { comparer, matcher } from '../reading/search';
+import { DEFAULT_SORTS, defaultOrder, LIST_NAMES } from '../shared/frames';
+import type { ListName, Row, SortName } from '../shared/frames';
+import { formatPercent, formatRate, formatValue } from '../shared/units';
+import { fit, terminalText, textWidth } from './text';
+
+export interface MetricsTableOptions {
+  /** By default each section has its own order; one without this column keeps that. */
+  readonly sort?: SortName;
+  /** Words that a row must have. */
+  readonly search?: string;
+  /** Whether to show the runtime's and statman's own metrics; true by default. */
+  readonly builtIn?: boolean;
+  /** The most columns and lines; by default there is no limit. */
+  readonly width?: number;
+  readonly height?: number;
+  /** Whether to make the headings bold; false by default. */
+  readonly color?: boolean;
+}
+
+type Column = readonly [title: string, sort: SortName, text: (row: Row) => string];
+
+const CELL_WIDTH = 9;
+const NARROWEST_NAME = 20;
+/** Without a limit on width, a longer name pushes only its own figures aside. */
+const WIDEST_NAME = 72;
+
+const figure = (title: string, name: 'median' | 'p99' | 'total' | 'value'): Column => {
+  return [title, name, (row) => formatValue(row[name], row.unit)];
+};
+const RATE: Column = [
+  'RATE',
+  'rate',
+  (row) => formatRate(row.rate, row.subject.type === 'counter' ? row.unit : ''),
+];
+const ERRORS: Column = ['ERRORS', 'errors', (row) => formatPercent(row.errors)];
+const SPREAD = [figure('MEDIAN', 'median'), figure('P99', 'p99')];
+
+const SECTIONS: Record<ListName, readonly [title: string, ...columns: Column[]]> = {
+  operations: ['METHOD OR ROUTE', RATE, ERRORS, ...SPREAD, figure('TOTAL', 'total')],
+  histograms: ['HISTOGRAM', RATE, ...SPREAD, figure('SUM', 'total')],
+  counters: ['COUNTER', RATE, figure('TOTAL', 'total')],
+  gauges: ['GAUGE', figure('VALUE', 'value')],
+};
+
+/** The rows of a merged window as the table of `statman top`; empty if there is nothing to show. */
+export function metricsTable(
+  rows: readonly MergedRow[],
+  options: MetricsTableOptions = {},
+): string {
+  const { width = Infinity, height = Infinity, color = false } = options;
+  const sections = sectionsOf(rows, options);
+  // Each section has a heading, and a blank line before the next.
+  const shares = share(
+    height + 1 - 2 * sections.length,
+    sections.map(({ entries }) => entries.length),
+  );
+  const shown = sections.map(({ entries }, i) => entries.slice(0, shares[i]));
+  const longest = shown.flat().reduce((most, { row }) => Math.max(most, textWidth(nameOf(row))), 0);
+  const cellCount = Math.max(0, ...sections.map(({ list }) => SECTIONS[list].length - 1));
+  const room = Number.isFinite(width) ? width - cellCount * (CELL_WIDTH + 1) : WIDEST_NAME;
+  const nameWidth = Math.max(NARROWEST_NAME, Math.min(room, Math.max(longest, 30)));
+
+  function line(name: string, cells: string[]): string {
+    const isCut = Number.isFinite(width) || textWidth(name) <= nameWidth;
+    const text = [
+      isCut ? fit(name, nameWidth) : name,
+      ...cells.map((cell) => cell.padStart(CELL_WIDTH)),
+    ].join(' ');
+    return textWidth(text) > width ? fit(text, width) : text;
+  }
+
+  const blocks = sections.map(({ list, entries }, i) => {
+    const [title, ...columns] = SECTIONS[list];
+    const part =
+      shown[i]!.length < entries.length ? ` (${shown[i]!.length} of ${entries.length})` : '';
+    const heading = line(
+      title + part,
+      columns.map(([name]) => name),
+    );
+    const lines = shown[i]!.map(({ row }) =>
+      line(
+        nameOf(row),
+        columns.map(([, , text]) => terminalText(text(row))),
+      ),
+    );
+    return [color ? `\x1b[1m${heading}\x1b[0m` : heading, ...lines].join('\n');
+  });
+  return blocks.join('\n\n').split('\n').slice(0, height).join('\n');
+}
+
+function nameOf({ badge, name, note }: Row): string {
+  return terminalText([badge, name, note && `{${note}}`].filter(Boolean).join(' '));
+}
+
+function sectionsOf(
+  rows: readonly MergedRow[],
+  { sort, search = '', builtIn = true }: MetricsTableOptions,
+): { list: ListName; entries: Entry[] }[] {
+  const catalog = new Catalog(
+    rows.some(({ nodes }) => nodes.some((node) => node !== rows[0]!.nodes[0])),
+  );
+  for (const row of rows) if (builtIn || !isBuiltIn(row.key)) catalog.add(row);
+  Array.from(catalog.finish());
+  const isMatch = matcher(search);
+  return LIST_NAMES.map((list) => {
+    const [, ...columns] = SECTIONS[list];
+    const by =
+      sort === 'name' || columns.some(([, name]) => name === sort) ? sort! : DEFAULT_SORTS[list];
+    const entries = catalog.entries.filter((entry) => entry.list === list && isMatch(entry.text));
+    return { list, entries: entries.sort(comparer(by, defaultOrder(by))) };
+  }).filter(({ entries }) => entries.length > 0);
+}
+
+/** Deals out lines in turns, two to the first section for each one to the others. */
+function share(lines: number, needs: readonly number[]): number[] {
+  const total = needs.reduce((sum, need) => sum + need, 0);
+  if (lines >= total) return [...needs];
+  const shares = needs.map(() => 0);
+  for (let turn = 0, left = lines; left > 0; turn++) {
+    const i = Math.max(0, (turn % (needs.length + 1)) - 1);
+    if (shares[i] === needs[i]) continue;
+    shares[i]!++;
+    left--;
+  }
+  return shares;
+}

@@ -1,0 +1,55 @@
+import type { MergedRow } from '@statman/aggregator';
+import { History, type Step } from '../reading/history';
+import type { Reader, Scope } from '../reading/reader';
+import type { Tally } from '../reading/tally';
+import type { Chart, Reading } from '../shared/frames';
+
+export const CHART_STEPS = 60;
+
+/** As many as the page has colours that are easy to tell apart. */
+const MAX_LINES = 5;
+
+type Figure<Sum> = (sum: Sum) => Reading;
+
+export const PERCENTILES: Record<string, Figure<Tally>> = {
+  median: (tally) => tally.quantile(0.5),
+  p95: (tally) => tally.quantile(0.95),
+  p99: (tally) => tally.quantile(0.99),
+};
+
+/** A line for each figure, taken of each step and of the whole window. */
+export function chartOf<Sum>(
+  steps: readonly Step<Sum>[],
+  whole: Sum | undefined,
+  figures: Record<string, Figure<Sum>>,
+): Chart {
+  const lines = Object.entries(figures).map(([name, figure]) => ({
+    name,
+    value: whole === undefined ? null : figure(whole),
+    points: steps.map(({ sum }) => (sum === undefined ? null : figure(sum))),
+  }));
+  return { times: steps.map(({ end }) => end), lines };
+}
+
+/** A line for each of the highest of these rows of gauges or up-down counters. */
+export async function levelsChart(
+  reader: Reader,
+  scope: Scope,
+  rows: readonly MergedRow[],
+  nameOf: (row: MergedRow) => string,
+): Promise<Chart> {
+  const highest = rows
+    .toSorted((a, b) => (b.value as number) - (a.value as number))
+    .slice(0, MAX_LINES);
+  const history = new History(scope, CHART_STEPS, () => new Map<string, number>());
+  const refs = [...new Set(highest.map(({ labels }) => labels))];
+  const steps = await history.read(reader, refs, (levels, row) => {
+    levels.set(nameOf(row), row.value as number);
+  });
+  const latest = new Map(highest.map((row) => [nameOf(row), row.value as number]));
+  // In order of name, so that a line keeps its colour.
+  const figures = [...latest.keys()].sort().map((name) => {
+    return [name, (levels: Map<string, number>) => levels.get(name) ?? null] as const;
+  });
+  return chartOf(steps, latest, Object.fromEntries(figures));
+}

@@ -1,0 +1,101 @@
+import type { MergedRow } from '@statman/aggregator';
+import { summarize } from '@statman/core';
+import { rowOf } from '../reading/catalog';
+import { isLevel, isRequest, listOf } from '../reading/conventions';
+import { History } from '../reading/history';
+import type { Reader, Scope } from '../reading/reader';
+import { Tally } from '../reading/tally';
+import type { Detail, Reading, Subject } from '../shared/frames';
+import { CHART_STEPS, chartOf, levelsChart, PERCENTILES } from './charts';
+import { distributionOf } from './distribution';
+import { hasManyNodes } from './list';
+import { furtherLabels, readNodes, readSegments, readSeries, top, type Matches } from './splits';
+
+type Found = NonNullable<Detail['found']>;
+type Charts = Pick<Found, 'figures' | 'values' | 'rates' | 'distribution'>;
+
+/** One metric, or those of its series that have the subject's labels. */
+export function detailView(scope: Scope, subject: Subject): (reader: Reader) => Promise<Detail> {
+  const history = new History(scope, CHART_STEPS, () => new Tally());
+  return async (reader) => {
+    const matches = await readSeries(reader, scope, subject);
+    if (!matches) return { view: 'metric' };
+    const { sample, traffic, series, levels } = matches;
+    // Gauges with different labels have no sum that could stand for a node.
+    const hasNodeFigure = levels.every(({ labels }) => labels === sample.labels);
+    const found: Found = {
+      row: rowOf(sample, subject, traffic.tally),
+      list: listOf(sample),
+      description: sample.description ?? '',
+      ...(isLevel(sample)
+        ? await levelCharts(reader, scope, subject, levels)
+        : await flowCharts(reader, history, matches)),
+      series: top(series),
+      nodes: hasNodeFigure ? await readNodes(reader, scope, subject, sample) : top([]),
+      segments: isRequest(sample) ? await readSegments(reader, scope, subject, traffic.tally) : [],
+    };
+    return { view: 'metric', found };
+  };
+}
+
+function named(figures: Record<string, Reading | undefined>): Found['figures'] {
+  return Object.entries(figures).map(([name, value]) => ({ name, value: value ?? null }));
+}
+
+async function levelCharts(
+  reader: Reader,
+  scope: Scope,
+  subject: Subject,
+  rows: readonly MergedRow[],
+): Promise<Charts> {
+  const isNodeNamed = hasManyNodes(reader, scope) && subject.type === 'gauge';
+  const values = await levelsChart(reader, scope, rows, (row) => {
+    const isOneNode = isNodeNamed && row.type === 'gauge' && row.merge === undefined;
+    const parts = [furtherLabels(row, subject), isOneNode ? row.nodes[0] : ''];
+    return parts.filter(Boolean).join(' · ') || 'value';
+  });
+  const now = rows.map((row) => row.value as number);
+  const isOne = rows.length === 1;
+  const spread = isOne
+    ? [...now, ...values.lines[0]!.points.filter((point) => point !== null)]
+    : now;
+  const [lowest, highest] = [Math.min, Math.max].map((pick) => spread.reduce((a, b) => pick(a, b)));
+  const figures = isOne
+    ? { Now: now[0], Lowest: lowest, Highest: highest }
+    : { 'Lowest now': lowest, 'Highest now': highest, Count: rows.length };
+  return { values, figures: named(figures) };
+}
+
+async function flowCharts(
+  reader: Reader,
+  history: History<Tally>,
+  { sample, traffic }: Matches,
+): Promise<Charts> {
+  const { tally } = traffic;
+  const steps = await history.read(reader, traffic.refs, traffic.addTo);
+  const hasErrors = tally.failures !== null;
+  const rates = chartOf(steps, tally, {
+    [hasErrors ? 'all' : 'rate']: ({ rate }) => rate,
+    ...(hasErrors && { failed: ({ rate, errors }) => rate * (errors ?? 0) }),
+  });
+  if (sample.type !== 'histogram') {
+    return { rates, figures: named({ Rate: tally.rate, 'In window': tally.count }) };
+  }
+  const summary = summarize(tally.table);
+  const figures = named({
+    Rate: tally.rate,
+    ...(hasErrors && { Errors: tally.errors }),
+    Median: summary?.median,
+    p95: summary?.p95,
+    p99: summary?.p99,
+    'p99.9': summary?.p999,
+    Max: summary?.max,
+    Mean: summary?.mean,
+    Count: tally.count,
+    Sum: tally.table.sum,
+  });
+  const values = chartOf(steps, tally, PERCENTILES);
+  await reader.breathe();
+  const tables = steps.map(({ sum }) => sum?.table);
+  return { figures, values, rates, distribution: summary && distributionOf(tally.table, tables) };
+}

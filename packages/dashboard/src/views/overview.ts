@@ -1,0 +1,109 @@
+import type { MergedRow } from '@statman/aggregator';
+import { GC_PAUSES, HEAP_USED, LOOP_DELAY } from '../reading/conventions';
+import { RESIDENT_MEMORY, UTILIZATION } from '../reading/conventions';
+import { History } from '../reading/history';
+import type { Reader, Scope } from '../reading/reader';
+import { Tally } from '../reading/tally';
+import type { Chart, Overview, Panel, Reading } from '../shared/frames';
+import { CHART_STEPS, chartOf, levelsChart, PERCENTILES } from './charts';
+import { hasManyNodes, listView, readCatalog } from './list';
+
+const BUSIEST_ROWS = 8;
+const RUNTIME_KEYS = [LOOP_DELAY, GC_PAUSES, RESIDENT_MEMORY, HEAP_USED];
+
+/** The runtime's metrics over some time, each added up over its labels and nodes. */
+class RuntimeSum {
+  private readonly tallies = new Map<string, Tally>();
+  private readonly nodes = new Set<string>();
+
+  add(row: MergedRow): void {
+    this.tallies.set(row.key, (this.tallies.get(row.key) ?? new Tally()).add(row));
+    for (const node of row.nodes) this.nodes.add(node);
+  }
+
+  level(key: string): Reading {
+    return this.tallies.get(key)?.level ?? null;
+  }
+
+  delay(q: number): Reading {
+    return this.tallies.get(LOOP_DELAY)?.quantile(q) ?? null;
+  }
+
+  /** The fraction of its time that the mean node spent in the collector's pauses. */
+  paused(): Reading {
+    const { rate = 0, count = 0, table } = this.tallies.get(GC_PAUSES) ?? {};
+    return table && count > 0 ? (rate * table.sum) / count / this.nodes.size : 0;
+  }
+}
+
+function panel(chart: Chart, headlineLine = 0): Panel {
+  return { ...chart, headline: chart.lines[headlineLine]?.value ?? null };
+}
+
+export function overviewView(scope: Scope): (reader: Reader) => Promise<Overview> {
+  const histories = {
+    requests: new History(scope, CHART_STEPS, () => new Tally()),
+    calls: new History(scope, CHART_STEPS, () => new Tally()),
+  };
+  const paging = { search: '', sort: 'total', order: 'desc', offset: 0 } as const;
+  const readBusiest = listView('operations', scope, paging, BUSIEST_ROWS);
+  const readRuntime = runtimePanels(scope);
+
+  return async (reader) => {
+    const { isHttp, traffic } = await readCatalog(reader, scope);
+    const kind = isHttp ? 'requests' : 'calls';
+    const steps = await histories[kind].read(reader, traffic.refs, traffic.addTo);
+    const whole = traffic.refs.length > 0 ? traffic.tally : undefined;
+    return {
+      view: 'overview',
+      traffic: kind,
+      throughput: panel(chartOf(steps, whole, { [kind]: ({ rate }) => rate })),
+      errors: panel(chartOf(steps, whole, { failed: ({ errors }) => errors })),
+      latency: panel(chartOf(steps, whole, PERCENTILES), 2),
+      utilization: await utilizationPanel(reader, scope),
+      ...(await readRuntime(reader)),
+      busiest: (await readBusiest(reader)).rows,
+    };
+  };
+}
+
+async function utilizationPanel(reader: Reader, scope: Scope): Promise<Panel> {
+  const rows: MergedRow[] = [];
+  const filter = { key: UTILIZATION, type: 'gauge', node: scope.node } as const;
+  for await (const batch of reader.merged(scope.window, filter)) rows.push(...batch);
+  const isNodeNamed = hasManyNodes(reader, scope);
+  const chart = await levelsChart(reader, scope, rows, (row) => {
+    const { thread = 'main' } = row.labels;
+    const isOneNode = isNodeNamed && row.type === 'gauge' && row.merge === undefined;
+    if (!isOneNode) return thread;
+    return thread === 'main' ? row.nodes[0]! : `${row.nodes[0]!} ${thread}`;
+  });
+  const levels = chart.lines.map(({ value }) => value ?? 0);
+  return { ...chart, headline: levels.length > 0 ? Math.max(...levels) : null };
+}
+
+function runtimePanels(scope: Scope) {
+  const history = new History(scope, CHART_STEPS, () => new RuntimeSum());
+  const filter = {
+    node: scope.node,
+    where: ({ key }: { key: string }) => RUNTIME_KEYS.includes(key),
+  };
+
+  return async (reader: Reader): Promise<Pick<Overview, 'delay' | 'memory' | 'gc'>> => {
+    let whole: RuntimeSum | undefined;
+    for await (const rows of reader.merged(scope.window, filter)) {
+      for (const row of rows) (whole ??= new RuntimeSum()).add(row);
+    }
+    const steps = await history.read(reader, reader.refs(filter), (sum, row) => sum.add(row));
+    const panelOf = (figures: Record<string, (sum: RuntimeSum) => Reading>): Panel =>
+      panel(chartOf(steps, whole, figures));
+    return {
+      delay: panelOf({ p99: (sum) => sum.delay(0.99), max: (sum) => sum.delay(1) }),
+      memory: panelOf({
+        resident: (sum) => sum.level(RESIDENT_MEMORY),
+        heap: (sum) => sum.level(HEAP_USED),
+      }),
+      gc: panelOf({ paused: (sum) => sum.paused() }),
+    };
+  };
+}

@@ -1,0 +1,149 @@
+import type { MergedRow, WindowFilter } from '@statman/aggregator';
+import type { SeriesName } from '@statman/core';
+import { labelsText, rowOf, subjectOf, Traffic } from '../reading/catalog';
+import { BREAKDOWN, ERRORS, isLevel, METHOD, methodName, ROUTE } from '../reading/conventions';
+import type { Reader, Scope } from '../reading/reader';
+import { errorFraction, Tally } from '../reading/tally';
+import type { Page, Row, Segment, Subject } from '../shared/frames';
+import { hasManyNodes } from './list';
+
+// One metric split by its labels, by node, and by the methods that a route calls.
+
+const TOP_ROWS = 20;
+
+/** What a window holds of a subject. */
+export interface Matches {
+  readonly sample: MergedRow;
+  readonly traffic: Traffic;
+  /** A row for each series; none if there are no further labels to tell of. */
+  readonly series: readonly Row[];
+  /** The rows themselves, if they are gauges or up-down counters. */
+  readonly levels: readonly MergedRow[];
+}
+
+export function top(rows: readonly Row[], first: readonly Row[] = []): Page<Row> {
+  const size = ({ rate, value }: Row): number => rate ?? value ?? 0;
+  const largest = rows.toSorted((a, b) => size(b) - size(a)).slice(0, TOP_ROWS);
+  return { rows: [...first, ...largest], offset: 0, count: first.length + rows.length };
+}
+
+/** The labels that a series has beyond the subject's. */
+export function furtherLabels({ labels }: SeriesName, subject: Subject): string {
+  const further = Object.entries(labels).filter(([name]) => !Object.hasOwn(subject.labels, name));
+  return labelsText(Object.fromEntries(further));
+}
+
+/** The subject's series, and for a histogram those of its `.errors` counter too. */
+function filterOf({ type, key, labels }: Subject, node?: string): WindowFilter {
+  const errorsKey = type === 'histogram' ? key + ERRORS : undefined;
+  const where = (name: SeriesName): boolean =>
+    name.key === errorsKey ? name.type === 'counter' : name.key === key && name.type === type;
+  return { node, labels, where };
+}
+
+export async function readSeries(
+  reader: Reader,
+  scope: Scope,
+  subject: Subject,
+): Promise<Matches | undefined> {
+  const traffic = new Traffic();
+  const levels: MergedRow[] = [];
+  const parts: { row: Row; count: number }[] = [];
+  const failures = new Map<string, number>();
+  let sample: MergedRow | undefined;
+  for await (const rows of reader.merged(scope.window, filterOf(subject, scope.node))) {
+    for (const row of rows) {
+      const name = furtherLabels(row, subject);
+      const isErrors = row.key !== subject.key;
+      traffic.include(row, isErrors);
+      if (isErrors) {
+        failures.set(name, row.value as number);
+        continue;
+      }
+      sample ??= row;
+      if (isLevel(row)) levels.push(row);
+      const own = subjectOf(row, hasManyNodes(reader, scope));
+      const tally = new Tally().add(row);
+      const naming = { name, badge: undefined, note: own.node ?? '' };
+      parts.push({ row: { ...rowOf(row, own, tally), ...naming }, count: tally.count });
+    }
+  }
+  const series = parts.map(({ row, count }) => ({
+    ...row,
+    name: row.name || '(none)',
+    errors: row.errors ?? errorFraction(failures.get(row.name) ?? null, count),
+  }));
+  const hasLabels = parts.some(({ row }) => row.name !== '');
+  return sample && { sample, traffic, levels, series: hasLabels ? series : [] };
+}
+
+/** Every node beside the merged view, even while the page is about one of them. */
+export async function readNodes(
+  reader: Reader,
+  { window }: Scope,
+  subject: Subject,
+  sample: MergedRow,
+): Promise<Page<Row>> {
+  if (reader.nodes().length < 2) return top([]);
+  const addTo = (tally: Tally, row: Parameters<Tally['add']>[0]): void => {
+    if (row.key === subject.key) tally.add(row);
+    else tally.addErrors(row);
+  };
+  const rowFor = (name: string, node: string, tally: Tally): Row => {
+    return { ...rowOf(sample, { ...subject, node }, tally), name, badge: undefined, note: '' };
+  };
+
+  const tallies = new Map<string, Tally>();
+  for await (const rows of reader.byNode(window, filterOf(subject))) {
+    for (const row of rows) {
+      if (!tallies.has(row.node)) tallies.set(row.node, new Tally());
+      addTo(tallies.get(row.node)!, row);
+    }
+  }
+  const stale = new Set(
+    reader
+      .nodes()
+      .filter((node) => node.stale)
+      .map(({ node }) => node),
+  );
+  const nodes: Row[] = [];
+  for (const [node, tally] of tallies) {
+    nodes.push({ ...rowFor(node, node, tally), note: stale.has(node) ? 'not reporting' : '' });
+    await reader.breathe();
+  }
+  if (sample.type === 'gauge' && sample.merge === undefined) return top(nodes);
+
+  const merged = new Tally();
+  for await (const rows of reader.merged(window, filterOf(subject))) {
+    for (const row of rows) addTo(merged, row);
+  }
+  return top(nodes, [{ ...rowFor('All nodes', '', merged), note: 'merged' }]);
+}
+
+/** Only for whole routes: the breakdown does not know a request's status. */
+export async function readSegments(
+  reader: Reader,
+  { window, node }: Scope,
+  { labels }: Subject,
+  requests: Tally,
+): Promise<Segment[]> {
+  const { count, sum } = requests.table;
+  if (sum <= 0 || Object.keys(labels).some((name) => name !== METHOD && name !== ROUTE)) return [];
+  const times = new Map<string, number>();
+  for await (const rows of reader.merged(window, { key: BREAKDOWN, labels, node })) {
+    for (const row of rows) {
+      const { segment } = row.labels;
+      if (row.type !== 'histogram' || !segment || row.value.count === 0) continue;
+      times.set(segment, (times.get(segment) ?? 0) + row.value.sum);
+    }
+  }
+  return [...times]
+    .sort(([, a], [, b]) => b - a)
+    .slice(0, TOP_ROWS)
+    .map(([key, time]) => ({
+      key,
+      name: methodName(key),
+      perRequest: time / count,
+      share: time / sum,
+    }));
+}

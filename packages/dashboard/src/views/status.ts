@@ -1,0 +1,21 @@
+import { wallTime } from '@statman/core/internal';
+import { isBuiltIn } from '../reading/conventions';
+import type { Reader } from '../reading/reader';
+import type { Status } from '../shared/frames';
+
+const NAMED_NODES = 3;
+
+export function readStatus(reader: Reader): Status {
+  return reader.once('status', () => {
+    // A node that has said goodbye is not missing.
+    const stale = reader.nodes().filter((node) => node.stale && !node.left);
+    return {
+      time: wallTime(),
+      maxWindow: reader.aggregator.maxWindow,
+      nodeCount: reader.nodes().length,
+      staleCount: stale.length,
+      staleNodes: stale.slice(0, NAMED_NODES).map(({ node }) => node),
+      isEmpty: reader.find({}).every(({ key }) => isBuiltIn(key)),
+    };
+  });
+}
