@@ -4,7 +4,7 @@
 // hide. So requests go through Node's real HTTP parser and server on a socket in memory, and each
 // case times an instrumented server and a bare one in short turns, in one process. What is added is
 // the median difference between neighbouring turns; "nothing" compares two bare servers, and so
-// shows the method's error. Turns are long enough to hold their share of garbage collection.
+// shows the method's error. A median leaves out rare pauses, such as a full garbage collection.
 const assert = require('node:assert');
 const { AsyncLocalStorage } = require('node:async_hooks');
 const { createServer } = require('node:http');
@@ -15,8 +15,8 @@ const { forEachPrometheusClient, openTelemetryMeter } = require('../lib/peers');
 const REQUEST = Buffer.from('GET /hello/42 HTTP/1.1\r\nHost: bench\r\n\r\n');
 const ROUTE = '/hello/:id';
 const TURN_MS = 4;
-const WARM_UP_MS = 600;
-const MEASURE_MS = 1800;
+const WARM_UP_MS = 500;
+const MEASURE_MS = 1300;
 
 /**
  * Each gives a server that is ready. `meter.attach` takes the application; `meter.begin` starts a
@@ -107,7 +107,7 @@ function prometheus({ Gauge, Histogram }) {
   };
 }
 
-/** The metrics SDK alone: its HTTP instrumentation does this and makes a span as well. */
+/** The metrics SDK alone: its HTTP instrumentation would make a span for each request too. */
 function openTelemetry() {
   const meter = openTelemetryMeter();
   const durations = meter.createHistogram('http.server.request.duration', { unit: 's' });
