@@ -25,3 +25,4 @@ export { breakdowns, type Breakdown } from './recording/breakdown';
 export { backOff, Outbox, type OutboxOptions, type Outcome } from './reporter/outbox';
 export { defaultNodeName, freezeReport, randomId } from './reporter/reporter';
 export { Subscription } from './reporter/subscription';
+export { environmentVariable } from './host';

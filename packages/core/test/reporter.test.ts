@@ -168,3 +168,15 @@ test('a value too small to show in the sums is still reported: soon, or at once 
   await reporter.flush();
   expect(countsReported()).toEqual([2, 1, 1]);
 });
+
+test('a reporter can carry on from a stopped one', async () => {
+  expect(() => new Reporter({ after: reporter })).toThrow('stop() has been called');
+  incr('c', 5);
+  await reporter.stop();
+  incr('c', 2);
+  const successor = new Reporter({ after: reporter });
+  successor.subscribe((report) => reports.push(report));
+  await successor.stop();
+  expect(reports.map(({ metrics }) => valuesOf(metrics))).toEqual([{ c: 5 }, { c: 2 }]);
+  expect(reports[1]!.start).toBe(reports[0]!.end);
+});

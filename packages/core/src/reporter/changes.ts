@@ -24,7 +24,13 @@ export class ChangeTracker {
   private readings = 0;
 
   /** Removed series wait for the next reading for up to `patience` ms. */
-  constructor(private readonly patience: number) {
+  constructor(
+    private readonly patience: number,
+    earlier?: ChangeTracker,
+  ) {
+    for (const [identity, { reading }] of earlier?.baselines ?? []) {
+      this.baselines.set(identity, { reading, seenIn: 0 });
+    }
     this.pin.hold(removalCount(), patience);
   }
 
@@ -67,7 +73,6 @@ export class ChangeTracker {
 
   stop(): void {
     this.pin.release();
-    this.baselines.clear();
   }
 
   private stillGone(gone: readonly Metric[]): SeriesName[] {
@@ -84,15 +89,17 @@ function isLevel(metric: Metric): metric is GaugeMetric | CounterMetric {
   return metric.type === 'gauge' || (metric.type === 'counter' && metric.upDown === true);
 }
 
+/** A removed series reads lower than before if it outlasted the pin and some cells were freed. */
 function changeOf(metric: Metric, before: Metric): Metric | undefined {
   if (metric.type === 'histogram') {
     const earlier = before.value as typeof metric.value;
-    if (metric.value.count === earlier.count) return undefined;
+    if (metric.value.count <= earlier.count) return undefined;
     return { ...metric, value: subtract(metric.value, earlier) };
   }
   if (metric.value === before.value) return undefined;
   if (metric.type === 'gauge') return metric;
-  return { ...metric, value: metric.value - (before.value as number) };
+  const value = metric.value - (before.value as number);
+  return value > 0 || metric.upDown ? { ...metric, value } : undefined;
 }
 
 /** A series that was removed and made again within the interval has been read twice. */

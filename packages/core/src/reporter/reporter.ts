@@ -18,6 +18,8 @@ export interface ReporterOptions {
   readonly node?: string;
   /** The most ms that `flush` and `stop` wait for subscribers; 3000 by default. */
   readonly timeout?: number;
+  /** A stopped reporter to carry on from, so that nothing is reported twice. */
+  readonly after?: Reporter;
 }
 
 /** How long past two intervals a late reporter still gets the last values of removed series, in ms. */
@@ -37,18 +39,23 @@ export class Reporter {
   private readonly changes: ChangeTracker;
   private readonly cleanUps: (() => void)[];
   private sequence = 0;
-  private reportedUntil = f64[CREATED_AT_F64]!;
+  private reportedUntil: number;
   private reading: SlicedWork | undefined;
   private isDelivering = false;
   private hasFlushedBeforeExit = false;
   private stopping: Promise<void> | undefined;
 
   constructor(options: ReporterOptions = {}) {
-    checkOptions('Reporter', options, ['interval', 'node', 'timeout']);
+    checkOptions('Reporter', options, ['interval', 'node', 'timeout', 'after']);
     this.interval = checkMilliseconds('interval', options.interval ?? 1000);
     this.timeout = checkMilliseconds('timeout', options.timeout ?? 3000);
     this.node = checkText('node', options.node ?? defaultNodeName(), LIMITS.nodeLength);
-    this.changes = new ChangeTracker(2 * this.interval + GRACE);
+    const { after } = options;
+    if (after !== undefined && !(after instanceof Reporter && after.stopping)) {
+      throw new TypeError('statman: after must be a Reporter on which stop() has been called');
+    }
+    this.reportedUntil = after?.reportedUntil ?? f64[CREATED_AT_F64]!;
+    this.changes = new ChangeTracker(2 * this.interval + GRACE, after?.changes);
     this.cleanUps = [
       every(this.interval, () => this.reportInSlices()),
       addExitHook({ beforeExit: () => this.flushBeforeExit(), exit: () => this.reportAtExit() }),
@@ -80,6 +87,7 @@ export class Reporter {
     this.stopping = this.flush();
     for (const cleanUp of this.cleanUps) cleanUp();
     this.changes.stop();
+    this.subscriptions.clear();
     return this.stopping;
   }
 
