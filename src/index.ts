@@ -1,1 +1,10 @@
+export * from '@statman/aggregator';
 export * from '@statman/core';
+export * from '@statman/dashboard';
+export * from '@statman/decorators';
+export * from '@statman/exporters';
+export * from '@statman/http';
+export * from '@statman/poller';
+export * from '@statman/runtime';
+export type { StartDashboardOptions, StartOptions } from './start/options';
+export { start, type Statman } from './start/start';

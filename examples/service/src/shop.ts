@@ -1,0 +1,64 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { CallRate, InFlight, record, Runtime } from '@statman/sdk';
+import type { Receipts } from './receipts';
+
+export interface Order {
+  readonly id: number;
+  readonly items: number;
+}
+
+const ORDERS_KEPT = 1000;
+
+/** Stands in for a database: most answers take a few ms, and one in fifty takes far longer. */
+export class Database {
+  private readonly orders = new Map<number, Order>();
+  inserted = 0;
+
+  @Runtime({ key: ['db', 'insert'] })
+  async insert(items: number): Promise<Order> {
+    await roundTrip();
+    const order = { id: ++this.inserted, items };
+    this.orders.set(order.id, order).delete(order.id - ORDERS_KEPT);
+    return order;
+  }
+
+  @Runtime({ key: ['db', 'select'] })
+  async select(id: number): Promise<Order | undefined> {
+    await roundTrip();
+    return this.orders.get(id);
+  }
+
+  get size(): number {
+    return this.orders.size;
+  }
+}
+
+function roundTrip(): Promise<void> {
+  return sleep(Math.random() < 0.02 ? 40 + 60 * Math.random() : 1 + 4 * Math.random());
+}
+
+export class Orders {
+  constructor(
+    private readonly database: Database,
+    private readonly receipts: Receipts,
+  ) {}
+
+  @CallRate()
+  count(): number {
+    return this.database.size;
+  }
+
+  @Runtime()
+  find(id: number): Promise<Order | undefined> {
+    return this.database.select(id);
+  }
+
+  @Runtime()
+  @InFlight()
+  async place(items: number): Promise<Order & { receipt: string }> {
+    if (!(items >= 1)) throw new RangeError('An order needs at least one item');
+    record('order.items', items);
+    const order = await this.database.insert(items);
+    return { ...order, receipt: await this.receipts.sign(order) };
+  }
+}

@@ -1,0 +1,135 @@
+import type { AggregatorOptions, HttpSenderOptions, NatsSenderOptions } from '@statman/aggregator';
+import type { Receiver } from '@statman/core';
+import { checkOptions, environmentVariable, quote } from '@statman/core/internal';
+import type { ServeDashboardOptions } from '@statman/dashboard';
+import type { PrometheusOptions } from '@statman/exporters';
+
+export interface StartDashboardOptions extends Omit<
+  ServeDashboardOptions,
+  'aggregator' | 'source' | 'prometheus'
+> {
+  /** Runs the dashboard, its reporter and any push on a thread that works while this one is stuck. */
+  readonly thread?: boolean;
+}
+
+/** An exporter, or any other receiver of reports. */
+type Exporter = Receiver & { stop?(): unknown };
+
+export interface StartOptions {
+  /** This process's name. By default `STATMAN_NODE`, or else `<host name>:<pid>`. */
+  readonly node?: string;
+  /** The ms between reports, and between readings of the runtime's metrics; 1000 by default. */
+  readonly interval?: number;
+  /** Whether to collect the runtime's metrics; true by default. */
+  readonly runtime?: boolean;
+  readonly aggregator?: AggregatorOptions;
+  /** Serves the page, the API and `/metrics`. In a cluster, only the primary does. */
+  readonly dashboard?: boolean | StartDashboardOptions;
+  /** The buckets and extra labels of every `/metrics`. */
+  readonly prometheus?: PrometheusOptions;
+  /** Get this process's reports, or in a cluster's primary those of all. `stop` stops them too. */
+  readonly exporters?: readonly Exporter[];
+  /** Posts reports to an aggregator. By default on if `STATMAN_URL` is set. */
+  readonly push?: HttpSenderOptions | false;
+  /** Publishes reports to NATS JetStream. By default on if `STATMAN_NATS_URL` is set. */
+  readonly nats?: NatsSenderOptions | false;
+}
+
+/** The options with the environment's defaults filled in, and `undefined` for what is off. */
+export interface Plan extends Pick<
+  StartOptions,
+  'node' | 'interval' | 'aggregator' | 'prometheus'
+> {
+  readonly runtime: boolean;
+  readonly dashboard: Omit<StartDashboardOptions, 'thread'> | undefined;
+  readonly onThread: boolean;
+  readonly exporters: readonly Exporter[];
+  readonly push: HttpSenderOptions | undefined;
+  readonly nats: NatsSenderOptions | undefined;
+}
+
+const OPTIONS = [
+  'node',
+  'interval',
+  'runtime',
+  'aggregator',
+  'dashboard',
+  'prometheus',
+  'exporters',
+  'push',
+  'nats',
+];
+const DASHBOARD_OPTIONS = [
+  'port',
+  'host',
+  'token',
+  'pushToken',
+  'allowUnauthenticated',
+  'allowedHosts',
+  'maxStreams',
+  'thread',
+];
+
+export function planOf(options: StartOptions): Plan {
+  checkOptions('start', options, OPTIONS);
+  const { node, interval, runtime = true, aggregator, prometheus, exporters = [] } = options;
+  const given = options.dashboard === true ? {} : options.dashboard;
+  const isServed = given !== undefined && given !== false;
+  if (isServed) checkOptions('dashboard', given, DASHBOARD_OPTIONS);
+  const { thread = false, ...dashboard } = isServed ? given : {};
+  checkFlag('runtime', runtime);
+  checkFlag('thread', thread);
+  checkExporters(exporters);
+  if (thread && dashboard.pushToken !== undefined && exporters.length > 0) {
+    throw new TypeError(
+      'statman: exporters cannot see reports pushed to a dashboard on a thread; ' +
+        'leave out thread, or forward them with "statman serve --export"',
+    );
+  }
+  return {
+    node,
+    interval,
+    runtime,
+    aggregator,
+    prometheus,
+    exporters,
+    dashboard: isServed ? { token: environmentVariable('STATMAN_TOKEN'), ...dashboard } : undefined,
+    onThread: thread,
+    push: pushOf(options.push),
+    nats: natsOf(options.nats),
+  };
+}
+
+function pushOf(given: StartOptions['push']): Plan['push'] {
+  const url = environmentVariable('STATMAN_URL');
+  const push = given ?? (url !== undefined && { url });
+  if (push === false) return undefined;
+  checkObject('push', push, "{ url: 'https://metrics.example.com' }");
+  return { token: environmentVariable('STATMAN_PUSH_TOKEN'), ...push };
+}
+
+function natsOf(given: StartOptions['nats']): Plan['nats'] {
+  const servers = environmentVariable('STATMAN_NATS_URL');
+  const nats = given ?? (servers !== undefined && { servers });
+  if (nats === false) return undefined;
+  checkObject('nats', nats, "{ servers: 'nats://nats.example.com' }");
+  const stream = environmentVariable('STATMAN_NATS_STREAM');
+  return { stream, subject: environmentVariable('STATMAN_NATS_SUBJECT'), ...nats };
+}
+
+/** It does not show what was given, which may be a URL with a password. */
+function checkObject(name: string, value: unknown, example: string): void {
+  if (typeof value === 'object') return;
+  throw new TypeError(`statman: ${name} must be false, or an object such as ${example}`);
+}
+
+function checkFlag(name: string, value: unknown): void {
+  if (typeof value === 'boolean') return;
+  throw new TypeError(`statman: ${name} must be true or false, not ${quote(value)}`);
+}
+
+function checkExporters(exporters: unknown): void {
+  const isReceiver = (one: Partial<Receiver> | null): boolean => typeof one?.receive === 'function';
+  if (Array.isArray(exporters) && exporters.every(isReceiver)) return;
+  throw new TypeError('statman: exporters must be an array, such as [new OtlpExporter()]');
+}

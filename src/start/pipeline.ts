@@ -1,0 +1,109 @@
+import { Aggregator, httpSender, natsSender, type ReportSender } from '@statman/aggregator';
+import { Reporter, type Metric } from '@statman/core';
+import { scanMetrics } from '@statman/core/internal';
+import { serveDashboard } from '@statman/dashboard';
+import type { Plan } from './options';
+
+type Exporter = Plan['exporters'][number];
+
+/** A reporter and all that it feeds, on one thread. */
+export class Pipeline {
+  readonly reporter: Reporter;
+  private readonly exporters: Exporter[] = [];
+  private readonly senders: ReportSender[] = [];
+  private readonly beforeLastReport: (() => unknown)[] = [];
+  /** Other processes report to the aggregator, so it is no longer this process's table over again. */
+  private isShared = false;
+
+  constructor(
+    { node, interval }: Pick<Plan, 'node' | 'interval'>,
+    private readonly ownAggregator: Aggregator,
+    after?: Reporter,
+  ) {
+    // A reporter of another copy of core can be followed only by one of that copy.
+    const Kind = (after?.constructor ?? Reporter) as typeof Reporter;
+    this.reporter = new Kind({ node, interval, after });
+  }
+
+  /** Fed from its first use on. Until a reporter has a subscriber it reads nothing. */
+  get aggregator(): Aggregator {
+    this.reporter.subscribe(this.ownAggregator);
+    return this.ownAggregator;
+  }
+
+  /** What a scrape gets. The table is fresher and cheaper, and needs no label for the node. */
+  totals(): Iterable<Metric> {
+    return this.isShared ? this.aggregator.totals() : tableTotals();
+  }
+
+  /** Call before the first report of another process can arrive. */
+  share(): void {
+    if (this.isShared) return;
+    this.isShared = true;
+    const { aggregator, reporter } = this;
+    // Or totals would fall back to the last report.
+    void reporter.flush();
+    for (const exporter of this.exporters) {
+      reporter.unsubscribe(exporter);
+      aggregator.subscribe(exporter);
+    }
+  }
+
+  export(exporter: Exporter): void {
+    this.exporters.push(exporter);
+    (this.isShared ? this.aggregator : this.reporter).subscribe(exporter);
+  }
+
+  send(sender: ReportSender): void {
+    this.reporter.subscribe(sender);
+    this.senders.push(sender);
+  }
+
+  sendOverNetwork({ push, nats }: Pick<Plan, 'push' | 'nats'>): void {
+    if (push) this.send(httpSender(push));
+    if (nats) this.send(natsSender(nats));
+  }
+
+  /** Gives the dashboard's URL. */
+  async serve({ dashboard, prometheus }: Pick<Plan, 'dashboard' | 'prometheus'>): Promise<string> {
+    if (dashboard?.pushToken !== undefined) this.share();
+    const source = (): Iterable<Metric> => this.totals();
+    const server = await serveDashboard({
+      ...dashboard,
+      aggregator: this.aggregator,
+      prometheus,
+      source,
+    });
+    this.stopFirst(() => server.stop());
+    return server.url;
+  }
+
+  /** Registers something that feeds the table or the aggregator, and so ends before the last report. */
+  stopFirst(stop: () => unknown): void {
+    this.beforeLastReport.push(stop);
+  }
+
+  async stop(): Promise<void> {
+    await settle(this.beforeLastReport);
+    await this.reporter.stop();
+    await this.ownAggregator.stop();
+    await settle([...this.senders, ...this.exporters].map((one) => () => one.stop?.()));
+  }
+
+  /** Stops with no last report, and leaves the exporters running: both are for the next attempt. */
+  abandon(): Promise<void> {
+    const exporters = this.exporters.splice(0);
+    for (const one of [this.ownAggregator, ...this.senders, ...exporters]) {
+      this.reporter.unsubscribe(one);
+    }
+    return this.stop();
+  }
+}
+
+function* tableTotals(): Iterable<Metric> {
+  for (const metric of scanMetrics()) if (metric) yield metric;
+}
+
+async function settle(calls: readonly (() => unknown)[]): Promise<void> {
+  await Promise.allSettled(calls.map(async (call) => await call()));
+}

@@ -1,0 +1,159 @@
+import cluster from 'node:cluster';
+import { isDeepStrictEqual } from 'node:util';
+import { isMainThread, threadId } from 'node:worker_threads';
+import { Aggregator, clusterCollector, clusterSender, clusterTotals } from '@statman/aggregator';
+import type { Ingested, IngestOptions } from '@statman/aggregator';
+import { hasClusterPrimary } from '@statman/aggregator/internal';
+import type { Reporter } from '@statman/core';
+import { defaultNodeName, tableMemory, warnOnce } from '@statman/core/internal';
+import { prometheusHandler, type PrometheusHandler } from '@statman/exporters';
+import { collectRuntimeMetrics } from '@statman/runtime';
+import { DashboardThread } from './dashboard-thread';
+import type { Plan } from './options';
+import { Pipeline } from './pipeline';
+
+const FIXED_AT_START = ['node', 'interval', 'aggregator', 'prometheus', 'push', 'nats'] as const;
+
+/** Passes what cluster workers say on to the dashboard's thread, if there is one. */
+class ForwardingAggregator extends Aggregator {
+  thread: DashboardThread | undefined;
+
+  override ingest(bytes: Uint8Array, options?: IngestOptions): Ingested {
+    const sender = super.ingest(bytes, options);
+    // A copy, or the whole pool behind a small Buffer would be sent.
+    this.thread?.tell({ op: 'ingest', bytes: new Uint8Array(bytes) });
+    return sender;
+  }
+
+  override leave(node: string, run?: string): void {
+    super.leave(node, run);
+    this.thread?.tell({ op: 'leave', node, run });
+  }
+}
+
+/** What `start` set going on this thread. What that is depends on the thread's and process's role. */
+export class Running {
+  url: string | undefined;
+  readonly metrics: PrometheusHandler;
+  private readonly plan: Plan;
+  private readonly collected: ForwardingAggregator;
+  private readonly pipeline: Pipeline;
+  /** One thread speaks for a table, which holds the metrics of all. */
+  private readonly ownsTable = isMainThread || tableMemory().isOwn;
+  private readonly isClusterWorker = hasClusterPrimary();
+  private hasWorkers = false;
+  private hasExporters = false;
+
+  /** Starts nothing that outlives a throw. */
+  constructor(plan: Plan, after: Reporter | undefined) {
+    const suffix = this.ownsTable && !isMainThread ? `/${threadId}` : '';
+    this.plan = { ...plan, node: plan.node ?? defaultNodeName() + suffix };
+    const asksPrimary = this.isClusterWorker && !plan.push && !plan.nats;
+    const source = () => (asksPrimary ? clusterTotals() : this.pipeline.totals());
+    this.metrics = prometheusHandler({ ...plan.prometheus, source });
+    const { node, interval } = this.plan;
+    this.collected = new ForwardingAggregator({ node, interval, ...plan.aggregator });
+    this.pipeline = new Pipeline(this.plan, this.collected, after);
+  }
+
+  get reporter(): Reporter {
+    return this.pipeline.reporter;
+  }
+
+  get aggregator(): Aggregator {
+    return this.pipeline.aggregator;
+  }
+
+  /** After a throw, call `abandon`. */
+  async begin(): Promise<void> {
+    const { plan, pipeline } = this;
+    if (plan.runtime) {
+      const collector = collectRuntimeMetrics({ interval: plan.interval });
+      pipeline.stopFirst(() => collector.stop());
+    }
+    if (!this.ownsTable) return;
+    const sendsFromThread = plan.onThread && !this.isClusterWorker;
+    if (!sendsFromThread) {
+      pipeline.reporter.subscribe(this.collected);
+      pipeline.sendOverNetwork(plan);
+    }
+    if (this.isClusterWorker && !plan.push && !plan.nats) {
+      pipeline.send(clusterSender({ beforeDisconnect: () => void this.flush() }));
+    }
+    if (isMainThread && cluster.isPrimary) this.collectFromWorkers();
+    await this.addOutlets(plan, sendsFromThread);
+  }
+
+  /** Takes from a later call of `start` what the first did not have. */
+  async extend(plan: Plan): Promise<void> {
+    const ignored = FIXED_AT_START.find((name) => {
+      return plan[name] !== undefined && !isDeepStrictEqual(plan[name], this.plan[name]);
+    });
+    if (ignored) {
+      warnOnce('STATMAN_START', ignored, () => {
+        return `start was called again with another ${ignored}, which is ignored; stop the first`;
+      });
+    }
+    if (this.ownsTable) await this.addOutlets(plan, false);
+  }
+
+  async flush(): Promise<void> {
+    await Promise.all([this.pipeline.reporter.flush(), this.collected.thread?.flush()]);
+  }
+
+  stop(): Promise<void> {
+    return this.pipeline.stop();
+  }
+
+  abandon(): Promise<void> {
+    return this.pipeline.abandon();
+  }
+
+  /** The exporters and the dashboard. A cluster has them once, in its primary. */
+  private async addOutlets(plan: Plan, sendsFromThread: boolean): Promise<void> {
+    if (this.isClusterWorker) return;
+    if (!this.hasExporters) for (const exporter of plan.exporters) this.pipeline.export(exporter);
+    this.hasExporters ||= plan.exporters.length > 0;
+    if (!plan.dashboard || this.url !== undefined) return;
+    const served = { ...this.plan, dashboard: plan.dashboard };
+    this.url = await (plan.onThread
+      ? this.serveFromThread(
+          sendsFromThread ? served : { ...served, push: undefined, nats: undefined },
+        )
+      : this.pipeline.serve(served));
+  }
+
+  private async serveFromThread(plan: Plan): Promise<string> {
+    const { node, interval, runtime, aggregator, prometheus, dashboard, nats } = plan;
+    const push = plan.push && { ...plan.push, url: String(plan.push.url) };
+    const thread = new DashboardThread({
+      node,
+      interval,
+      runtime,
+      aggregator,
+      prometheus,
+      dashboard,
+      push,
+      nats,
+    });
+    this.pipeline.stopFirst(() => thread.stop());
+    this.collected.thread = thread;
+    if (this.hasWorkers) thread.tell({ op: 'share' });
+    return thread.ready;
+  }
+
+  private collectFromWorkers(): void {
+    const share = (): void => {
+      this.hasWorkers = true;
+      this.pipeline.share();
+      this.collected.thread?.tell({ op: 'share' });
+    };
+    if (Object.keys(cluster.workers ?? {}).length > 0) share();
+    else cluster.once('fork', share);
+    const collector = clusterCollector(this.collected);
+    this.pipeline.stopFirst(() => {
+      cluster.off('fork', share);
+      collector.stop();
+    });
+  }
+}

@@ -1,0 +1,85 @@
+import type { Aggregator } from '@statman/aggregator';
+import type { Reporter } from '@statman/core';
+import type { PrometheusHandler } from '@statman/exporters';
+import { planOf, type Plan, type StartOptions } from './options';
+import { Running } from './running';
+
+export interface Statman {
+  /** The dashboard's address, such as `http://127.0.0.1:4321`, if this thread serves one. */
+  readonly url: string | undefined;
+  readonly reporter: Reporter;
+  /** Has this process's reports, and in a cluster's primary those of the workers too. */
+  readonly aggregator: Aggregator;
+  /** Answers Prometheus's scrapes in your own server. In any process of a cluster, for all of it. */
+  readonly metrics: PrometheusHandler;
+  /** Reports now, and waits for transports and exporters to deliver. Never rejects. */
+  flush(): Promise<void>;
+  /** Reports a last time, and ends all that `start` began. Recording goes on. Never rejects. */
+  stop(): Promise<void>;
+}
+
+interface Instance {
+  readonly statman: Statman;
+  extend(plan: Plan): Promise<void>;
+}
+
+/** What every copy of the SDK on a thread shares, so that only one reports. */
+interface Shared {
+  instance?: Instance;
+  /** The latest, for the next start to carry on from. */
+  reporter?: Reporter;
+  /** Starts and stops take turns. */
+  queue: Promise<unknown>;
+}
+
+const SHARED = Symbol.for('statman.sdk.v1');
+
+/**
+ * Starts reporting: to an aggregator here or in a cluster's primary, and to whatever the options or
+ * the environment name. Call it in every process. Calling it again gives the same object. It never
+ * keeps the process alive. If it rejects, nothing is left running.
+ */
+export async function start(options: StartOptions = {}): Promise<Statman> {
+  const plan = planOf(options);
+  const shared = ((globalThis as { [SHARED]?: Shared })[SHARED] ??= { queue: Promise.resolve() });
+  return inTurn(shared, async () => {
+    if (shared.instance) await shared.instance.extend(plan);
+    else shared.instance = await begin(plan, shared);
+    return shared.instance.statman;
+  });
+}
+
+function inTurn<Result>(shared: Shared, work: () => Promise<Result>): Promise<Result> {
+  const result = shared.queue.then(work);
+  shared.queue = result.catch(() => undefined);
+  return result;
+}
+
+async function begin(plan: Plan, shared: Shared): Promise<Instance> {
+  const running = new Running(plan, shared.reporter);
+  shared.reporter = running.reporter;
+  try {
+    await running.begin();
+  } catch (error) {
+    await running.abandon();
+    throw error;
+  }
+  let stopping: Promise<void> | undefined;
+  const statman: Statman = {
+    get url() {
+      return running.url;
+    },
+    get aggregator() {
+      return running.aggregator;
+    },
+    reporter: running.reporter,
+    metrics: running.metrics,
+    flush: () => stopping ?? running.flush(),
+    stop: () =>
+      (stopping ??= inTurn(shared, () => {
+        shared.instance = undefined;
+        return running.stop();
+      })),
+  };
+  return { statman, extend: (later) => running.extend(later) };
+}

@@ -1,0 +1,63 @@
+import { join } from 'node:path';
+import { start } from '../src';
+import { runNodeForJson } from './support/run-node';
+
+const scenario = (...args: string[]) =>
+  runNodeForJson([join(__dirname, 'fixtures/start.js'), ...args]);
+
+test('in a lone process it feeds an aggregator, earlier values included, and holds nothing open', () => {
+  expect(scenario('lone')).toMatchObject({
+    rows: [{ node: 'web-1', value: 2 }],
+    hasRuntime: true,
+    scraped: ['hits_total 2', 'depth 3'],
+  });
+});
+
+test('a script that reaches its end gives its exporters a last report', () => {
+  expect(scenario('exitsWithLastReport')).toBe(4);
+});
+
+test('called again, from another copy or on a worker thread, it counts nothing twice', () => {
+  expect(scenario('twice')).toEqual({ same: true, served: true, urlOfThread: 'none', hits: 11 });
+});
+
+test('after a failed start or a stop, the next start loses nothing and repeats nothing', () => {
+  expect(scenario('restart')).toEqual({
+    refusal: 'EADDRINUSE',
+    pushed: 111,
+    exported: 111,
+    stops: 2,
+  });
+});
+
+test.each(['main', 'thread'])(
+  'a cluster has the total of all workers (dashboard on: %s)',
+  (where) => {
+    expect(scenario('cluster', where)).toEqual({
+      scrapes: ['hits_total 40'],
+      afterKill: 'hits_total 40',
+      medians: [100],
+      exported: 40,
+    });
+  },
+);
+
+test('on a thread, the dashboard answers while the main thread is stuck, and shows it at 100%', () => {
+  expect(scenario('stuck')).toEqual({ page: 200, scraped: 'spins_total 7' });
+});
+
+test('a thread that pushes sends a last report as the process ends', () => {
+  expect(scenario('pushesFromThread')).toEqual({ refusal: 'EADDRINUSE', pushed: 5 });
+});
+
+test.each([
+  [{ port: 1 }, 'start has no option "port"'],
+  [{ dashboard: { prot: 1 } }, 'dashboard has no option "prot"'],
+  [{ dashboard: { host: '0.0.0.0' } }, 'set token'],
+  [{ interval: 0 }, 'interval must be'],
+  [{ runtime: 'yes' }, 'runtime must be true or false'],
+  [{ exporters: [{}] }, 'exporters must be an array'],
+  [{ push: 'http://user:secret@127.0.0.1' }, /^statman: push must be false, or an object[^@]*$/],
+])('%j is refused', async (options, message) => {
+  await expect(start(options as never)).rejects.toThrow(message);
+});
