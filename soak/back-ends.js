@@ -1,0 +1,82 @@
+// Stand-ins for the exporters' back ends, which can go away and come back on the same ports.
+const { createSocket } = require('node:dgram');
+const { once } = require('node:events');
+const http = require('node:http');
+const net = require('node:net');
+const { buffer } = require('node:stream/consumers');
+const { setTimeout: sleep } = require('node:timers/promises');
+
+const NAMES = ['otlp', 'new-relic', 'stathat', 'graphite', 'statsd', 'dogstatsd'];
+
+async function startBackEnds() {
+  const ports = { http: 0, graphite: 0, statsd: 0, dogstatsd: 0 };
+  const heardSinceReturn = new Set();
+  const state = { hangs: false, lastOtlpTotal: 0 };
+
+  async function takePost(request, response) {
+    if (state.hangs) return;
+    const body = await buffer(request);
+    heardSinceReturn.add(request.url.slice(1));
+    if (request.url === '/otlp') {
+      const { metrics } = JSON.parse(body).resourceMetrics[0].scopeMetrics[0];
+      const points = metrics.find(({ name }) => name === 'soak.ops')?.sum.dataPoints;
+      if (points)
+        state.lastOtlpTotal = points.reduce((sum, p) => sum + Number(p.asDouble ?? p.asInt), 0);
+    }
+    response.writeHead(request.url === '/new-relic' ? 202 : 200).end();
+  }
+
+  async function open() {
+    heardSinceReturn.clear();
+    const sockets = new Set();
+    const servers = {
+      http: http.createServer((request, response) =>
+        takePost(request, response).catch(() => response.destroy()),
+      ),
+      graphite: net.createServer((socket) =>
+        socket.on('data', () => heardSinceReturn.add('graphite')),
+      ),
+      statsd: createSocket('udp4', () => heardSinceReturn.add('statsd')),
+      dogstatsd: createSocket('udp4', () => heardSinceReturn.add('dogstatsd')),
+    };
+    for (const [name, server] of Object.entries(servers)) {
+      server.on('connection', (socket) => sockets.add(socket.on('error', () => {})));
+      await once(
+        (server.listen ?? server.bind).call(server, ports[name], '127.0.0.1'),
+        'listening',
+      );
+      ports[name] = server.address().port;
+    }
+    return async () => {
+      const closed = Object.values(servers).map(
+        (server) => new Promise((done) => server.close(done)),
+      );
+      for (const socket of sockets) socket.destroy();
+      await Promise.all(closed);
+    };
+  }
+
+  let close = await open();
+  return {
+    ports,
+    state,
+    silent: () => NAMES.filter((name) => !heardSinceReturn.has(name)),
+    stop: () => close(),
+    /** In each outage the HTTP back ends first stop answering, and then all refuse connections. */
+    async comeAndGoUntil(end, random) {
+      let outages = 0;
+      for (; end - performance.now() > 8000; outages++) {
+        await sleep(random(1000, Math.min(15_000, end - performance.now() - 6000)));
+        state.hangs = true;
+        await sleep(random(0, 1500));
+        await close();
+        state.hangs = false;
+        await sleep(random(200, 2500));
+        close = await open();
+      }
+      return outages;
+    },
+  };
+}
+
+module.exports = { startBackEnds };

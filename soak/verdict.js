@@ -1,0 +1,85 @@
+const { readCeiling } = require('./ledger');
+
+const KEYS = ['soak.ops', 'soak.sizes', 'soak.tenants'];
+/** In ms. On two busy cores a read can wait for the processor, but never this long. */
+const BLOCKED = 10_000;
+/** A shorter run ends before windows and heaps have filled. */
+const SECONDS_TO_JUDGE_MEMORY = 240;
+const MAX_GROWTH = 1.1;
+const EXPECTED_WARNINGS = ['STATMAN_EXPORT'];
+
+const sum = (values) => values.reduce((a, b) => a + b, 0);
+const number = (value) => Math.round(value).toLocaleString('en');
+
+function judgeTotals({ lives, reported, folder }, killed) {
+  const judged = lives.flatMap(({ status, ...life }, id) => {
+    if (life.killed !== killed) return [];
+    const [low, high] = [status.finished, killed ? readCeiling(folder, id) : status.begun];
+    const counts = KEYS.map((key) => reported[id]?.[key] ?? 0);
+    return [{ low, high, counts, isRight: counts.every((count) => count >= low && count <= high) }];
+  });
+  const [low, high] = ['low', 'high'].map((bound) => number(sum(judged.map((one) => one[bound]))));
+  const counts = KEYS.map((_, i) => number(sum(judged.map(({ counts }) => counts[i]))));
+  return [
+    judged.length > 0 && judged.every(({ isRight }) => isRight),
+    `${judged.length} workers ${killed ? 'killed' : 'that ended well'}: counter, histogram and churned ` +
+      `series reported ${counts.join(', ')}; the independent count is from ${low} to ${high}`,
+  ];
+}
+
+function judgeMemory(memory, name, what) {
+  const quarter = Math.floor(memory.length / 4);
+  const means = [0, 1, 2, 3].map((i) => {
+    return (
+      sum(memory.slice(i * quarter, (i + 1) * quarter).map((sample) => sample[name] ?? 0)) / quarter
+    );
+  });
+  const megabytes = means.map((mean) => (mean / 2 ** 20).toFixed(1)).join(', ');
+  return [means[3] <= MAX_GROWTH * means[2], `${what} levels off: ${megabytes} MB by quarter`];
+}
+
+/** Gives [passed, text] for each check. */
+function judge(run) {
+  const { lives, reported, scrapes, outages, backEnds, memory } = run;
+  const statuses = lives.map(({ status }) => status);
+  const terminations = sum(statuses.map((status) => status.terminations));
+  const slowestRead = Math.max(...statuses.map((status) => status.slowestRead));
+  const total = sum(Object.values(reported).map((totals) => totals['soak.ops'] ?? 0));
+  const warnings = [...run.warnings, ...statuses.flatMap((status) => status.warnings)];
+  const unexpected = warnings.filter((code) => !EXPECTED_WARNINGS.includes(code));
+  const checks = [
+    judgeTotals(run, false),
+    judgeTotals(run, true),
+    [lives.every(({ killed, exitCode }) => killed || exitCode === 0), 'no worker failed'],
+    [
+      terminations > 0 && statuses.every(({ blocked }) => blocked === 0),
+      `no writer blocked, over ${number(terminations)} terminated threads`,
+    ],
+    [
+      slowestRead < BLOCKED && scrapes.slowest < BLOCKED,
+      `no reader blocked: the slowest snapshot took ${number(slowestRead)} ms, and scrape ${number(scrapes.slowest)} ms`,
+    ],
+    [
+      scrapes.count > 0 && scrapes.dips === 0,
+      `totals never fell in ${number(scrapes.count)} scrapes`,
+    ],
+    [
+      outages > 0 && backEnds.silent().length === 0,
+      `every exporter resumed after ${outages} outages ${backEnds.silent().join(' ')}`,
+    ],
+    [
+      backEnds.state.lastOtlpTotal === total,
+      `OTLP ended with ${number(backEnds.state.lastOtlpTotal)} of ${number(total)}`,
+    ],
+    [unexpected.length === 0, `no unexpected warnings ${unexpected.join(' ')}`],
+  ];
+  if (run.seconds < SECONDS_TO_JUDGE_MEMORY) return checks;
+  return [
+    ...checks,
+    judgeMemory(memory, 'primary', "the primary's RSS"),
+    judgeMemory(memory, 'worker', "the surviving worker's RSS"),
+    judgeMemory(memory, 'table', 'its table'),
+  ];
+}
+
+module.exports = { judge };

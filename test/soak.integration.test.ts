@@ -1,0 +1,12 @@
+import { runNode } from './support/run-node';
+
+test('a short soak passes every check', () => {
+  const args = ['soak/run.js', '--seconds', '25', '--seed', '7'];
+  const { status, stdout, stderr } = runNode(args, { timeout: 90_000 });
+  expect({ status, stderr, failed: stdout.match(/^FAILED.*/gm) }).toEqual({
+    status: 0,
+    stderr: '',
+    failed: null,
+  });
+  expect(stdout).toContain('no writer blocked');
+}, 100_000);
