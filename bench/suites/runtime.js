@@ -1,9 +1,11 @@
 const { once } = require('node:events');
-const { setTimeout: sleep } = require('node:timers/promises');
+const { setImmediate: nextTurn, setTimeout: sleep } = require('node:timers/promises');
 const { Worker } = require('node:worker_threads');
+const { median } = require('../lib/measure');
 
-const WARM_UP_MS = 1500;
-const MEASURED_MS = 5000;
+const WARM_UP_MS = 2500;
+const MEASURED_MS = 4000;
+const BATCH = 200;
 
 /** The CPU time of the whole process, as a percentage of the time that passes. */
 async function percentOfCore() {
@@ -28,6 +30,26 @@ async function collecting(workers) {
   return percent;
 }
 
+/** The µs that a minor collection and a turn of the loop take longer while `start` is in force. */
+async function addedPerCollection(start) {
+  const timeBatch = async () => {
+    const before = performance.now();
+    for (let i = 0; i < BATCH; i++) await nextTurn(global.gc({ type: 'minor' }));
+    return ((performance.now() - before) * 1000) / BATCH;
+  };
+  const added = [];
+  for (let round = 0; round < 9; round++) {
+    const without = await timeBatch();
+    const running = start(require('@statman/runtime'));
+    const measured = await timeBatch();
+    const stoppingAt = performance.now();
+    // Stopping works off what has queued up.
+    running.stop();
+    added.push(measured + ((performance.now() - stoppingAt) * 1000) / BATCH - without);
+  }
+  return median(added);
+}
+
 module.exports = {
   title: 'Runtime metrics at a one-second interval (% of a core, whole process)',
   cases: {
@@ -39,6 +61,13 @@ module.exports = {
       require('prom-client').collectDefaultMetrics();
       return percentOfCore();
     },
+    'µs added to a GC by collecting': () =>
+      addedPerCollection((runtime) => runtime.collectRuntimeMetrics()),
+    'µs added to a GC by garbage_collection': () =>
+      addedPerCollection(({ statistics }) => {
+        statistics('garbage_collection');
+        return statistics;
+      }),
   },
   targets: ['statman', 'statman, 8 workers'].map((name) => ({
     name: `${name}: % of a core`,

@@ -1,2 +1,9 @@
 export { addCounter, addGauge, addHistogram, stopPollers } from './add';
-export type { Poller, PollerOptions, Sample, Sampler, SamplerContext, Samples } from './types';
+export type {
+  Poller,
+  PollerOptions,
+  PollerSample,
+  Sampler,
+  SamplerContext,
+  PollerSamples,
+} from './types';

@@ -1,11 +1,11 @@
 import { quote } from '@statman/core/internal';
-import type { Sample } from './types';
+import type { PollerSample } from './types';
 
 /** An endless generator must fail, not hang the thread. */
 const MAX_SAMPLES = 1_000_000;
 
 /** Keys, values and labels are as the sampler gave them: core checks those. */
-export type Row = Sample<unknown>;
+export type Row = PollerSample<unknown>;
 
 /** Takes apart what a sampler returned. Throws if it has none of the known forms. */
 export function parseResult(result: unknown): { state: unknown; rows: Row[] } {

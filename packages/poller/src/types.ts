@@ -1,11 +1,11 @@
 import type { Key, LabelValues } from '@statman/core';
 
-export type Sample<Value = number> = readonly [key: Key, value: Value, labels?: LabelValues];
+export type PollerSample<Value = number> = readonly [key: Key, value: Value, labels?: LabelValues];
 
 // Rows come first in the union, or the compiler would not take `list.map(() => [key, 1])` for rows.
 /** Rows in an array, a `Map` or any other iterable; or values by key. */
-export type Samples<Value = number> =
-  Iterable<Sample<Value>> | { readonly [key: string]: Value | undefined };
+export type PollerSamples<Value = number> =
+  Iterable<PollerSample<Value>> | { readonly [key: string]: Value | undefined };
 
 export interface SamplerContext {
   /** Aborted when this run times out or its poller stops. */
@@ -22,7 +22,9 @@ export type Sampler<State = undefined, Value = number> = (
   state: State | undefined,
   context: SamplerContext,
 ) => MaybePromise<
-  Samples<Value> | { readonly state: State; readonly samples: Samples<Value> } | undefined
+  | PollerSamples<Value>
+  | { readonly state: State; readonly samples: PollerSamples<Value> }
+  | undefined
 >;
 
 export interface PollerOptions {

@@ -4,12 +4,14 @@ import { idleTime, uptime } from './loop';
 // Not `monitorEventLoopDelay`: that counts its own period as delay, takes a stall for one sample,
 // and misses a stall that follows its `reset`.
 
-/** In ms. Waking an idle thread is half of what collection costs, so probes are far apart. */
-export const DEFAULT_PERIOD = 100;
+/** In ms. Waking an idle thread is most of what collection costs, so probes are far apart. */
+export const DEFAULT_PERIOD = 125;
 /** In ms: how late a timer can be on a loop with nothing to do, as its times are rounded twice. */
 const TIMER_RESOLUTION = 2;
 /** Bounds what a loop that turns thousands of times a second pays for the timing of turns. */
 const TURNS_TIMED_PER_PERIOD = 32;
+/** In ms. Shorter turns are left to the timer, which samples them without favouring the longest. */
+const SHORTEST_STALL = 50;
 const MAX_DELAYS_PER_STALL = 1000;
 
 /**
@@ -58,7 +60,7 @@ export function probeDelay(
     timer.refresh();
     startPeriod(time);
 
-    onDelay(stall > period ? Math.max(stall, delay) : delay);
+    onDelay(stall > SHORTEST_STALL ? Math.max(stall, delay) : delay);
     // The probes that a stall kept from being set would have waited too. Without them, a loop that
     // is blocked half of the time would have a clean p75.
     const step = Math.max(period, delay / MAX_DELAYS_PER_STALL);

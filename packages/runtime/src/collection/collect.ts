@@ -1,4 +1,4 @@
-import type { Sample } from '@statman/poller';
+import type { PollerSample } from '@statman/poller';
 import { Slot } from '../threads/board';
 import { liveSlots } from '../threads/discovery';
 import { isKeptByOthers, LoopGauges } from './loop-gauges';
@@ -58,8 +58,8 @@ function createCollection(counted: Map<string, number>): Collection {
   let stops: (() => void)[] = [];
   let pace: number | undefined;
 
-  function sample(): Sample[] {
-    loopGauges.update(liveSlots());
+  function sample(interval: number): PollerSample[] {
+    loopGauges.update(liveSlots(), interval);
     processMetrics.record();
     threadMetrics.recordCounters();
     return threadMetrics.gauges();
@@ -69,7 +69,7 @@ function createCollection(counted: Map<string, number>): Collection {
     setInterval(interval) {
       if (interval === pace) return;
       for (const stop of stops) stop();
-      stops = [recordPauses(interval), poll(sample, interval)];
+      stops = [recordPauses(interval), poll(() => sample(interval), interval)];
       pace = interval;
     },
     stop() {

@@ -24,8 +24,9 @@ export class LoopGauges {
   private previous = sampleLoops(liveSlots());
 
   /** Ends a window. Without `publish`, only removes the gauges of loops that have ended. */
-  update(slots: readonly Slot[], publish = true): void {
-    if (uptime() - this.previous.time < SHORTEST_WINDOW) return;
+  update(slots: readonly Slot[], interval: number, publish = true): void {
+    // A first run, or one on the heels of a late one, would show a moment for a whole interval.
+    if (uptime() - this.previous.time < Math.max(SHORTEST_WINDOW, interval / 2)) return;
     const sample = sampleLoops(slots);
     const window = spans(this.previous, sample, 'loops');
     this.previous = sample;

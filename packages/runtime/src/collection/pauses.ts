@@ -9,7 +9,7 @@ import { labelsOf, THREAD, threadName } from './metrics';
 
 type GcEntry = PerformanceEntry & { readonly detail: { readonly kind: number } };
 
-const PROBES_PER_INTERVAL = 10;
+const PROBES_PER_INTERVAL = 8;
 /** In ms. */
 const SHORTEST_PERIOD = 10;
 

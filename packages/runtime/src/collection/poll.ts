@@ -1,5 +1,5 @@
 import { checkMilliseconds, checkOptions } from '@statman/core/internal';
-import type { Sample } from '@statman/poller';
+import type { PollerSample } from '@statman/poller';
 import { Polling } from '@statman/poller/internal';
 
 export interface RuntimeMetricsOptions {
@@ -23,7 +23,7 @@ export function intervalOf(owner: string, options: RuntimeMetricsOptions): numbe
  * Polls gauges out of reach of the user's `stopPollers`, which would leave a collector half on.
  * Gives a function that stops.
  */
-export function poll(sampler: () => Sample[], interval: number): () => void {
+export function poll(sampler: () => PollerSample[], interval: number): () => void {
   const settings = { name: 'statman.runtime', interval, timeout: interval };
   const polling = new Polling('gauge', sampler, settings);
   return () => polling.stop();

@@ -1,7 +1,7 @@
 import { threadId } from 'node:worker_threads';
 import { incr } from '@statman/core';
 import { tableMemory } from '@statman/core/internal';
-import type { Sample } from '@statman/poller';
+import type { PollerSample } from '@statman/poller';
 import { countByType, idleTime, loopCounts, uptime } from '../loop';
 import { attempt } from '../os/files';
 import { ownCpuWait } from '../os/tasks';
@@ -35,7 +35,7 @@ export class ThreadMetrics {
     if (isProfilingGc()) this.recordProfile();
   }
 
-  gauges(): Sample[] {
+  gauges(): PollerSample[] {
     const rows = [this.row(THREAD.heapLimit, this.v8.getHeapStatistics().heap_size_limit)];
     for (const space of this.v8.getHeapSpaceStatistics()) {
       if (space.space_size === 0) continue;
@@ -81,7 +81,7 @@ export class ThreadMetrics {
     this.counted.set(id, total);
   }
 
-  private row(definition: Definition, value: number, label = ''): Sample {
+  private row(definition: Definition, value: number, label = ''): PollerSample {
     return [this.declarations.keyOf(definition), value, labelsOf(definition, this.name, label)];
   }
 }

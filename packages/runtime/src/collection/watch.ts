@@ -17,7 +17,7 @@ export function watchMainThread(options: RuntimeMetricsOptions = {}): RuntimeCol
   const stop = poll(() => {
     const slots = liveSlots();
     const isNeeded = slots.some((slot) => slot.id === MAIN_ID && isStuck(slot));
-    loopGauges.update(slots, isNeeded);
+    loopGauges.update(slots, interval, isNeeded);
     if (isNeeded) processMetrics.record();
     return [];
   }, interval);

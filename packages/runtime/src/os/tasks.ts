@@ -44,8 +44,10 @@ export function taskName(task: number): string {
 
 /** The ms that a task has spent on a CPU, and waiting for one. */
 function schedulerTimes(directory: string): { running: number; waiting: number } | undefined {
-  const [running, waiting] = readKernelFile(`${directory}/schedstat`)?.split(' ') ?? [];
-  if (waiting === undefined) return undefined;
+  const [running, waiting, turns = '0'] =
+    readKernelFile(`${directory}/schedstat`)?.split(' ') ?? [];
+  // A kernel that keeps no such figures may show zeros.
+  if (Number(turns) === 0) return undefined;
   return { running: Number(running) / 1e6, waiting: Number(waiting) / 1e6 };
 }
 
