@@ -1,5 +1,5 @@
 import type { Labels, Metric } from '@statman/core';
-import { seriesId } from '@statman/core/internal';
+import { scanMetrics, seriesId } from '@statman/core/internal';
 import type { BucketChooser, ClassicBuckets } from '../shared/classic-buckets';
 import { combine } from '../shared/combine';
 import { withDefaults } from '../shared/labels';
@@ -9,7 +9,7 @@ import { familyName, familyType, labelName, namesTakenBy, unitWord } from './nam
 import type { FamilyType } from './names';
 
 /** The series of one metric. */
-export interface Family<Value> {
+export interface Family {
   readonly id: string;
   readonly key: string;
   readonly type: FamilyType;
@@ -22,38 +22,63 @@ export interface Family<Value> {
   /** From the user's spelling to ours. */
   readonly labelNames: Map<string, string>;
   readonly labels: Labels[];
-  readonly values: Value[];
+  /** What the encoder's `keep` gave. */
+  readonly values: number[];
 }
 
 /**
  * One way to write a page. As series do not come grouped, all are read before any is written, and
  * `keep` boils each down at once: holding whole tables would make for long garbage collections.
  */
-export interface Encoder<Value, Chunk> {
-  keep(metric: Metric, buckets: ClassicBuckets | undefined): Value;
+export interface Encoder {
+  keep(metric: Metric, buckets: ClassicBuckets | undefined): number;
   /** Yields pieces of the page, and `undefined` where it only offers a pause. */
-  write(families: readonly Family<Value>[]): Generator<Chunk | undefined, void, undefined>;
+  write(families: readonly Family[]): Iterable<Uint8Array | undefined>;
 }
 
 /** Groups series into families, under names that stay the same from one page to the next. */
 export class Grouper {
   private readonly familyNames = new NameBook();
   private readonly labelNames = new NameBook();
+  /** Whether a series has ever had a label of its own with the name and value of a default. */
+  private sawDefaultValue = false;
 
   constructor(
     private readonly chooseBuckets: BucketChooser,
     private readonly defaultLabels: Labels,
   ) {}
 
-  *group<Value>(
-    metrics: Iterable<Metric | undefined>,
-    encoder: Encoder<Value, unknown>,
-  ): Steps<Family<Value>[]> {
-    const families: Family<Value>[] = [];
+  /** A page may have each series only once, so those that come twice are merged. */
+  *group(metrics: Iterable<Metric | undefined>, encoder: Encoder): Steps<Family[]> {
+    return yield* this.groupDistinct(yield* withoutRepeats(this.labelled(metrics)), encoder);
+  }
+
+  /** The table has no repeats, unless a default label makes two series the same. */
+  *groupTable(encoder: Encoder): Steps<Family[]> {
+    const families = this.sawDefaultValue
+      ? []
+      : yield* this.groupDistinct(this.labelled(scanMetrics()), encoder);
+    return this.sawDefaultValue ? yield* this.group(scanMetrics(), encoder) : families;
+  }
+
+  private *labelled(metrics: Iterable<Metric | undefined>): Iterable<Metric | undefined> {
+    const defaults = Object.entries(this.defaultLabels);
+    for (const metric of metrics) {
+      if (!metric || defaults.length === 0) {
+        yield metric;
+        continue;
+      }
+      this.sawDefaultValue ||= defaults.some(([name, value]) => metric.labels[name] === value);
+      yield { ...metric, labels: withDefaults(metric.labels, this.defaultLabels) };
+    }
+  }
+
+  private *groupDistinct(metrics: Iterable<Metric | undefined>, encoder: Encoder): Steps<Family[]> {
+    const families: Family[] = [];
     const byKey = {
-      counter: new Map<string, Family<Value>>(),
-      gauge: new Map<string, Family<Value>>(),
-      histogram: new Map<string, Family<Value>>(),
+      counter: new Map<string, Family>(),
+      gauge: new Map<string, Family>(),
+      histogram: new Map<string, Family>(),
     };
     for (const metric of metrics) {
       yield;
@@ -63,7 +88,7 @@ export class Grouper {
         byKey[metric.type].set(metric.key, (family = this.familyOf(metric)));
         families.push(family);
       }
-      const labels = withDefaults(metric.labels, this.defaultLabels);
+      const { labels } = metric;
       for (const name of Object.keys(labels)) family.labelNames.set(name, name);
       family.labels.push(labels);
       family.values.push(encoder.keep(metric, family.buckets));
@@ -73,7 +98,7 @@ export class Grouper {
     return families;
   }
 
-  private familyOf<Value>(metric: Metric): Family<Value> {
+  private familyOf(metric: Metric): Family {
     const { key } = metric;
     const type = familyType(metric);
     return {
@@ -90,7 +115,7 @@ export class Grouper {
     };
   }
 
-  private *nameFamilies(families: readonly Family<unknown>[]): Steps {
+  private *nameFamilies(families: readonly Family[]): Steps {
     const applicants: Applicant[] = [];
     for (const family of families) {
       const { id, key, type, unit } = family;
@@ -109,7 +134,7 @@ export class Grouper {
     }
   }
 
-  private *nameLabels(families: readonly Family<unknown>[]): Steps {
+  private *nameLabels(families: readonly Family[]): Steps {
     const applicants: (Applicant & { settle(mark: string): void })[] = [];
     for (const { id, type, labelNames } of families) {
       for (const given of labelNames.keys()) {
@@ -131,16 +156,16 @@ export class Grouper {
   }
 }
 
-/** A page may have each series only once. */
-export function* withoutRepeats(metrics: Iterable<Metric>): Steps<Metric[]> {
+function* withoutRepeats(metrics: Iterable<Metric | undefined>): Steps<Metric[]> {
   const distinct: Metric[] = [];
   const seen = new Map<string, { index: number; weight: number }>();
   for (const metric of metrics) {
+    yield;
+    if (!metric) continue;
     const id = seriesId(metric);
     const first = seen.get(id);
     if (first) distinct[first.index] = combine(distinct[first.index]!, metric, first.weight++);
     else seen.set(id, { index: distinct.push(metric) - 1, weight: 1 });
-    yield;
   }
   return distinct;
 }

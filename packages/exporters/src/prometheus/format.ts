@@ -3,7 +3,7 @@ import { checkOptions, quote } from '@statman/core/internal';
 import { bucketChooser, type BucketBounds } from '../shared/classic-buckets';
 import { checkLabels } from '../shared/labels';
 import { runAtOnce } from '../shared/slices';
-import { Grouper, withoutRepeats } from './families';
+import { Grouper } from './families';
 import { TextEncoder } from './text';
 
 export interface PrometheusOptions {
@@ -43,7 +43,9 @@ function toText(
 ): string {
   checkOptions(owner, options, ['buckets', 'labels']);
   const encoder = new TextEncoder(isOpenMetrics);
-  const distinct = runAtOnce(withoutRepeats(checkMetrics(`${owner} takes`, metrics)));
-  const families = runAtOnce(grouperFor(options).group(distinct, encoder));
-  return [...encoder.write(families)].join('');
+  checkMetrics(`${owner} takes`, metrics);
+  const families = runAtOnce(grouperFor(options).group(metrics, encoder));
+  return Buffer.concat(
+    [...encoder.write(families)].filter((chunk) => chunk !== undefined),
+  ).toString();
 }

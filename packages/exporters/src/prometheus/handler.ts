@@ -1,9 +1,9 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Metric } from '@statman/core';
-import { checkOptions, quote, quoteError, scanMetrics, warnOnce } from '@statman/core/internal';
+import { checkOptions, quote, quoteError, warnOnce } from '@statman/core/internal';
 import { builtin } from '../shared/lazy';
 import { runInSlices, Slice } from '../shared/slices';
-import { withoutRepeats, type Encoder, type Grouper } from './families';
+import type { Encoder, Grouper } from './families';
 import { checkMetrics, grouperFor, type PrometheusOptions } from './format';
 import { acceptsGzip, chooseFormat, CONTENT_TYPES, type Format } from './negotiate';
 import { ProtobufEncoder } from './protobuf';
@@ -103,27 +103,26 @@ async function readPage(
   grouper: Grouper,
   format: Format,
 ): Promise<AsyncIterable<Uint8Array>> {
-  const encoder: Encoder<unknown, string | Uint8Array> =
+  const encoder: Encoder =
     format === 'protobuf' ? new ProtobufEncoder() : new TextEncoder(format === 'openMetrics');
   const given = source && checkMetrics('source must give', await source());
   const slice = new Slice();
   await slice.next();
-  const metrics = given ? await runInSlices(withoutRepeats(given), slice) : scanMetrics();
-  const families = await runInSlices(grouper.group(metrics, encoder), slice);
-  return inSlices(encoder.write(families), slice);
+  const reading = given ? grouper.group(given, encoder) : grouper.groupTable(encoder);
+  return inSlices(encoder.write(await runInSlices(reading, slice)), slice);
 }
 
 async function* inSlices(
-  chunks: Iterable<string | Uint8Array | undefined>,
+  chunks: Iterable<Uint8Array | undefined>,
   slice: Slice,
 ): AsyncIterable<Uint8Array> {
   for (const chunk of chunks) {
-    if (chunk?.length) yield typeof chunk === 'string' ? Buffer.from(chunk) : chunk;
+    if (chunk?.length) yield chunk;
     if (slice.isOver) await slice.next();
   }
 }
 
-/** On the thread pool, and at the quickest level: a page shrinks to a twentieth even so. */
+/** On the thread pool, and at the quickest level: a page is repetitive enough. */
 function compressed(page: AsyncIterable<Uint8Array>): AsyncIterable<Uint8Array> {
   const gzip = builtin('node:zlib').createGzip({ level: 1 });
   // An error also destroys `gzip`, and so reaches whoever reads it.

@@ -20,13 +20,13 @@ const CHUNK_BYTES = 32_000;
  * Delimited `MetricFamily` messages, with native and classic buckets. Histograms are encoded as
  * they are read, end to end in `chunks`, and kept as their place in `spans`.
  */
-export class ProtobufEncoder implements Encoder<number, Uint8Array> {
+export class ProtobufEncoder implements Encoder {
   private readonly Writer = protobuf().Writer;
   private readonly counts: number[] = [];
   private readonly chunks: Uint8Array[] = [];
   /** Three numbers for each histogram: its chunk, and its start and end there. */
   private readonly spans: number[] = [];
-  private chunk = this.Writer.create();
+  private readonly chunk = this.Writer.create();
 
   keep(metric: Metric, buckets: ClassicBuckets | undefined): number {
     if (!buckets) return metric.value as number;
@@ -44,18 +44,18 @@ export class ProtobufEncoder implements Encoder<number, Uint8Array> {
     return this.spans.push(this.chunks.length, start, writer.pos) - 3;
   }
 
-  *write(families: readonly Family<number>[]): Generator<Uint8Array | undefined, void, undefined> {
+  *write(families: readonly Family[]): Iterable<Uint8Array | undefined> {
     this.endChunk();
-    let page = this.Writer.create();
+    const page = this.Writer.create();
     for (const family of families) {
       // A family's length comes before it, so its parts wait until all are written.
       const parts: Uint8Array[] = [];
-      let writer = this.headOf(family);
+      const writer = this.headOf(family);
       for (let i = 0; i < family.values.length; i++) {
         this.writeSeries(writer, family, i);
         if (writer.pos >= CHUNK_BYTES) {
           parts.push(writer.finish());
-          writer = this.Writer.create();
+          writer.reset();
         }
         yield;
       }
@@ -68,12 +68,12 @@ export class ProtobufEncoder implements Encoder<number, Uint8Array> {
       }
       yield page.finish();
       yield* parts;
-      page = this.Writer.create();
+      page.reset();
     }
     yield page.finish();
   }
 
-  private headOf({ name, type, help, unit }: Family<unknown>): Writer {
+  private headOf({ name, type, help, unit }: Family): Writer {
     const writer = this.Writer.create();
     writer.uint32(sizedField(1)).string(type === 'counter' ? `${name}_total` : name);
     writer.uint32(sizedField(2)).string(wellFormed(help));
@@ -83,10 +83,10 @@ export class ProtobufEncoder implements Encoder<number, Uint8Array> {
 
   private endChunk(): void {
     this.chunks.push(this.chunk.finish());
-    this.chunk = this.Writer.create();
+    this.chunk.reset();
   }
 
-  private writeSeries(writer: Writer, family: Family<number>, i: number): void {
+  private writeSeries(writer: Writer, family: Family, i: number): void {
     writer.uint32(sizedField(4)).fork();
     for (const [name, text] of Object.entries(family.labels[i]!)) {
       if (text === '') continue;

@@ -1,11 +1,12 @@
 import type { BinnedTable, Labels, Metric } from '@statman/core';
 import type { ClassicBuckets } from '../shared/classic-buckets';
 import { wellFormed } from '../shared/text';
+import { ByteWriter, snippetOf, type Snippet } from './byte-writer';
 import type { Encoder, Family } from './families';
 import { namesTakenBy } from './names';
 
-/** Characters per piece of a page: few writes, yet small enough to be collected young. */
-const CHUNK = 32_000;
+const CHUNK_BYTES = 60_000;
+const SERIES_BETWEEN_PAUSES = 16;
 
 // A histogram is kept as a run of numbers: these three, and then the count of each bound.
 const COUNT = 0;
@@ -14,10 +15,11 @@ const MIN = 2;
 const BUCKETS = 3;
 
 /** The text format 0.0.4, or OpenMetrics 1.0. A kept histogram is its place in `numbers`. */
-export class TextEncoder implements Encoder<number, string> {
+export class TextEncoder implements Encoder {
   private numbers = new Float64Array(256);
   private used = 0;
-  private readonly boundTexts = new Map<ClassicBuckets, string[]>();
+  private readonly page = new ByteWriter();
+  private readonly boundTexts = new Map<ClassicBuckets, Snippet[]>();
 
   constructor(private readonly isOpenMetrics: boolean) {}
 
@@ -38,59 +40,73 @@ export class TextEncoder implements Encoder<number, string> {
     return at;
   }
 
-  *write(families: readonly Family<number>[]): Generator<string | undefined, void, undefined> {
+  *write(families: readonly Family[]): Iterable<Uint8Array | undefined> {
+    const { page, isOpenMetrics } = this;
     const taken = new Set<string>();
-    for (const { name, type } of this.isOpenMetrics ? families : []) {
+    for (const { name, type } of isOpenMetrics ? families : []) {
       for (const claim of namesTakenBy(name, type)) taken.add(claim);
       yield;
     }
-    let text = '';
     for (const family of families) {
-      const { type, labelNames, labels, values } = family;
+      const { type, buckets, labelNames, labels, values } = family;
       const name = type === 'counter' ? `${family.name}_total` : family.name;
-      text += this.isOpenMetrics
-        ? openMetricsHead(family, taken)
-        : `# HELP ${name} ${escape(family.help, /[\\\n]/g)}\n# TYPE ${name} ${type}\n`;
+      page.text(
+        isOpenMetrics
+          ? openMetricsHead(family, taken)
+          : `# HELP ${name} ${escape(family.help, /[\\\n]/g)}\n# TYPE ${name} ${type}\n`,
+      );
       for (let i = 0; i < values.length; i++) {
         const pairs = labelsText(labels[i]!, labelNames);
-        if (family.buckets) text += this.histogram(name, pairs, family.buckets, values[i]!);
-        else text += `${name}${braced(pairs)} ${numberText(values[i]!)}\n`;
-        if (text.length < CHUNK) continue;
-        yield text;
-        text = '';
+        if (buckets) {
+          this.writeHistogram(name, pairs, buckets, values[i]!);
+        } else {
+          page.text(`${name}${braced(pairs)} `);
+          page.value(values[i]!);
+        }
+        if (page.length >= CHUNK_BYTES) yield page.take();
+        else if (i % SERIES_BETWEEN_PAUSES === 0) yield;
       }
     }
-    yield this.isOpenMetrics ? `${text}# EOF\n` : text;
+    if (isOpenMetrics) page.ascii('# EOF\n');
+    yield page.take();
   }
 
-  private histogram(name: string, pairs: string, buckets: ClassicBuckets, at: number): string {
-    const { numbers } = this;
+  private writeHistogram(name: string, pairs: string, buckets: ClassicBuckets, at: number): void {
+    const { page, numbers } = this;
     const bounds = this.boundsOf(buckets);
-    // Joined, as V8 would walk the tree of a concatenation again for every line.
-    const start = [name, '_bucket{', pairs, pairs === '' ? 'le="' : ',le="'].join('');
     const count = numbers[at + COUNT]!;
-    let text = '';
+    const start = page.text(`${name}_bucket{${pairs}${pairs === '' ? 'le="' : ',le="'}`);
     for (let b = 0; b < bounds.length; b++) {
-      text += `${start}${bounds[b]!}${numbers[at + BUCKETS + b]!}\n`;
+      page.repeat(bounds[b]!);
+      page.value(numbers[at + BUCKETS + b]!);
+      page.repeat(start);
     }
-    text += `${start}+Inf"} ${count}\n`;
+    page.ascii('+Inf"} ');
+    page.value(count);
     // In OpenMetrics a sum is a counter, and there is no count without it.
-    if (this.isOpenMetrics && Math.min(numbers[at + MIN]!, buckets.bounds[0] ?? 0) < 0) return text;
-    const rest = braced(pairs);
-    return `${text}${name}_sum${rest} ${numberText(numbers[at + SUM]!)}\n${name}_count${rest} ${count}\n`;
+    if (this.isOpenMetrics && Math.min(numbers[at + MIN]!, buckets.bounds[0] ?? 0) < 0) return;
+    page.ascii(name);
+    page.ascii('_sum');
+    const rest = page.text(`${braced(pairs)} `);
+    page.value(numbers[at + SUM]!);
+    page.ascii(name);
+    page.ascii('_count');
+    page.repeat(rest);
+    page.value(count);
   }
 
-  private boundsOf(buckets: ClassicBuckets): string[] {
+  private boundsOf(buckets: ClassicBuckets): Snippet[] {
     let texts = this.boundTexts.get(buckets);
     if (!texts) {
-      texts = buckets.bounds.map((bound) => `${this.isOpenMetrics ? canonical(bound) : bound}"} `);
+      const spell = this.isOpenMetrics ? canonical : String;
+      texts = buckets.bounds.map((bound) => snippetOf(`${spell(bound)}"} `));
       this.boundTexts.set(buckets, texts);
     }
     return texts;
   }
 }
 
-function openMetricsHead(family: Family<number>, taken: ReadonlySet<string>): string {
+function openMetricsHead(family: Family, taken: ReadonlySet<string>): string {
   const { name, type, unit } = family;
   const help = escape(family.help, /[\\\n"]/g);
   // A counter's family has no `_total` here, so it can clash where its samples do not.
@@ -118,11 +134,6 @@ function braced(pairs: string): string {
 
 function escape(text: string, special: RegExp): string {
   return wellFormed(text).replace(special, (found) => (found === '\n' ? '\\n' : `\\${found}`));
-}
-
-function numberText(value: number): string {
-  if (value === Infinity) return '+Inf';
-  return value === -Infinity ? '-Inf' : String(value);
 }
 
 /** Go's `%g`, with `.0` on a whole number. */

@@ -31,10 +31,7 @@ export function checkLabels(option: string, given: LabelValues = {}): Labels {
 
 /** A series' own label wins, unless it is empty. */
 export function withDefaults(labels: Labels, defaults: Labels): Labels {
-  const extra = Object.entries(defaults);
-  if (extra.length === 0) return labels;
-  return Object.fromEntries([
-    ...extra,
-    ...Object.entries(labels).filter(([, value]) => value !== ''),
-  ]);
+  const all = { ...defaults, ...labels };
+  for (const name of Object.keys(defaults)) all[name] ||= defaults[name]!;
+  return all;
 }

@@ -1,0 +1,122 @@
+import { spawnSync } from 'node:child_process';
+import { writeFileSync } from 'node:fs';
+import { createServer } from 'node:http';
+import { join } from 'node:path';
+import { counter, gauge, histogram, snapshot, upDownCounter } from '@statman/core';
+import fc from 'fast-check';
+import { prometheusHandler, toPrometheus, type PrometheusHandlerOptions } from '../src';
+import { ascending, awkwardMetrics, isolate, logNormal, SEEDED } from './support/metrics';
+import { PROTOBUF } from './support/prometheus';
+import { freePort, listen, requireProgram, startProgram } from './support/servers';
+import { temporaryDirectory, until } from './support/servers';
+
+isolate();
+beforeAll(() => ['prometheus', 'promtool'].forEach((name) => requireProgram(name, 'prometheus')));
+
+const ACCEPT = {
+  text: 'text/plain',
+  openMetrics: 'application/openmetrics-text',
+  native: PROTOBUF,
+};
+const FORMATS = Object.keys(ACCEPT);
+
+/** There is a job for each format, and one in which Prometheus chooses. */
+async function scrapedByPrometheus(options?: PrometheusHandlerOptions) {
+  const handler = prometheusHandler(options);
+  const server = createServer((request, response) => {
+    request.headers.accept = ACCEPT[request.url!.slice(1)] ?? request.headers.accept;
+    handler(request, response);
+  });
+  const targets = [`127.0.0.1:${await listen(server)}`];
+  const jobs = [...FORMATS, 'negotiated'];
+  const directory = temporaryDirectory();
+  const config = {
+    global: { scrape_interval: '2s', scrape_timeout: '2s' },
+    scrape_configs: jobs.map((job) => {
+      return { job_name: job, metrics_path: `/${job}`, static_configs: [{ targets }] };
+    }),
+  };
+  writeFileSync(join(directory, 'config.yml'), JSON.stringify(config));
+  const port = await freePort();
+  const flags = [
+    `--config.file=${join(directory, 'config.yml')}`,
+    `--storage.tsdb.path=${join(directory, 'data')}`,
+    `--web.listen-address=127.0.0.1:${port}`,
+    '--enable-feature=native-histograms',
+  ];
+  await startProgram('prometheus', flags, port);
+  async function query(expression: string) {
+    const url = `http://127.0.0.1:${port}/api/v1/query?query=${encodeURIComponent(expression)}`;
+    const response = await fetch(url);
+    return response.ok ? JSON.parse(await response.text()).data.result : [];
+  }
+  await until(async () => (await query('up == 1')).length === jobs.length);
+  return {
+    query,
+    value: async (expression: string) => Number((await query(expression))[0]?.value[1]),
+  };
+}
+
+function recordAService(values: number[]) {
+  const latency = histogram('http.server.request.duration', { unit: 's', labels: ['http.route'] });
+  for (const value of values) latency.with({ 'http.route': '/orders/:id' }).record(value);
+  counter('OrderService.findAll.calls', { labels: ['text'] })
+    .with({ text: TEXT })
+    .inc(3);
+  counter('process.cpu.time', { unit: 's', description: TEXT }).inc(0.5);
+  gauge('process.memory.usage', { unit: 'By' }).set(5e9);
+  upDownCounter('http.server.active_requests').dec();
+  histogram('never.used');
+}
+
+const TEXT = 'a "b", c|d\\n\n} 日本 😀';
+
+test('promtool finds nothing to object to', () => {
+  recordAService(logNormal(100));
+  const result = spawnSync('promtool', ['check', 'metrics'], { input: toPrometheus(snapshot()) });
+  expect([result.status, `${result.stdout}${result.stderr}`]).toEqual([0, '']);
+});
+
+test('Prometheus reads every format, and native quantiles are within 1.1%', async () => {
+  const values = ascending(logNormal(100_000));
+  recordAService(values);
+  for (const value of [-8, -8, -8, 0, 3]) histogram('signed').record(value);
+  const { query, value } = await scrapedByPrometheus();
+  const name = 'http_server_request_duration_seconds';
+
+  for (const job of FORMATS) {
+    expect(await query(`order_service_find_all_calls_total{job="${job}"}`)).toMatchObject([
+      { metric: { text: TEXT }, value: [expect.any(Number), '3'] },
+    ]);
+    expect(await value(`process_cpu_time_seconds_total{job="${job}"}`)).toBe(0.5);
+    expect(await value(`process_memory_usage_bytes{job="${job}"}`)).toBe(5e9);
+    expect(await value(`http_server_active_requests{job="${job}"}`)).toBe(-1);
+  }
+  for (const job of ['text', 'openMetrics']) {
+    const under = await value(`${name}_bucket{job="${job}",le="0.05",http_route="/orders/:id"}`);
+    expect(under).toBeGreaterThanOrEqual(values.findIndex((v) => v > 0.05));
+    expect(under).toBeLessThanOrEqual(values.findIndex((v) => v > 0.05 * 1.011));
+    expect(await value(`${name}_count{job="${job}"}`)).toBe(values.length);
+  }
+  for (const q of [0.01, 0.25, 0.5, 0.9, 0.99, 0.999]) {
+    const estimate = await value(`histogram_quantile(${q}, ${name}{job="negotiated"})`);
+    const truth = values[Math.ceil(q * values.length) - 1]!;
+    expect(Math.abs(estimate / truth - 1)).toBeLessThan(0.011);
+  }
+  expect(await value(`histogram_count(${name}{job="native"})`)).toBe(values.length);
+  expect(await value('histogram_count(never_used{job="native"})')).toBe(0);
+  expect(await value('histogram_quantile(0.5, signed{job="native"})')).toBeCloseTo(-8, 0);
+});
+
+test('Prometheus stores every one of many awkward series', async () => {
+  const samples = fc.sample(awkwardMetrics, SEEDED);
+  const metrics = samples.flatMap((rows, sample) =>
+    rows.map((row) => ({ ...row, labels: { ...row.labels, sample: String(sample) } })),
+  );
+  const histograms = metrics.filter(({ type }) => type === 'histogram').length;
+  const { query } = await scrapedByPrometheus({ source: () => metrics, buckets: [] });
+  for (const job of FORMATS) {
+    const stored = await query(`{job="${job}",sample!=""}`);
+    expect(stored).toHaveLength(metrics.length + (job === 'native' ? 0 : 2 * histograms));
+  }
+});

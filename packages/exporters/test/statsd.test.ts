@@ -1,0 +1,136 @@
+import fc from 'fast-check';
+import { DogStatsdExporter, StatsdExporter, type DogStatsdOptions } from '../src';
+import { sampleRate } from '../src/statsd/format';
+import { ascending, awkwardMetrics, counterOf, dropped, gaugeOf } from './support/metrics';
+import { histogramOf, isolate, logNormal, SEEDED, send } from './support/metrics';
+import { freeUdpPort, stopped, udpServer, until } from './support/servers';
+
+const warnings = isolate();
+
+async function sent(Exporter: typeof StatsdExporter, metrics, options: DogStatsdOptions = {}) {
+  const { port, take } = await udpServer();
+  await send(stopped(new Exporter({ port, flushTimeout: 30_000, ...options })), metrics);
+  const packets = await take();
+  return { packets, lines: packets.flatMap((packet) => packet.split('\n')) };
+}
+
+test('StatsD gets aggregated lines, and a zero before a negative gauge', async () => {
+  const metrics = [
+    counterOf('hits', 3, { route: '/a' }),
+    histogramOf('size', [2, 2]),
+    counterOf('jobs', 4, {}, { upDown: true }),
+    gaugeOf('depth', -5),
+  ];
+  const { lines } = await sent(StatsdExporter, metrics, { prefix: 'shop' });
+  expect(lines).toEqual([
+    'shop.hits.route._a:3|c',
+    'shop.size.count:2|c',
+    'shop.size.sum:4|c',
+    ...'min p25 median mean p75 p95 p99 p999 max'.split(' ').map((name) => `shop.size.${name}:2|g`),
+    'shop.jobs:4|g',
+    'shop.depth:0|g',
+    'shop.depth:-5|g',
+  ]);
+});
+
+test("DogStatsD gets tags and distributions, and follows Datadog's variables", async () => {
+  const { port, take } = await udpServer();
+  Object.assign(process.env, { DD_DOGSTATSD_PORT: String(port), DD_ENV: 'prod', DD_SERVICE: 'x' });
+  await send(stopped(new DogStatsdExporter({ labels: { service: 'shop' } })), [
+    histogramOf('5-size', [1, 2, 2, 3, 3, 3, 4]),
+    gaugeOf('depth', -5, { 'http.route': '/A/:id, b|c\n' }),
+  ]);
+  expect((await take()).join().split('\n')).toEqual([
+    'key_5_size:1:4|d|#env:prod,service:shop',
+    'key_5_size:2|d|@0.5|#env:prod,service:shop',
+    'key_5_size:3|d|@0.3333|#env:prod,service:shop',
+    'depth:-5|g|#env:prod,http.route:/a/:id_b_c_,service:shop',
+  ]);
+});
+
+test('a distribution keeps its count and its sum in packets of any size', async () => {
+  const values = logNormal(20_000);
+  const metrics = [histogramOf('h', values, { é: 'é' })];
+  const { packets, lines } = await sent(DogStatsdExporter, metrics, { maxPacketBytes: 100 });
+  let [count, sum] = [0, 0];
+  for (const line of lines) {
+    const [, packed, rate = 1] = /^h:(.+)\|d(?:\|@([\d.]+))?\|#/.exec(line)!;
+    for (const value of packed!.split(':')) {
+      count += Math.trunc(1 / Number(rate));
+      sum += Math.trunc(1 / Number(rate)) * Number(value);
+    }
+  }
+  expect(count).toBe(values.length);
+  expect(sum / values.reduce((a, b) => a + b)).toBeCloseTo(1, 2);
+  expect(Math.max(...packets.map((packet) => Buffer.byteLength(packet)))).toBeLessThanOrEqual(100);
+});
+
+test('a sample rate is a plain decimal that gives its count back', () => {
+  const check = (count: number) =>
+    /^0\.\d+$/.test(sampleRate(count)) && Math.trunc(1 / Number(sampleRate(count))) === count;
+  const counts = fc.integer({ min: 2, max: 2 ** 40 });
+  fc.assert(fc.property(counts, check), { ...SEEDED, examples: [[93], [99], [105], [2e6]] });
+});
+
+test('10 kB of lines are split between lines, by bytes', async () => {
+  const metrics = Array.from({ length: 250 }, (_, i) => {
+    return counterOf(`c${i}`, 1, { city: '東京'.repeat(5) });
+  });
+  const { packets, lines } = await sent(DogStatsdExporter, metrics);
+  expect(lines).toEqual(metrics.map(({ key, labels }) => `${key}:1|c|#city:${labels.city}`));
+  const sizes = packets.map((packet) => Buffer.byteLength(packet));
+  expect(sizes.filter((size) => size > 1432 || size < 1380)).toEqual([sizes.at(-1)]);
+});
+
+test('a line that fills a packet is sent; a longer one is counted', async () => {
+  const metrics = [60, 61].map((length) => counterOf('a'.repeat(length), 1));
+  const { packets } = await sent(StatsdExporter, metrics, { maxPacketBytes: 64 });
+  expect(packets.map(({ length }) => length)).toEqual([64]);
+  expect(dropped('limit')).toBe(1);
+});
+
+test.each([
+  [StatsdExporter, {}, /^([\w.-]+):\d+\|[cg]()$/],
+  [
+    DogStatsdExporter,
+    { histograms: 'summary' } as const,
+    /^([a-zA-Z][\w.]*):\d+\|[cg](?:\|#((?:[a-z][\w./-]*:[^\s,|#@]*[^\s,|#@:](?:,|$))+))?$/,
+  ],
+])('%p gives every series valid lines of its own', async (Exporter, options, pattern) => {
+  const { port, take } = await udpServer();
+  const check = async (metrics) => {
+    const exporter = new Exporter({ port, flushTimeout: 30_000, ...options });
+    await send(exporter, metrics);
+    await exporter.stop();
+    const lines = (await take()).flatMap((packet) => packet.split('\n'));
+    const names = lines.map((line) => {
+      expect(line).toMatch(pattern);
+      const [, name, tags] = pattern.exec(line)!;
+      return [name!, ...(tags ? tags.toLowerCase().split(',').sort() : [])];
+    });
+    const expected = metrics.flatMap(({ type, labels }) => {
+      const tags = Exporter === StatsdExporter ? 0 : Object.keys(labels).length;
+      return new Array(type === 'histogram' ? 11 : 1).fill(tags);
+    });
+    expect(ascending(names.map(({ length }) => length - 1))).toEqual(ascending(expected));
+    expect(new Set(names.map(String)).size).toBe(lines.length);
+  };
+  await fc.assert(fc.asyncProperty(awkwardMetrics, check), SEEDED);
+});
+
+test('a host name is looked up, and its IPv4 address is preferred', async () => {
+  const found = [
+    { address: '::1', family: 6 },
+    { address: '127.0.0.1', family: 4 },
+  ];
+  const lookup = (_host, _options, callback) => callback(null, found);
+  const { lines } = await sent(StatsdExporter, [counterOf('a', 1)], { host: 'localhost', lookup });
+  expect(lines).toEqual(['a:1|c']);
+});
+
+test('a packet that the host refuses is counted', async () => {
+  const exporter = stopped(new StatsdExporter({ port: await freeUdpPort() }));
+  await send(exporter, [counterOf('a', 1), counterOf('b', 1)]);
+  await until(() => dropped('delivery') === 2);
+  expect(warnings).toEqual([expect.stringContaining('ECONNREFUSED')]);
+});
