@@ -4,6 +4,7 @@ import { Subscription, wallTime } from '@statman/core/internal';
 import type { Series } from './windows/catalog';
 import { Scan, type Chunk } from './windows/chunk';
 import { Pile } from './windows/pile';
+import { nothing } from './windows/rows';
 import type { Store } from './windows/store';
 import { readLevels } from './windows/totals';
 import { isLevel } from './wire/checks';
@@ -21,6 +22,8 @@ export class Feed {
   private readonly gained = new Pile();
   private readonly gone = new Set<Series>();
   private levels = new Map<string, Level>();
+  /** A series with a higher id is new to subscribers, and is reported even if it is idle. */
+  private lastId = 0;
   private sequence = 0;
   private reportedUntil = 0;
   private stopTimer: (() => void) | undefined;
@@ -75,6 +78,7 @@ export class Feed {
     this.gained.clear();
     this.gone.clear();
     this.levels.clear();
+    this.lastId = 0;
   }
 
   private report(): void {
@@ -102,8 +106,11 @@ export class Feed {
     const metrics: Metric[] = [];
     const freed = [...this.gone].filter(({ isFreed }) => isFreed);
     const all = [...this.store.catalog.byId.values(), ...freed].sort((a, b) => a.id - b.id);
-    for (const { id, name } of all) {
-      const amount = isLevel(name) ? undefined : scan.amountOf(id);
+    for (const { id, name, isGone } of all) {
+      const isNew = id > this.lastId;
+      if (isNew) this.lastId = id;
+      if (isLevel(name)) continue;
+      const amount = scan.amountOf(id) ?? (isNew && !isGone ? nothing(name) : undefined);
       if (amount !== undefined) metrics.push(withValue(name, amount));
     }
     return metrics;

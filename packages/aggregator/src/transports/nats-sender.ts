@@ -7,6 +7,8 @@ export interface NatsSenderOptions extends NatsOptions, SenderOptions {}
 
 /** Room for our headers, which count towards the server's `max_payload`. */
 const HEADER_BYTES = 128;
+/** The ms between two publishes. */
+const GAP = 2;
 
 /** Publishes each report to a JetStream stream. Throws at once if the `@nats-io` clients are missing. */
 export function natsSender(options: NatsSenderOptions): ReportSender {
@@ -29,7 +31,10 @@ class NatsLink implements Link {
     signal.addEventListener('abort', hangUp);
     try {
       if (!session) unrefSession((session = this.session = await this.nats.open(signal)));
-      return await this.publish(session, parcel);
+      const delivery = await this.publish(session, parcel);
+      // The client's time-outs keep the process alive, so a backlog must leave it gaps to end in.
+      await process.getBuiltinModule('node:timers/promises').setTimeout(GAP, 0, { ref: false });
+      return delivery;
     } catch (error) {
       hangUp();
       return { result: 'retry', reason: this.nats.explain(error) };

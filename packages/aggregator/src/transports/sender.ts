@@ -43,6 +43,7 @@ export interface Link {
 export const CHANNEL_CLOSED = 'the channel to the primary is closed';
 
 const FAILURES_BEFORE_WARNING = 4;
+const MAX_EXITS = 5;
 
 export function timeoutOf(options: SenderOptions): number {
   return checkMilliseconds('timeout', options.timeout ?? 5000);
@@ -58,7 +59,7 @@ export class Sender implements ReportSender {
   private parcels = 0;
   private failures = 0;
   private lastReport: Header | undefined;
-  private hasSeenExit = false;
+  private exitsSeen = 0;
   private stopping: Promise<void> | undefined;
 
   constructor(
@@ -112,10 +113,13 @@ export class Sender implements ReportSender {
     this.link.close();
   }
 
-  /** Only once: a flush empties the loop again. If the process goes on, its next report says so. */
+  /**
+   * A flush empties the loop again, and a report made meanwhile undoes the farewell. So this may
+   * repeat, but not for ever, and not when the receiver is behind.
+   */
   private beforeExit(): void {
-    if (this.hasSeenExit) return;
-    this.hasSeenExit = true;
+    if (this.exitsSeen >= MAX_EXITS || (this.exitsSeen > 0 && this.outbox.length > 0)) return;
+    this.exitsSeen++;
     this.sayFarewell();
     void this.flush();
   }

@@ -8,7 +8,7 @@ import { sumTables } from './table-sum';
  * changed. Its entries ascend by series id: a varint of twice the step in id, plus 1 for a table;
  * then a number, or a table behind its length.
  */
-export type Chunk = Uint8Array;
+export type Chunk = Buffer;
 
 export type Amount = number | BinnedTable;
 
@@ -64,7 +64,7 @@ class Cursor extends ByteReader {
     const head = this.varint();
     this.isTable = (head & 1) === 1;
     this.id += Math.floor(head / 2);
-    if (this.isTable) this.end = this.sectionLength() + this.at;
+    if (this.isTable) this.end = (this.sectionLength() + this.at) | 0;
   }
 
   skipTo(id: number): void {

@@ -1,7 +1,7 @@
 import { Scan, type Chunk } from './chunk';
 
-const MAX_CHUNKS = 128;
-const MIN_LOOSE_BYTES = 256 * 1024;
+const MAX_CHUNKS = 256;
+const MIN_LOOSE_BYTES = 2 ** 20;
 /** Folding rewrites the first chunk, so it waits for this many times its size in new ones. */
 const LOOSE_RATIO = 4;
 
@@ -14,7 +14,9 @@ export class Pile {
   constructor(private readonly isKept?: (id: number) => boolean) {}
 
   add(chunk: Chunk): void {
-    this.chunks.push(chunk);
+    // Most piles only ever hold one, and `push` would make room for 17.
+    if (this.chunks.length === 0) this.chunks = [chunk];
+    else this.chunks.push(chunk);
     this.bytes += chunk.length;
     const limit = Math.max(MIN_LOOSE_BYTES, (1 + LOOSE_RATIO) * this.chunks[0]!.length);
     if (this.bytes > limit || this.chunks.length >= MAX_CHUNKS) this.fold();

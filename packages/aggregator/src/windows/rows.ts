@@ -24,13 +24,17 @@ export function nothing({ type }: Name): Amount {
 
 /** Reads rows from the store as it is at one moment. */
 export class RowReader {
+  private readonly wantsLevels: boolean;
+
   constructor(
     private readonly store: Store,
     private readonly now: number,
     /** `undefined` stands for every series, and every node. */
     private readonly wanted: ReadonlySet<Series> | undefined,
     private readonly node: string | undefined,
-  ) {}
+  ) {
+    this.wantsLevels = !wanted || [...wanted].some(({ name }) => isLevel(name));
+  }
 
   nodeRows(span: Span): NodeRow[] {
     const rows: NodeRow[] = [];
@@ -66,7 +70,7 @@ export class RowReader {
     const sources: NodeLevels[] = [];
     for (const run of runs) {
       const isRunning = run.lastAt >= span.to || this.store.isLive(run, this.now);
-      const levels = isRunning ? this.levelsAtEnd(run, span) : undefined;
+      const levels = isRunning && this.wantsLevels ? this.levelsAtEnd(run, span) : undefined;
       if (levels) sources.push({ node: run.node, levels });
       let slots = run.timeline.between(span.from, span.to);
       if (!mergedSlots) {
@@ -78,7 +82,7 @@ export class RowReader {
     }
 
     const levels = mergeLevels(sources, this.wanted);
-    const scan = new Scan(chunks);
+    const scan = new Scan(holders.size > 0 ? chunks : []);
     const found = [...new Set([...holders.keys(), ...levels.keys()])].sort((a, b) => a.id - b.id);
     for (const series of found) {
       const { name } = series;

@@ -4,10 +4,10 @@ import type { Catalog, Series } from './catalog';
 import { pack, type Change, type Chunk } from './chunk';
 import { makeLevels, NO_LEVELS, type Levels } from './levels';
 import { RunClock } from './run-clock';
-import { Timeline } from './timeline';
+import { FINEST_WIDTH, floorTo, Timeline } from './timeline';
 
-/** Runs widen their slots up to this many ms after the merged timeline, to spread the work. */
-const STAGGER = 5000;
+/** A run is compacted this often, in ms. Runs take turns, to spread the work. */
+export const COMPACTION_INTERVAL = 5000;
 
 export interface Taken {
   readonly at: number;
@@ -83,9 +83,14 @@ export class Run {
     this.isReplaced = this.lastAt <= at;
   }
 
+  isCompactionDue(now: number): boolean {
+    const turn = this.order * FINEST_WIDTH;
+    return floorTo(now + turn, COMPACTION_INTERVAL) > this.compactedAt + turn;
+  }
+
   compact(now: number, horizon: number): void {
     this.compactedAt = now;
-    this.timeline.compact(now - ((this.order * 1000) % STAGGER), horizon);
+    this.timeline.compact(now, horizon);
     this.size = 0;
     for (const slot of this.timeline.slots) this.size += slot.size;
     for (const [series, at] of this.removed) {

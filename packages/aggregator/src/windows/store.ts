@@ -3,7 +3,7 @@ import { RefusedReportError, type Changes, type Header } from '../wire/format';
 import { Catalog, type Series } from './catalog';
 import { Ledger, runKey } from './ledger';
 import { Pile } from './pile';
-import { Run, type Taken } from './run';
+import { COMPACTION_INTERVAL, Run, type Taken } from './run';
 import { FINEST_WIDTH, floorTo, Timeline, widthAt } from './timeline';
 
 export interface StoreLimits {
@@ -91,7 +91,7 @@ export class Store {
     const taken = run.take(message, time - age);
     this.merged.slotAt(taken.at).note(taken.at, 0, taken.chunk);
     if (taken.chunk) this.totals.add(taken.chunk);
-    if (run.compactedAt < this.sweptAt) run.compact(this.sweptAt, this.horizon);
+    if (run.isCompactionDue(this.sweptAt)) run.compact(this.sweptAt, this.horizon);
     return taken;
   }
 
@@ -139,7 +139,7 @@ export class Store {
     let size = 0;
     for (const run of this.runsByKey.values()) {
       // A run that reports compacts itself as it does, which keeps this pause short.
-      if (time - run.compactedAt > 3 * FINEST_WIDTH) run.compact(time, this.horizon);
+      if (time - run.compactedAt > 2 * COMPACTION_INTERVAL) run.compact(time, this.horizon);
       if (run.lastAt < this.horizon && !this.isLive(run, time)) this.forget(run, time);
       else size += run.size;
     }

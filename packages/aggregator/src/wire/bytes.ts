@@ -12,17 +12,14 @@ export class ByteWriter {
   private view = new DataView(this.buffer.buffer);
 
   byte(value: number): void {
-    this.reserve(1);
+    if (this.length === this.buffer.length) this.reserve(1);
     this.buffer[this.length++] = value;
   }
 
   /** A whole number from 0 up: 7 bits a byte, low bits first. */
   varint(value: number): void {
-    this.reserve(MAX_VARINT_BYTES);
-    for (; value > 127; value = Math.floor(value / 128)) {
-      this.buffer[this.length++] = (value & 127) | 128;
-    }
-    this.buffer[this.length++] = value;
+    for (; value > 127; value = Math.floor(value / 128)) this.byte((value & 127) | 128);
+    this.byte(value);
   }
 
   signed(value: number): void {
@@ -58,7 +55,7 @@ export class ByteWriter {
   }
 
   /** What was written, in memory of its own. The writer is empty again. */
-  take(): Uint8Array {
+  take(): Buffer {
     const bytes = Buffer.allocUnsafeSlow(this.length);
     this.buffer.copy(bytes, 0, 0, this.length);
     this.length = 0;
@@ -79,17 +76,15 @@ function zigzag(value: number): number {
 }
 
 function unzigzag(value: number): number {
-  return value % 2 === 0 ? value / 2 : -(value + 1) / 2;
+  return (value & 1) === 0 ? value / 2 : -(value + 1) / 2;
 }
 
 /** Reads what `ByteWriter` wrote, and refuses to pass the end. */
 export class ByteReader {
   at = 0;
-  private readonly view: DataView;
+  private view: DataView | undefined;
 
-  constructor(readonly bytes: Uint8Array) {
-    this.view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
-  }
+  constructor(readonly bytes: Buffer) {}
 
   get remaining(): number {
     return this.bytes.length - this.at;
@@ -100,8 +95,10 @@ export class ByteReader {
   }
 
   varint(): number {
-    const first = this.byte();
-    return first < 128 ? first : this.restOfVarint(first - 128);
+    const first = this.bytes[this.at] ?? 128;
+    if (first >= 128) return this.longVarint();
+    this.at++;
+    return first;
   }
 
   signed(): number {
@@ -110,25 +107,30 @@ export class ByteReader {
 
   number(): number {
     const tag = this.varint();
-    if (tag === DOUBLE_TAG) return this.view.getFloat64(this.skip(8), true);
-    if (tag % 2 !== 0) throw malformed('a number has an unknown tag');
+    if (tag === DOUBLE_TAG) {
+      // Only now, since most readers of a filtered window never read a double.
+      this.view ??= new DataView(this.bytes.buffer, this.bytes.byteOffset);
+      return this.view.getFloat64(this.skip(8), true);
+    }
+    if ((tag & 1) !== 0) throw malformed('a number has an unknown tag');
     return unzigzag(tag / 2);
   }
 
   sectionLength(): number {
-    return this.view.getUint32(this.skip(4), true);
+    return this.bytes.readUInt32LE(this.skip(4));
   }
 
   /** Gives the place that it moved on from. */
   skip(count: number): number {
     const { at } = this;
     if (at + count > this.bytes.length) throw malformed('it ends too soon');
-    this.at = at + count;
+    // Keeps the field a small integer to V8, whatever kind of number `count` is.
+    this.at = (at + count) | 0;
     return at;
   }
 
-  private restOfVarint(value: number): number {
-    for (let i = 1, weight = 128; i < MAX_VARINT_BYTES; i++, weight *= 128) {
+  private longVarint(): number {
+    for (let i = 0, value = 0, weight = 1; i < MAX_VARINT_BYTES; i++, weight *= 128) {
       const byte = this.byte();
       value += (byte & 127) * weight;
       if (byte < 128) return value;

@@ -1,6 +1,6 @@
 import type { Labels, Metric, Report, SeriesName } from '@statman/core';
 import { ByteWriter } from './bytes';
-import { descriptionOf, isSameDescription, type Description } from './checks';
+import { checkReport, descriptionOf, isSameDescription, type Description } from './checks';
 import * as F from './format';
 import { writeTable } from './tables';
 
@@ -18,6 +18,7 @@ interface Entry {
  * for one. Each can be read alone, and the same report always gives the same messages.
  */
 export function encodeReport(report: Report): Uint8Array[] {
+  checkReport(report);
   const bodies = bodiesOf(entriesOf(report));
   if (bodies.length > F.MAX_PARTS) throw F.oversized(`${F.MAX_PARTS} parts`);
   return bodies.map((body, part) => frame(report, part === 0 ? {} : { part }, body));

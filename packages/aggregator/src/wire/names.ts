@@ -23,7 +23,16 @@ export function withValue(name: Name, value: Metric['value']): Metric {
 
 interface KnownMetric {
   readonly description: Description;
-  readonly series: Map<string, Name>;
+  readonly series: Map<string, KnownSeries>;
+  /** The series that came first last time. */
+  next: KnownSeries | undefined;
+}
+
+interface KnownSeries {
+  readonly line: string;
+  readonly name: Name;
+  /** The series of its metric that followed last time. A right guess saves hashing a line. */
+  next: KnownSeries | undefined;
 }
 
 /** About how many bytes the cache may take, and what an entry costs beside its text. */
@@ -43,14 +52,22 @@ export class NameReader {
     }
     const names: Name[] = [];
     let metric: KnownMetric | undefined;
+    let previous: KnownMetric | KnownSeries | undefined;
     for (let from = 0, lines = 0; from < text.length; lines++) {
       const to = text.indexOf('\n', from);
       if (to < 0) throw malformed('its last name has no line end');
       const line = text.slice(from, to);
       from = to + 1;
-      if (line.startsWith('{')) metric = this.metrics.get(line) ?? this.addMetric(line);
-      else if (metric) names.push(metric.series.get(line) ?? this.addSeries(metric, line));
-      else throw malformed('a series comes before any metric');
+      if (line.startsWith('{')) {
+        previous = metric = this.metrics.get(line) ?? this.addMetric(line);
+      } else {
+        if (!metric || !previous) throw malformed('a series comes before any metric');
+        if (previous.next?.line !== line) {
+          previous.next = metric.series.get(line) ?? this.addSeries(metric, line);
+        }
+        names.push(previous.next.name);
+        previous = previous.next;
+      }
       if (names.length > MAX_SERIES_PER_MESSAGE || lines >= 2 * MAX_SERIES_PER_MESSAGE) {
         throw oversized(`${MAX_SERIES_PER_MESSAGE} series in a message`);
       }
@@ -61,12 +78,12 @@ export class NameReader {
   private addMetric(line: string): KnownMetric {
     const parsed = parseJson(line);
     checkDescription(parsed);
-    const metric = { description: descriptionOf(parsed), series: new Map<string, Name>() };
+    const metric = { description: descriptionOf(parsed), series: new Map(), next: undefined };
     this.metrics.set(this.keep(line), metric);
     return metric;
   }
 
-  private addSeries(metric: KnownMetric, line: string): Name {
+  private addSeries(metric: KnownMetric, line: string): KnownSeries {
     const parts = parseJson(line);
     if (!Array.isArray(parts) || parts.length % 2 !== 0 || !parts.every(isString)) {
       throw malformed('labels are not pairs of strings');
@@ -76,8 +93,9 @@ export class NameReader {
     const labels = Object.freeze(Object.fromEntries(pairs));
     checkLabels(labels);
     const name = nameOf(metric.description, labels);
-    metric.series.set(this.keep(line), name);
-    return name;
+    const series = { line: this.keep(line), name, next: undefined };
+    metric.series.set(series.line, series);
+    return series;
   }
 
   /** A copy, since a slice of a string keeps the whole of it in memory. */

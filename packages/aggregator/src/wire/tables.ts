@@ -13,6 +13,7 @@ const KNOWN_FLAGS = SCALE_BITS | IS_WHOLE | IS_EMPTY;
 // A bucket is one varint: the empty buckets before it, times 4, plus its count less 1. A count of 4
 // or more leaves 3 there, and the rest follows. So a bucket of a short interval takes one byte.
 export const LARGE_COUNT = 4;
+const MAX_TOKEN = 2 ** 30 - 1;
 
 export function writeTable(writer: ByteWriter, table: BinnedTable): void {
   if (isEmpty(table)) {
@@ -43,8 +44,11 @@ function writeBuckets(writer: ByteWriter, { indexes, counts }: Buckets): void {
   for (let i = 0; i < indexes.length; i++) {
     const index = indexes[i]!;
     const count = counts[i]!;
-    writer.varint((index - next) * LARGE_COUNT + Math.min(count, LARGE_COUNT) - 1);
-    if (count >= LARGE_COUNT) writer.varint(count - LARGE_COUNT);
+    const isLarge = count >= LARGE_COUNT;
+    const token = ((index - next) << 2) | ((isLarge ? LARGE_COUNT : count) - 1);
+    if (token < 128) writer.byte(token);
+    else writer.varint(token);
+    if (isLarge) writer.varint(count - LARGE_COUNT);
     next = index + 1;
   }
 }
@@ -85,7 +89,8 @@ function readBuckets(reader: ByteReader): Buckets {
   for (let i = 0; i < length; i++) {
     const token = reader.varint();
     const count = (token & 3) + 1;
-    next += (token - count + 1) / LARGE_COUNT;
+    if (token > MAX_TOKEN) throw malformed('a bucket is out of range');
+    next += token >> 2;
     indexes[i] = next++;
     counts[i] = count === LARGE_COUNT ? count + reader.varint() : count;
   }
