@@ -4,10 +4,13 @@ import { color } from '../theme';
 
 export type Format = (value: number | null) => string;
 
-export const FONT = `11px ${getComputedStyle(document.documentElement).fontFamily}`;
+const FONT = `11px ${getComputedStyle(document.documentElement).fontFamily}`;
 
 /** The seconds between the ticks of a time axis. */
 const TIME_STEPS = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 21_600, 86_400];
+
+/** The px from an edge within which a time would be cut off, or touch the other axis. */
+const LABEL_MARGIN = 20;
 
 export function clockTime(time: number, withSeconds = true): string {
   return new Date(time).toTimeString().slice(0, withSeconds ? 8 : 5);
@@ -27,10 +30,15 @@ export function axis(options: uPlot.Axis): uPlot.Axis {
 export function timeAxis(): uPlot.Axis {
   return axis({
     size: 24,
-    space: 78,
+    space: 72,
     grid: { show: false },
     incrs: TIME_STEPS.map((seconds) => seconds * 1000),
-    values: (_plot, times, _axis, _space, step) => times.map((t) => clockTime(t, step < 60_000)),
+    values: (plot, times, _axis, _space, step) =>
+      times.map((time) => {
+        const x = plot.valToPos(time, 'x');
+        const fits = x >= LABEL_MARGIN && x <= plot.bbox.width / devicePixelRatio - LABEL_MARGIN;
+        return fits ? clockTime(time, step < 60_000) : '';
+      }),
   });
 }
 

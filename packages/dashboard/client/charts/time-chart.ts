@@ -96,7 +96,10 @@ export class TimeChart {
     };
     return {
       scales: { x: { time: false }, y: { range } },
-      axes: [timeAxis(), axis({ size: 52, space: 28, values: (_plot, ys) => ys.map(format) })],
+      axes: [
+        timeAxis(),
+        axis({ size: 52, space: 28, values: (_plot, ys) => ys.map((y) => format(y)) }),
+      ],
       series: [{}, ...series],
       hooks: { setCursor: [point] },
     };

@@ -21,7 +21,7 @@ const COLUMNS: Column<NodeRow>[] = [
       cell.dataset.tone = left ? 'quiet' : stale ? 'warn' : 'good';
     },
   },
-  numberColumn('Throughput', (row) => formatRate(row.rate)),
+  numberColumn('Rate', (row) => formatRate(row.rate)),
   numberColumn('Memory', (row) => formatValue(row.memory, 'By'), { classes: 'medium' }),
   {
     title: 'Busiest thread',

@@ -28,7 +28,7 @@ export class PagedTable<Row> {
     const label = `Search ${options.label.toLowerCase()}`;
     this.search = h('input', {
       type: 'search',
-      placeholder: label,
+      placeholder: 'Search',
       'aria-label': label,
       maxlength: '200',
       spellcheck: 'false',

@@ -1,5 +1,5 @@
 import type { WindowFilter } from '@statman/aggregator';
-import { METRIC_TYPES, quote } from '@statman/core/internal';
+import { LIMITS, METRIC_TYPES, quote } from '@statman/core/internal';
 import { Refusal } from '../server/refusal';
 
 export const ROW_PARAMETERS = ['window', 'merged', 'key', 'prefix', 'type', 'label', 'node'];
@@ -14,7 +14,7 @@ export interface RowQuery {
   readonly filter: WindowFilter;
 }
 
-export function badParameter(name: string, rule: string, given: string): Refusal {
+function badParameter(name: string, rule: string, given: string): Refusal {
   return new Refusal(400, `the parameter ${name} must be ${rule}, not ${quote(given)}`);
 }
 
@@ -26,6 +26,9 @@ export function readParameters(query: URLSearchParams, known: readonly string[])
       throw new Refusal(400, `there is no parameter ${quote(name)}; ${others}`);
     }
     if (value === '') throw new Refusal(400, `the parameter ${name} is empty`);
+    if (name === 'node' && value.length > LIMITS.nodeLength) {
+      throw badParameter(name, `at most ${LIMITS.nodeLength} characters`, value);
+    }
     if (!REPEATABLE.includes(name) && query.getAll(name).length > 1) {
       throw new Refusal(400, `the parameter ${name} is given more than once`);
     }

@@ -52,5 +52,5 @@ export function methodName(key: string): string {
 
 /** The unit to show a metric in. */
 export function unitOf({ key, unit = '' }: Metric): string {
-  return unit === '1' && key.endsWith('.utilization') ? 'fraction' : unit;
+  return (unit === '' || unit === '1') && key.endsWith('.utilization') ? 'fraction' : unit;
 }

@@ -29,6 +29,11 @@ function isKnown(value: number | null | undefined): value is number {
   return typeof value === 'number' && Number.isFinite(value);
 }
 
+/** OpenTelemetry writes "1" and "{request}" for plain numbers. */
+function isPlain(unit: string): boolean {
+  return unit === '' || unit === '1' || unit.startsWith('{');
+}
+
 /** Three significant digits, without trailing zeros. */
 function digits(value: number): string {
   const rounded = Number(value.toPrecision(3));
@@ -40,7 +45,8 @@ function scaled(value: number, steps: Steps): string {
   // Rounded first, so that 999.7 ms is 1 s and not 1000 ms.
   const size = Math.abs(Number(value.toPrecision(3)));
   const [step, suffix] = steps.findLast(([from]) => size >= from) ?? steps[0]!;
-  return digits(value / step) + suffix;
+  // Past the last step, a suffix beside an exponent would only confuse.
+  return size / step >= 1e6 && steps === COUNTS ? digits(value) : digits(value / step) + suffix;
 }
 
 /** A value in its metric's unit, to three digits: `0.00123, 's'` is `1.23 ms`. */
@@ -51,15 +57,13 @@ export function formatValue(value: number | null | undefined, unit = ''): string
   if (unit === 'By' || unit === 'bytes') return scaled(value, BYTES);
   if (unit === 'fraction') return formatPercent(value);
   const number = Number.isInteger(value) && Math.abs(value) < 1e4 ? value : scaled(value, COUNTS);
-  // OpenTelemetry writes "1" and "{request}" for plain numbers.
-  const isPlain = unit === '' || unit === '1' || unit.startsWith('{');
-  return isPlain ? String(number) : `${number} ${unit}`;
+  return isPlain(unit) ? String(number) : `${number} ${unit}`;
 }
 
 /** An amount per second: `1234` is `1.23k/s`. */
 export function formatRate(rate: number | null | undefined, unit = ''): string {
   if (!isKnown(rate)) return NO_VALUE;
-  return `${formatValue(Number(rate.toPrecision(3)), unit)}/s`;
+  return `${isPlain(unit) ? scaled(rate, COUNTS) : formatValue(rate, unit)}/s`;
 }
 
 /** A fraction: `0.1234` is `12.3%`. What is above zero never reads as zero. */

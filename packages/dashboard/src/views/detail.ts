@@ -92,7 +92,7 @@ async function flowCharts(
     Max: summary?.max,
     Mean: summary?.mean,
     Count: tally.count,
-    Sum: tally.table.sum,
+    ...(!hasErrors && { Sum: tally.table.sum }),
   });
   const values = chartOf(steps, tally, PERCENTILES);
   await reader.breathe();

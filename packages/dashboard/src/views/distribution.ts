@@ -24,7 +24,7 @@ export function distributionOf(
 
 function chooseBins(table: BinnedTable): Bins {
   const { min, max, whole, scale } = table;
-  if (whole && max - min < MOST_BINS) {
+  if (whole && max - min < MOST_BINS && Math.abs(min) < 2 ** 50) {
     const count = Math.max(FEWEST_BINS, max - min + 1);
     return { low: min - 0.5, high: min - 0.5 + count, isLog: false, count };
   }

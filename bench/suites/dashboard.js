@@ -1,0 +1,120 @@
+const { spawn } = require('node:child_process');
+const { once } = require('node:events');
+const { monitorEventLoopDelay } = require('node:perf_hooks');
+const { logNormalValues } = require('../lib/measure');
+
+const SERIES = 10_000;
+const SECONDS = 60;
+const WATCH_MS = 8000;
+
+/** The worst case: every series is a route's, and has had five requests in every second. */
+function busyAggregator() {
+  const { Aggregator, encodeReport } = require('@statman/aggregator');
+  const { frequencyTable } = require('@statman/core');
+  const { toScale } = require('@statman/core/internal');
+  const values = [...logNormalValues(5 * 1009)].map((ms) => [ms / 1000, 1]);
+  const tables = Array.from({ length: 1009 }, (_, i) =>
+    toScale(frequencyTable(values.slice(5 * i, 5 * i + 5)), 6),
+  );
+  const names = Array.from({ length: SERIES }, (_, i) => ({
+    key: 'http.server.request.duration',
+    type: 'histogram',
+    unit: 's',
+    labels: Object.freeze({
+      'http.route': `/${i >> 2}`,
+      'http.response.status_code': `${200 + (i & 3)}`,
+    }),
+  }));
+  const reports = Array.from({ length: SECONDS }, (_, second) => {
+    const metrics = names.map((name, i) => ({ ...name, value: tables[(i + 17 * second) % 1009] }));
+    const times = { start: 1000 * second, end: 1000 * (second + 1), interval: 1000 };
+    return encodeReport({
+      node: 'a',
+      run: 'a',
+      sequence: second + 1,
+      ...times,
+      metrics,
+      levels: [],
+      removed: [],
+    });
+  });
+  const aggregator = new Aggregator({ staleAfter: 600_000 });
+  const begin = Date.now();
+  for (const [second, messages] of reports.entries()) {
+    const age = () => Date.now() - begin + 1000 * (SECONDS - 1 - second);
+    for (const message of messages) aggregator.ingest(message, { age: age() });
+  }
+  return aggregator;
+}
+
+/** In another process: reads the URL `count` times at once, and prints a line at the first frame. */
+function client(url, count, watchFor) {
+  let isFirst = true;
+  const onData = (chunk) => {
+    if (!isFirst || !chunk.includes('"status"')) return;
+    isFirst = false;
+    console.log();
+    setTimeout(() => process.exit(), watchFor);
+  };
+  for (let i = 0; i < count; i++) require('node:http').get(url, (body) => body.on('data', onData));
+}
+
+async function measure(path, clients = 1) {
+  const { serveDashboard } = require('@statman/dashboard');
+  const { url } = await serveDashboard({ aggregator: busyAggregator(), port: 0 });
+  global.gc();
+  const script = `(${client})(${JSON.stringify(url + path)}, ${clients}, ${WATCH_MS})`;
+  const child = spawn(process.execPath, ['-e', script], { stdio: ['ignore', 'pipe', 'inherit'] });
+  const delays = monitorEventLoopDelay({ resolution: 1 });
+  delays.enable();
+  const atStart = performance.eventLoopUtilization();
+  const [figures, isStream] = [{}, path.includes('stream')];
+  const ended = once(child, 'close');
+  await (isStream ? once(child.stdout, 'data') : ended);
+  figures[isStream ? 'first frame' : 'whole answer'] =
+    performance.eventLoopUtilization(atStart).active;
+  await ended;
+  figures['longest pause'] = delays.max / 1e6;
+  if (isStream)
+    figures['share of the loop, %'] = 100 * performance.eventLoopUtilization(atStart).utilization;
+  return figures;
+}
+
+function atOnce() {
+  const { summarize } = require('@statman/core');
+  const aggregator = busyAggregator();
+  global.gc();
+  const start = performance.now();
+  JSON.stringify(
+    aggregator.mergedWindow(60).map((row) => ({ ...row, value: summarize(row.value) })),
+  );
+  return performance.now() - start;
+}
+
+const pauseOf = (name) => ({
+  name: `${name}: longest pause / the summary in one go`,
+  value: (ms) => ms[`${name}: longest pause`] / ms['the summary in one go'],
+  atMost: 0.2,
+});
+
+module.exports = {
+  title: 'The dashboard at 10,000 busy histogram series (ms of the event loop)',
+  rounds: 1,
+  cases: {
+    'the summary in one go': atOnce,
+    '/api/summary': () => measure('/api/summary'),
+    '/metrics': () => measure('/metrics'),
+    overview: () => measure('/api/stream?view=overview'),
+    table: () => measure('/api/stream?view=operations'),
+    'table, 30 clients': () => measure('/api/stream?view=operations', 30),
+  },
+  targets: [
+    ...['/api/summary', '/metrics', 'overview', 'table'].map(pauseOf),
+    {
+      name: 'table: share of the loop with 30 clients / with one',
+      value: (ms) =>
+        ms['table, 30 clients: share of the loop, %'] / ms['table: share of the loop, %'],
+      atMost: 1.5,
+    },
+  ],
+};

@@ -1,0 +1,115 @@
+// A made-up shop on three nodes, seeded, for screenshots and for tests of the page.
+const { encodeReport } = require('@statman/aggregator');
+const { frequencyTable } = require('@statman/core');
+const { toScale } = require('@statman/core/internal');
+
+const NODES = ['web-1', 'web-2', 'web-3'];
+
+/** Median ms, and the share of calls that fail. */
+const METHODS = {
+  'Orders.find': [6, 0],
+  'Orders.create': [14, 0.002],
+  'Payments.charge': [85, 0.012],
+  'Catalog.search': [22, 0],
+  'Cache.get': [0.35, 0],
+  'Sessions.verify': [0.9, 0],
+};
+
+/** Requests per second on each node, and the methods that each calls. */
+const ROUTES = {
+  'GET /products': [130, 'Cache.get', 'Catalog.search'],
+  'GET /products/:id': [170, 'Cache.get'],
+  'GET /orders/:id': [85, 'Sessions.verify', 'Orders.find'],
+  'POST /checkout': [24, 'Sessions.verify', 'Orders.create', 'Payments.charge'],
+};
+
+let seed = 7;
+const uniform = () => (seed = (seed * 48271) % 0x7fffffff) / 0x7fffffff;
+const normal = () => Math.sqrt(-2 * Math.log(uniform())) * Math.cos(2 * Math.PI * uniform());
+const around = (median, spread) => median * Math.exp(spread * normal());
+
+/** The metrics of one node in one second. Payments has a slow spell every two minutes. */
+function metricsOf(nodeIndex, second) {
+  const series = new Map();
+  const observe = (key, labels, value, unit = 's') => {
+    const id = JSON.stringify([key, labels]);
+    if (!series.has(id)) series.set(id, { key, labels, unit, type: 'histogram', pairs: [] });
+    series.get(id).pairs.push([value, 1]);
+  };
+  const trouble = Math.exp(-((((second + 83) % 120) - 60) ** 2) / 40);
+  const load = 1 + 0.16 * Math.sin(second / 9) + 0.07 * Math.sin(second / 2.7);
+  const failures = Object.fromEntries(Object.keys(METHODS).map((name) => [name, 0]));
+
+  for (const [name, [rate, ...calls]] of Object.entries(ROUTES)) {
+    const [method, route] = name.split(' ');
+    const labels = { 'http.request.method': method, 'http.route': route };
+    for (let left = Math.round(around(rate * load, 0.06)); left > 0; left--) {
+      let [total, status] = [around(0.0012, 0.4), uniform() < 0.01 ? '404' : '200'];
+      for (const call of calls) {
+        const strain = call === 'Payments.charge' ? trouble : 0;
+        const time = around((METHODS[call][0] / 1000) * (1 + 1.6 * strain), 0.38);
+        observe(`${call}.runtime`, {}, time);
+        observe('http.server.request.breakdown', { ...labels, segment: `${call}.runtime` }, time);
+        total += time;
+        if (uniform() >= METHODS[call][1] * (1 + 14 * strain)) continue;
+        failures[call]++;
+        status = '502';
+      }
+      observe(
+        'http.server.request.duration',
+        { ...labels, 'http.response.status_code': status },
+        total,
+      );
+      if (method === 'POST') observe('cart.items', {}, Math.ceil(around(2.2, 0.6)), '{item}');
+    }
+  }
+  for (let i = 0; i < 100; i++)
+    observe('nodejs.eventloop.delay', { thread: 'main' }, around(0.0005 * load, 0.7));
+  for (let i = 0; i < 5; i++) observe('v8js.gc.duration', { thread: 'main' }, around(0.0013, 0.5));
+
+  const gauge = (key, value, labels = {}, unit) => ({ key, type: 'gauge', labels, value, unit });
+  const counter = (key, value, labels = {}) => ({ key, type: 'counter', labels, value });
+  const heap = 58e6 + 2.4e6 * ((second + 5 * nodeIndex) % 17);
+  return [
+    ...[...series.values()].map(({ pairs, ...name }) => ({
+      ...name,
+      value: toScale(frequencyTable(pairs), 6),
+    })),
+    ...Object.entries(failures).map(([name, count]) => counter(`${name}.runtime.errors`, count)),
+    counter('Mailer.send.calls', Math.round(around(20, 0.2))),
+    counter('cache.lookups', Math.round(around(270 * load, 0.05)), { result: 'hit' }),
+    counter('cache.lookups', Math.round(around(30 * load, 0.2)), { result: 'miss' }),
+    gauge('queue.size', Math.round(around(12 + 60 * trouble, 0.15))),
+    gauge('nodejs.eventloop.utilization', around((0.3 + 0.11 * nodeIndex) * load, 0.05), {
+      thread: 'main',
+    }),
+    gauge('process.memory.usage', 131e6 + heap / 3, {}, 'By'),
+    gauge('v8js.memory.heap.used', heap, { thread: 'main' }, 'By'),
+  ];
+}
+
+/** Fills in the last `seconds`, and goes on until `stop`. A node added to `silent` stops reporting. */
+function simulate(aggregator, seconds) {
+  const silent = new Set();
+  const begin = Date.now() - 1000 * seconds;
+  let sequence = 0;
+  function catchUp() {
+    while (begin + 1000 * (sequence + 1) <= Date.now()) {
+      const end = begin + 1000 * ++sequence;
+      for (const [index, node] of NODES.entries()) {
+        if (silent.has(node)) continue;
+        const metrics = metricsOf(index, sequence - seconds + 1200);
+        const levels = metrics.filter(({ type }) => type === 'gauge');
+        const header = { node, run: node, sequence, start: end - 1000, end, interval: 1000 };
+        for (const message of encodeReport({ ...header, metrics, levels, removed: [] })) {
+          aggregator.ingest(message, { age: Date.now() - end });
+        }
+      }
+    }
+  }
+  catchUp();
+  const timer = setInterval(catchUp, 100);
+  return { silent, stop: () => clearInterval(timer) };
+}
+
+module.exports = { simulate };

@@ -1,0 +1,134 @@
+import { once } from 'node:events';
+import { createServer, type AddressInfo } from 'node:net';
+import { httpSender } from '@statman/aggregator';
+import { version } from '../package.json';
+import { afterTest, counter, get, listen, report, serve, statman, timings } from './support';
+
+async function send(url, token, metrics) {
+  const sender = httpSender({ url, token });
+  sender.receive(report('web-1', metrics));
+  await sender.stop();
+}
+
+test('--help and --version', async () => {
+  const [all, one, printed] = await Promise.all(
+    [['--help'], ['serve', '-h'], ['--version']].map((args) => statman(args).ended),
+  );
+  expect(all).toMatchObject({ code: 0, stdout: expect.stringMatching(/serve.*top.*munin/s) });
+  expect(one).toMatchObject({ code: 0, stdout: expect.stringContaining('STATMAN_PUSH_TOKEN') });
+  expect(printed).toMatchObject({ code: 0, stdout: `${version}\n` });
+});
+
+test.each([
+  ['', {}, 'Usage: statman'],
+  ['sreve', {}, 'no command "sreve"'],
+  ['serve --prot 1', {}, 'no option "--prot"'],
+  ['serve --token --port=0', {}, '--token needs a value'],
+  ['serve', { STATMAN_PORT: 'http' }, 'STATMAN_PORT must be a whole number'],
+  ['serve --port 0 --host 0.0.0.0', {}, 'set STATMAN_TOKEN'],
+  ['serve --port 0 --export graphite,prefix=secret!', {}, 'prefix must be'],
+  ['top http://user:secret@127.0.0.1', {}, 'no user or password'],
+  ['munin suggest', {}, 'config, autoconf or none'],
+])('"statman %s" is wrong usage', async (line, env, message) => {
+  const { code, stdout, stderr } = await statman(line.split(' ').filter(Boolean), env).ended;
+  expect({ code, stdout, stderr }).toEqual({
+    code: 2,
+    stdout: '',
+    stderr: expect.stringContaining(message),
+  });
+  expect(stderr).not.toContain('secret');
+});
+
+describe('serve', () => {
+  test('with no set-up it takes reports from its own machine, and under no other name', async () => {
+    const url = await statman(['serve', '--port', '0']).printedUrl();
+    await send(url, undefined, [counter('hits', 2)]);
+    expect((await get(`${url}/metrics`)).text).toContain('hits_total 2\n');
+    const options = { method: 'POST', headers: { host: 'other.example' } };
+    expect((await get(`${url}/api/reports`, options)).status).toBe(403);
+  });
+
+  test('with only a read token it takes none', async () => {
+    const server = statman(['serve', '--port', '0'], { STATMAN_TOKEN: 'read' });
+    const options = { method: 'POST', headers: { authorization: 'Bearer read' } };
+    expect((await get(`${await server.printedUrl()}/api/reports`, options)).status).toBe(404);
+    server.child.kill('SIGINT');
+    expect(await server.ended).toMatchObject({
+      code: 0,
+      stderr: expect.stringContaining('nothing can report'),
+    });
+  });
+
+  test('on SIGTERM it forwards what it has, and ends well', async () => {
+    let lines = '';
+    const carbon = createServer((socket) => socket.on('data', (data) => (lines += data)));
+    await once(carbon.listen(0, '127.0.0.1'), 'listening');
+    afterTest(() => carbon.close());
+    const { port } = carbon.address() as AddressInfo;
+    const server = statman(['serve'], {
+      STATMAN_PORT: '0',
+      STATMAN_PUSH_TOKEN: 'push',
+      STATMAN_EXPORT: `graphite,host=127.0.0.1,port=${port},prefix=shop,tags=true,labels.env=test`,
+    });
+    await send(await server.printedUrl(), 'push', [counter('hits', 7)]);
+    server.child.kill('SIGTERM');
+    expect(await server.ended).toMatchObject({ code: 0, stderr: '' });
+    expect(lines).toMatch(/^shop\.hits\S*;env=test 7 \d+$/m);
+  });
+
+  test('a port in use is a failure', async () => {
+    const { port } = new URL((await serve()).url);
+    expect(await statman(['serve', '--port', port]).ended).toMatchObject({
+      code: 1,
+      stderr: expect.stringContaining('in use'),
+    });
+  });
+});
+
+describe('top', () => {
+  test('when piped it prints a plain table or JSON once, with no escape sequence', async () => {
+    const { url, aggregator } = await serve({ token: 'read' });
+    const key = 'odd\x1b[2J\x9bkey';
+    aggregator.receive(report('a', [timings('Orders.find.runtime', [0.004]), counter(key, 1)]));
+    const env = { STATMAN_URL: url, STATMAN_TOKEN: 'read' };
+    const [plain, json] = await Promise.all([
+      statman(['top'], env).ended,
+      statman(['top', '--json', '--prefix', 'odd'], env).ended,
+    ]);
+    expect(plain).toMatchObject({
+      code: 0,
+      stdout: expect.stringMatching(/^Orders\.find +1\/s .* 4 ms/m),
+    });
+    expect(plain.stdout).toContain('odd\\u001b[2J\\u009bkey');
+    expect(JSON.parse(json.stdout).metrics).toMatchObject([{ key, value: 1 }]);
+    expect((plain.stdout + json.stdout).replaceAll('\n', '')).not.toMatch(/\p{Cc}/u);
+  });
+
+  test('says why it cannot read', async () => {
+    const guarded = await serve({ token: 'read' });
+    const other = await listen((_request, response) => response.end('hello'));
+    const broken = await listen((request) => request.socket.destroy());
+    const results = await Promise.all(
+      [guarded, other, broken].map(({ url }) => statman(['top', url]).ended),
+    );
+    expect(results).toMatchObject(
+      ['set STATMAN_TOKEN', 'not as a statman dashboard', 'cannot reach'].map((text) => ({
+        code: 1,
+        stderr: expect.stringContaining(text),
+      })),
+    );
+  });
+});
+
+test('munin gives values with the config where Munin allows, and nothing to an old Munin', async () => {
+  const { url, aggregator } = await serve();
+  aggregator.receive(report('a', [counter('hits', 3)]));
+  const env = { STATMAN_URL: url, MUNIN_LIBDIR: '/usr/share/munin' };
+  const [old, dirty] = await Promise.all([
+    statman(['munin', 'config'], env).ended,
+    statman(['munin', 'config'], { ...env, MUNIN_CAP_MULTIGRAPH: '1', MUNIN_CAP_DIRTYCONFIG: '1' })
+      .ended,
+  ]);
+  expect(old).toMatchObject({ code: 0, stdout: '' });
+  expect(dirty.stdout).toMatch(/graph_title hits\n.*value\.value 3\n/s);
+});

@@ -1,0 +1,186 @@
+import { Aggregator } from '@statman/aggregator';
+import type { Browser, BrowserContextOptions } from 'playwright-core';
+import { launchChromium } from '../scripts/browser';
+import { simulate } from '../scripts/simulation';
+import { dashboardHandler } from '../src';
+import {
+  afterTest,
+  counter,
+  gauge,
+  listen,
+  report,
+  serve,
+  stream,
+  timings,
+  until,
+} from './support';
+
+let browser: Browser;
+beforeAll(async () => void (browser = await launchChromium()));
+afterAll(() => browser?.close());
+
+/** Opens a page, and fails the test on a script error, a breach of the CSP or another origin. */
+async function visit(url: string, options: BrowserContextOptions = {}) {
+  const page = await browser.newPage(options);
+  const problems: string[] = [];
+  page.on('pageerror', (error) => problems.push(error.message));
+  page.on('console', (message) => {
+    if (message.type() === 'error' && !/^Failed to load resource/.test(message.text()))
+      problems.push(message.text());
+  });
+  page.on('request', (request) => {
+    if (!request.url().startsWith(new URL(url).origin)) problems.push(request.url());
+  });
+  afterTest(async () => {
+    await page.close();
+    expect(problems).toEqual([]);
+  });
+  await page.goto(url);
+  const names = () => page.locator('tbody .text').allTextContents();
+  const shows = (text: string | RegExp) => page.getByText(text).first().waitFor();
+  return { page, names, shows };
+}
+
+async function shop(aggregator = new Aggregator({ staleAfter: 120_000 })) {
+  const dashboard = await serve({}, aggregator);
+  const simulation = simulate(aggregator, 8);
+  afterTest(simulation.stop);
+  return { ...dashboard, silent: simulation.silent };
+}
+
+/** For each canvas, whether it has a pixel in a colour, as opposed to the greys of its axes. */
+const PAINTED = `[...document.querySelectorAll('canvas')].map((canvas) => {
+  const { data } = canvas.getContext('2d').getImageData(0, 0, canvas.width, canvas.height);
+  return data.some((red, i) => i % 4 === 0 && data[i + 3] > 100 && Math.abs(red - data[i + 2]) > 60);
+})`;
+
+test('from the overview to a route in detail, by a link that keeps the view', async () => {
+  const { page, shows } = await visit((await shop()).url);
+  await shows('HTTP requests');
+  await until(async () => String(await page.evaluate(PAINTED)) === String(Array(7).fill(true)));
+  await page.getByRole('button', { name: '10s' }).click();
+  await page.getByRole('link', { name: 'POST /checkout' }).click();
+  await shows('Time breakdown');
+
+  const copy = await visit(page.url());
+  await copy.shows('All nodes');
+  expect(await copy.page.locator('h1').textContent()).toBe('POST/checkout');
+  expect(await copy.page.locator('[aria-pressed=true]').textContent()).toBe('10s');
+  expect(await copy.names()).toEqual(
+    expect.arrayContaining(['Payments.charge', 'http.response.status_code=200', 'web-3']),
+  );
+  await until(async () => String(await copy.page.evaluate(PAINTED)) === 'true,true,true,true');
+  await page.goBack();
+  await shows('Where the time goes');
+});
+
+test('the keyboard searches, sorts, opens a row and switches the theme', async () => {
+  const { page, names, shows } = await visit((await shop()).url, { colorScheme: 'dark' });
+  await shows('HTTP requests');
+  await page.keyboard.press('/');
+  await page.locator('input:focus').waitFor();
+  await page.keyboard.type('orders.');
+  await until(async () => (await names()).length === 2);
+  await page.getByRole('button', { name: 'p99' }).press('Enter');
+  await until(async () => String(await names()) === 'Orders.create,Orders.find');
+  for (const key of ['j', 'j', 'Enter']) await page.keyboard.press(key);
+  await page.getByRole('heading', { name: 'Orders.find' }).waitFor();
+
+  const background = () => page.evaluate('getComputedStyle(document.body).backgroundColor');
+  expect(await background()).toBe('rgb(13, 16, 22)');
+  await page.keyboard.press('t');
+  await page.reload();
+  expect(await background()).toBe('rgb(245, 246, 248)');
+});
+
+test('it starts by saying how to begin, goes live, pauses and resumes', async () => {
+  const { url, aggregator } = await serve();
+  const { page, shows } = await visit(url);
+  await shows('No process has reported');
+  aggregator.receive(report('a', []));
+  await shows('@Runtime()');
+  aggregator.receive(report('a', [timings('Orders.find.runtime', [0.004])]));
+  await shows('Orders.find');
+  expect(await page.getByText('Nothing recorded yet').count()).toBe(0);
+
+  await page.getByRole('button', { name: 'Pause' }).click();
+  aggregator.receive(report('a', [timings('Orders.save.runtime', [0.004])]));
+  const { events } = await stream(`${url}/api/stream?view=overview`);
+  await until(() => events.length >= 3);
+  expect(await page.getByText('Orders.save').count()).toBe(0);
+  await page.getByRole('button', { name: 'Resume' }).click();
+  await shows('Orders.save');
+});
+
+test('it tells of a stale node, a lost connection and a bad link', async () => {
+  const { url, aggregator, stop, silent } = await shop(new Aggregator());
+  const { page, shows } = await visit(url);
+  silent.add('web-2');
+  await shows(/No recent report from web-2\./);
+  await stop();
+  await shows('Connection lost');
+  await serve({ port: Number(new URL(url).port) }, aggregator);
+  await page.locator('[data-state=Live]').waitFor();
+  await page.goto(`${url}/#window=soon`);
+  await shows('the parameter window must be');
+});
+
+test('keys, labels, units and node names stay text', async () => {
+  const { url, aggregator } = await serve();
+  const markup = '<img src=x><b>"&amp;#&=';
+  for (const node of [markup, 'b']) {
+    aggregator.receive(
+      report(node, [{ ...gauge(markup, 1, { name: markup }), unit: markup, description: markup }]),
+    );
+  }
+  const { page, names, shows } = await visit(`${url}/#view=gauges`);
+  await shows(markup);
+  expect(await names()).toEqual([markup, markup]);
+  await page.locator('tbody a').first().click();
+  await shows('By node');
+  expect(await page.locator('h1').textContent()).toBe(markup);
+  expect(await names()).toContain(markup);
+  expect(await page.locator('img').count()).toBe(0);
+});
+
+test('no view is wider than a phone', async () => {
+  const { url, aggregator } = await shop();
+  const key = 'long'.repeat(60);
+  aggregator.receive(report(key, [timings(key, [100], { label: key })]));
+  const views = ['overview', 'operations', 'counters', 'gauges', `nodes&node=${key}`];
+  const { page } = await visit(url, { viewport: { width: 375, height: 700 } });
+  for (const view of [...views, `metric&type=histogram&key=${key}&label=label=${key}`]) {
+    await page.goto(`${url}/#view=${view}`);
+    await page.reload();
+    await page.locator('.content[aria-busy=false]').waitFor();
+    const widest = `Math.max(document.documentElement.scrollWidth, ...[...document.querySelectorAll('table')].map((table) => table.getBoundingClientRect().right))`;
+    expect([view, await page.evaluate(widest)]).toEqual([view, 375]);
+  }
+});
+
+test('10,000 series are paged and searched, with only one page in the document', async () => {
+  const { url, aggregator } = await serve();
+  aggregator.receive(
+    report(
+      'a',
+      Array.from({ length: 10_000 }, (_, i) => counter(`c${i}`, i + 1)),
+    ),
+  );
+  const { page, names, shows } = await visit(`${url}/#view=counters`);
+  await shows('1–50 of 10,000');
+  await page.getByRole('button', { name: 'Next page' }).click();
+  await shows('51–100 of 10,000');
+  expect([(await names()).length, (await names())[0]]).toEqual([50, 'c9949']);
+  await page.getByRole('searchbox').fill('c1234');
+  await until(async () => String(await names()) === 'c1234');
+});
+
+test.each(['/ops/statman', '/ops/statman/'])('it works at %s behind a token', async (path) => {
+  const aggregator = new Aggregator();
+  aggregator.receive(report('a', [timings('Orders.find.runtime', [0.004])]));
+  const { url } = await listen(
+    dashboardHandler({ aggregator, basePath: '/ops/statman', token: 'read' }),
+  );
+  const { page } = await visit(url + path, { httpCredentials: { username: '', password: 'read' } });
+  expect(await page.locator('tbody .text').textContent()).toBe('Orders.find');
+});

@@ -1,0 +1,199 @@
+import { Aggregator } from '@statman/aggregator';
+import { frequencyTable } from '@statman/core';
+import { toScale } from '@statman/core/internal';
+import { useManualClock, type ManualClock } from '@statman/core/testing';
+import * as fc from 'fast-check';
+import { streamFeed } from '../src/api/stream';
+import { Reader } from '../src/reading/reader';
+import { distributionOf } from '../src/views/distribution';
+import { counter, gauge, report, requests, timings } from './support';
+
+let clock: ManualClock;
+let aggregator: Aggregator;
+beforeEach(() => {
+  clock = useManualClock();
+  aggregator = new Aggregator();
+});
+afterEach(() => clock.restore());
+
+function runFor(seconds, metricsByNode) {
+  for (let second = 0; second < seconds; second++) {
+    clock.advance(1000);
+    for (const node in metricsByNode) aggregator.receive(report(node, metricsByNode[node]));
+  }
+}
+
+const feedOf = (query) => streamFeed(new URLSearchParams(query), aggregator.maxWindow);
+
+async function frameOf(query, feed = feedOf(query)) {
+  let text = '';
+  for await (const piece of feed.frame(new Reader(aggregator))) text += piece;
+  const { content, status } = JSON.parse(text);
+  return { ...content, status };
+}
+
+const names = (rows) =>
+  rows.map((row) => [row.badge, row.name, row.note].filter(Boolean).join(' '));
+const known = (points) => points.filter((point) => point !== null);
+
+const METHODS = [
+  counter('Orders.find.runtime.errors', 1),
+  timings('Orders.find.runtime', [1, 1, 1, 9]),
+  counter('Orders.find.calls', 4),
+  counter('Mailer.send.calls', 6),
+  counter('parser.errors', 2),
+];
+const ROUTES = [
+  requests('GET', '/a', 200, [2, 2, 2]),
+  requests('GET', '/a', 404, [2]),
+  requests('GET', '/a', 503, [30]),
+  requests('PUT', '', 404, [3]),
+];
+
+test("a method's series are one row, and so are a route's statuses", async () => {
+  runFor(10, { a: [...METHODS, ...ROUTES, timings('v8js.gc.duration', [1])] });
+  const { rows, matches } = await frameOf('view=operations');
+  expect(names(rows)).toEqual(['GET /a', 'Orders.find', 'PUT (no route)', 'Mailer.send']);
+  expect(rows[0]).toMatchObject({ rate: 5, errors: 0.2, median: 2, p99: 30, total: 380 });
+  expect(rows[1]).toMatchObject({ rate: 4, errors: 0.25, median: 1, p99: 9, total: 120 });
+  expect(rows[3]).toMatchObject({ rate: 6, errors: null, p99: null, total: null });
+  expect(new Set(known(rows[0].trend))).toEqual(new Set([5]));
+  expect(matches).toEqual({ operations: 4, histograms: 1, counters: 1, gauges: 0 });
+});
+
+test.each([
+  ['sort=rate', 'Mailer.send'],
+  ['sort=errors', 'Orders.find'],
+  ['sort=p99', 'GET /a'],
+  ['sort=p99&order=asc', 'PUT (no route)'],
+  ['search=FIND orders', 'Orders.find'],
+])('with %s the first row is %s', async (query, first) => {
+  runFor(2, { a: [...METHODS, ...ROUTES] });
+  expect(names((await frameOf(`view=operations&${query}`)).rows)[0]).toBe(first);
+});
+
+test('a long list comes a page at a time, and a page past its end is the last', async () => {
+  runFor(1, { a: Array.from({ length: 5020 }, (_, i) => counter('c', i + 1, { id: `${i + 1}` })) });
+  const second = await frameOf('view=counters&offset=50');
+  expect([second.count, second.rows.length, second.rows[0].total]).toEqual([5020, 50, 4970]);
+  const last = await frameOf('view=counters&offset=9000');
+  expect([last.offset, last.rows.length, last.rows[19].total]).toEqual([5000, 20, 1]);
+});
+
+test('the overview is about requests where there are any, or else about methods', async () => {
+  runFor(5, { a: METHODS });
+  expect(await frameOf('view=overview')).toMatchObject({
+    traffic: 'calls',
+    throughput: { headline: 10 },
+    errors: { headline: 0.1 },
+    latency: { headline: 9 },
+    memory: { headline: null },
+  });
+  runFor(5, { a: ROUTES });
+  expect(await frameOf('view=overview&window=3')).toMatchObject({
+    traffic: 'requests',
+    throughput: { headline: 6 },
+    latency: { headline: 30 },
+  });
+});
+
+test('the overview shows each thread, and adds memory up over nodes', async () => {
+  const runtime = (busy) => [
+    gauge('nodejs.eventloop.utilization', busy, { thread: 'main' }),
+    gauge('process.memory.usage', 100),
+    gauge('v8js.memory.heap.used', 10, { space: 'old' }),
+    gauge('v8js.memory.heap.used', 5, { space: 'new' }),
+    timings('v8js.gc.duration', [0.01, 0.02]),
+  ];
+  runFor(5, { a: runtime(0.25), b: runtime(1) });
+  const { utilization, memory, gc, status } = await frameOf('view=overview');
+  expect(utilization).toMatchObject({
+    headline: 1,
+    lines: [{ name: 'a', value: 0.25 }, { name: 'b' }],
+  });
+  expect(memory.lines).toMatchObject([{ value: 200 }, { value: 30 }]);
+  expect(gc.headline).toBeCloseTo(0.03);
+  expect(status.isEmpty).toBe(true);
+  expect((await frameOf('view=overview&node=a')).utilization.lines).toMatchObject([
+    { name: 'main', value: 0.25 },
+  ]);
+});
+
+test('with many series, a chart that is kept up equals one that is read anew', async () => {
+  const many = (value) =>
+    Array.from({ length: 250 }, (_, i) => requests('GET', `/${i}`, 200, [value]));
+  const feed = feedOf('view=overview&window=10');
+  for (let value = 1; value <= 7; value++) {
+    runFor(2, { a: many(value) });
+    expect((await frameOf('', feed)).latency).toEqual(
+      (await frameOf('view=overview&window=10')).latency,
+    );
+  }
+  expect(new Set((await frameOf('', feed)).latency.lines[0].points).size).toBeGreaterThan(3);
+});
+
+test('a route in detail: its labels, its nodes beside the merged view, and its breakdown', async () => {
+  const route = { 'http.request.method': 'GET', 'http.route': '/a' };
+  const part = timings('http.server.request.breakdown', [7, 7, 7], {
+    ...route,
+    segment: 'Orders.find.runtime',
+  });
+  runFor(10, { a: [...ROUTES, part], b: [requests('GET', '/a', 200, [4])] });
+  const { found } = await frameOf(
+    'view=metric&type=histogram&key=http.server.request.duration&label=http.request.method=GET&label=http.route=/a',
+  );
+  expect(names([found.row])).toEqual(['GET /a']);
+  expect(found.series.rows[0]).toMatchObject({ name: 'http.response.status_code=200', rate: 4 });
+  expect(found.nodes.rows).toMatchObject([
+    { name: 'All nodes', rate: 6, p99: 30 },
+    { name: 'a', rate: 5 },
+    { name: 'b', rate: 1, p99: 4 },
+  ]);
+  expect(found.segments).toEqual([
+    { key: 'Orders.find.runtime', name: 'Orders.find', perRequest: 3.5, share: 0.5 },
+  ]);
+  expect(found.distribution.counts.reduce((a, b) => a + b)).toBe(60);
+  expect(found.distribution.columns).toHaveLength(found.values.times.length);
+});
+
+test('gauges without a rule stay apart by node; an unknown metric is not found', async () => {
+  runFor(3, { a: [gauge('depth', 1)], b: [gauge('depth', 5)] });
+  const { rows } = await frameOf('view=gauges');
+  expect(rows.map((row) => [row.note, row.value, known(row.trend).at(-1) ?? row.value])).toEqual([
+    ['a', 1, 1],
+    ['b', 5, 5],
+  ]);
+  const { found } = await frameOf('view=metric&type=gauge&key=depth');
+  expect(names(found.nodes.rows)).toEqual(['b', 'a']);
+  expect((await frameOf('view=metric&type=counter&key=depth')).found).toBeUndefined();
+});
+
+test('a silent node is stale; one that has left is not missed', async () => {
+  runFor(3, { a: METHODS, b: METHODS, c: METHODS });
+  aggregator.leave('a');
+  runFor(5, { b: METHODS });
+  const { rows, status } = await frameOf('view=nodes');
+  expect(status).toMatchObject({ staleCount: 1, staleNodes: ['c'], isEmpty: false });
+  expect(rows).toMatchObject([
+    { node: 'c', stale: true, rate: null },
+    { node: 'b', rate: 10 },
+    { node: 'a', left: true },
+  ]);
+});
+
+test('any values fall into a bounded number of bins, and none is lost', () => {
+  const magnitude = fc.double({ min: 1e-30, max: 1e30, noNaN: true });
+  const value = fc.oneof(
+    fc.integer({ min: -3, max: 90 }),
+    magnitude,
+    magnitude.map((size) => -size),
+  );
+  const property = fc.property(fc.array(value, { minLength: 1, maxLength: 5 }), (values) => {
+    const table = toScale(frequencyTable(values.map((each) => [each, 1])), 6);
+    const { counts, low, high } = distributionOf(table, []);
+    expect(counts.length).toBeLessThanOrEqual(56);
+    expect(counts.reduce((a, b) => a + b)).toBe(values.length);
+    expect(high).toBeGreaterThan(low);
+  });
+  fc.assert(property, { seed: 1, numRuns: 500 });
+});
