@@ -1,6 +1,6 @@
 import { constants, PerformanceObserver, type PerformanceEntry } from 'node:perf_hooks';
 import { threadId } from 'node:worker_threads';
-import { histogram } from '@statman/core';
+import { histogram, type Histogram } from '@statman/core';
 import { DEFAULT_PERIOD, probeDelay } from '../delay-probe';
 import { uptime } from '../loop';
 import { ownSlot } from '../threads/discovery';
@@ -29,10 +29,13 @@ export function recordPauses(interval: number): () => void {
   const pauses = histogram(THREAD.gcDuration.key, THREAD.gcDuration.options);
   const delays = histogram(THREAD.delay.key, THREAD.delay.options).with({ thread: name });
 
+  const pausesByKind: Partial<Record<string, Histogram>> = {};
+
   function recordGc(entries: readonly PerformanceEntry[]): void {
     for (const entry of entries) {
       const kind = GC_KINDS.get((entry as GcEntry).detail.kind) ?? 'minor';
-      pauses.with(labelsOf(THREAD.gcDuration, name, kind)).record(entry.duration / 1000);
+      const series = (pausesByKind[kind] ??= pauses.with(labelsOf(THREAD.gcDuration, name, kind)));
+      series.record(entry.duration / 1000);
     }
   }
 
