@@ -94,12 +94,17 @@ function changeOf(metric: Metric, before: Metric): Metric | undefined {
   if (metric.type === 'histogram') {
     const earlier = before.value as typeof metric.value;
     if (metric.value.count <= earlier.count) return undefined;
-    return { ...metric, value: subtract(metric.value, earlier) };
+    return withValue(metric, subtract(metric.value, earlier));
   }
   if (metric.value === before.value) return undefined;
   if (metric.type === 'gauge') return metric;
   const value = metric.value - (before.value as number);
-  return value > 0 || metric.upDown ? { ...metric, value } : undefined;
+  return value > 0 || metric.upDown ? withValue(metric, value) : undefined;
+}
+
+/** Not a spread: once frozen, each of those gets a shape of its own, which slows every subscriber. */
+function withValue<M extends Metric>(metric: M, value: M['value']): M {
+  return Object.assign({}, metric, { value });
 }
 
 /** A series that was removed and made again within the interval has been read twice. */
