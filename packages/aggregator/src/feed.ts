@@ -127,11 +127,10 @@ export class Feed {
       this.levels.set(id, level);
       if (level.value === previous) continue;
       const value = level.type === 'gauge' ? level.value : level.value - (previous ?? 0);
-      metrics.push({ ...level, value });
+      metrics.push(withValue(level, value));
     }
     for (const name of before.values()) {
-      if (name.type === 'counter' && name.value !== 0)
-        metrics.push({ ...name, value: -name.value });
+      if (name.type === 'counter' && name.value !== 0) metrics.push(withValue(name, -name.value));
       removed.push(goneName({ name }));
     }
   }
