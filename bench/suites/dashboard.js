@@ -1,6 +1,7 @@
 const { spawn } = require('node:child_process');
 const { once } = require('node:events');
 const { monitorEventLoopDelay } = require('node:perf_hooks');
+const { setTimeout: sleep } = require('node:timers/promises');
 const { logNormalValues } = require('../lib/measure');
 
 const SERIES = 10_000;
@@ -76,8 +77,22 @@ async function measure(path, clients = 1) {
   await ended;
   figures['longest pause'] = delays.max / 1e6;
   if (isStream)
-    figures['share of the loop, %'] = 100 * performance.eventLoopUtilization(atStart).utilization;
+    figures['% of the loop up to 8 s later'] =
+      100 * performance.eventLoopUtilization(atStart).utilization;
   return figures;
+}
+
+/** The pauses that the aggregator makes anyway, as it widens its older slots. */
+async function housekeeping() {
+  const aggregator = busyAggregator();
+  let longest = 0;
+  for (let waited = 0; waited < WATCH_MS; waited += 100) {
+    await sleep(100);
+    const start = performance.now();
+    aggregator.nodes();
+    longest = Math.max(longest, performance.now() - start);
+  }
+  return longest;
 }
 
 function atOnce() {
@@ -102,6 +117,7 @@ module.exports = {
   rounds: 1,
   cases: {
     'the summary in one go': atOnce,
+    'no dashboard: longest pause': housekeeping,
     '/api/summary': () => measure('/api/summary'),
     '/metrics': () => measure('/metrics'),
     overview: () => measure('/api/stream?view=overview'),
@@ -113,7 +129,8 @@ module.exports = {
     {
       name: 'table: share of the loop with 30 clients / with one',
       value: (ms) =>
-        ms['table, 30 clients: share of the loop, %'] / ms['table: share of the loop, %'],
+        ms['table, 30 clients: % of the loop up to 8 s later'] /
+        ms['table: % of the loop up to 8 s later'],
       atMost: 1.5,
     },
   ],

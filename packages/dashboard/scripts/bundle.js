@@ -19,7 +19,7 @@ function bundle(entry) {
     bundle: true,
     minify: true,
     write: false,
-    target: ['chrome111', 'firefox119', 'safari16.4'],
+    target: ['chrome111', 'firefox121', 'safari16.4'],
     legalComments: 'none',
   });
   return outputFiles[0].text.trim();

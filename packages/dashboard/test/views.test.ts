@@ -1,10 +1,11 @@
 import { Aggregator } from '@statman/aggregator';
-import { frequencyTable } from '@statman/core';
+import { frequencyTable, merge } from '@statman/core';
 import { toScale } from '@statman/core/internal';
 import { useManualClock, type ManualClock } from '@statman/core/testing';
 import * as fc from 'fast-check';
 import { streamFeed } from '../src/api/stream';
 import { Reader } from '../src/reading/reader';
+import { TableSum } from '../src/reading/table-sum';
 import { distributionOf } from '../src/views/distribution';
 import { counter, gauge, report, requests, timings } from './support';
 
@@ -194,6 +195,29 @@ test('any values fall into a bounded number of bins, and none is lost', () => {
     expect(counts.length).toBeLessThanOrEqual(56);
     expect(counts.reduce((a, b) => a + b)).toBe(values.length);
     expect(high).toBeGreaterThan(low);
+  });
+  fc.assert(property, { seed: 1, numRuns: 500 });
+});
+
+test('tables counted in place add up to what merge gives, whenever the sum is read', () => {
+  const value = fc.oneof(
+    fc.integer({ min: -1, max: 500 }),
+    fc.double({ min: 1e-3, max: 1e3, noNaN: true }),
+    fc.constantFrom(0, 1e40),
+  );
+  const table = fc
+    .tuple(fc.array(value, { minLength: 1, maxLength: 4 }), fc.constantFrom(6, 6, 6, 6, 3, 8))
+    .map(([values, scale]) => toScale(frequencyTable(values.map((each) => [each, 1])), scale));
+  const property = fc.property(fc.array(table, { minLength: 1 }), fc.nat(9), (tables, readAt) => {
+    const sum = new TableSum();
+    for (const [i, each] of tables.entries()) {
+      sum.add(each);
+      if (i === readAt) expect(sum.table.count).toBeGreaterThan(i);
+    }
+    const { count, min, max, scale, whole, zero, positive, negative } = tables.reduce((a, b) =>
+      merge(a, b),
+    );
+    expect(sum.table).toMatchObject({ count, min, max, scale, whole, zero, positive, negative });
   });
   fc.assert(property, { seed: 1, numRuns: 500 });
 });

@@ -93,13 +93,14 @@ async function run(settings: Settings): Promise<void> {
   const { host, token, pushToken, allowUnauthenticated } = options;
   const isLocal = isLoopback(host) && token === undefined && !allowUnauthenticated;
   const hasNats = settings.text('nats') !== undefined;
-  const dashboard = await listen(options, isLocal && !hasNats);
+  const takesLocalReports = isLocal && !hasNats;
+  const dashboard = await listen(options, { takesLocalReports, maxShare: 0.5 });
   const consumer = consumerOf(settings, aggregator);
   const ended = untilEndSignal();
 
   console.log(`statman: the dashboard is at ${dashboard.url}`);
   if (pushToken !== undefined) console.log('statman: taking reports that have the push token');
-  else if (isLocal && !hasNats) console.log('statman: taking reports from this machine');
+  else if (takesLocalReports) console.log('statman: taking reports from this machine');
   else if (!hasNats) console.error('statman: nothing can report here; set --push-token or --nats');
   if (consumer) console.log('statman: reading reports from NATS');
 

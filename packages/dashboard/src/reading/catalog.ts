@@ -112,11 +112,11 @@ export class Catalog {
       this.addCompanion(row);
       yield;
     }
-    for (const { sample, subject, traffic } of this.routes.values()) {
+    for (const [id, { sample, subject, traffic }] of this.routes) {
+      this.routes.delete(id);
       this.entries.push(entryOf('operations', rowOf(sample, subject, traffic.tally), traffic.refs));
       yield;
     }
-    this.routes.clear();
     this.methods.clear();
   }
 

@@ -5,8 +5,12 @@ import type { Reader, Scope, SeriesRef } from './reader';
 /** Up to so many series are read anew for every frame, which also picks up reports that came late. */
 const FEW_SERIES = 200;
 
-/** With more, only the steps since the last frame are read, and so many before it. */
-const OVERLAP = 3;
+/** With more, a read goes back only so many steps before the last frame. The oldest is left out. */
+const OVERLAP = 2;
+
+/** Thousands of series get fewer, longer steps: about so many rows in all, down to `FEWEST_STEPS`. */
+const MAX_ROWS = 60_000;
+const FEWEST_STEPS = 12;
 
 export interface Step<Sum> {
   /** In ms since the epoch. */
@@ -34,7 +38,8 @@ export class History<Sum> {
   ): Promise<Step<Sum>[]> {
     const { window } = this.scope;
     const last = refs.length > FEW_SERIES ? this.steps.at(-1) : undefined;
-    const step = last ? (last.end - last.start) / 1000 : Math.max(1, window / this.stepCount);
+    const count = Math.min(this.stepCount, Math.max(FEWEST_STEPS, MAX_ROWS / refs.length));
+    const step = last ? (last.end - last.start) / 1000 : Math.max(1, Math.round(window / count));
     const since = last ? Math.max(0, wallTime() - last.end) / 1000 + OVERLAP * step : window;
     const fresh = await this.readSteps(reader, Math.min(since, window), step, refs, add);
 

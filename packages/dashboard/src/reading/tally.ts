@@ -1,8 +1,8 @@
 import type { WindowRow } from '@statman/aggregator';
-import { merge, quantile, type BinnedTable } from '@statman/core';
-import { DEFAULT_SCALE, emptyTable } from '@statman/core/internal';
+import { quantile, type BinnedTable } from '@statman/core';
 import type { Figures, Reading } from '../shared/frames';
 import { isFailedRequest, isLevel, isRequest } from './conventions';
+import { TableSum } from './table-sum';
 
 /** Adds up rows: the statuses of a route, the series of a metric, or the methods of a service. */
 export class Tally {
@@ -14,13 +14,12 @@ export class Tally {
   failures: Reading = null;
   /** The sum of gauges and up-down counters. */
   level: Reading = null;
-  /** Entry i is the merge of 2^i tables, so that a large one is not rewritten for each small one. */
-  private tables: (BinnedTable | undefined)[] = [];
+  private tables: TableSum | undefined;
 
   add(row: WindowRow): this {
     if (row.type === 'histogram') {
       const { count } = row.value;
-      this.addTable(row.value);
+      (this.tables ??= new TableSum()).add(row.value);
       this.count += count;
       if (isRequest(row)) this.addFailures(isFailedRequest(row.labels) ? count : 0);
     } else if (isLevel(row)) {
@@ -39,10 +38,7 @@ export class Tally {
 
   /** Everything that its histograms saw. */
   get table(): BinnedTable {
-    const parts = this.tables.filter((part) => part !== undefined);
-    if (parts.length === 0) return emptyTable(DEFAULT_SCALE);
-    this.tables = [parts.reduce((a, b) => merge(a, b))];
-    return this.tables[0]!;
+    return (this.tables ?? new TableSum()).table;
   }
 
   get errors(): Reading {
@@ -58,22 +54,12 @@ export class Tally {
     const { level: value, errors } = this;
     const [median, p99] = [this.quantile(0.5), this.quantile(0.99)];
     if (value !== null) return { rate: null, errors, median, p99, total: null, value };
-    const total = this.tables.length > 0 ? this.table.sum : this.count;
+    const total = this.tables ? this.table.sum : this.count;
     return { rate: this.rate, errors, median, p99, total, value };
   }
 
   private addFailures(count: number): void {
     this.failures = (this.failures ?? 0) + count;
-  }
-
-  private addTable(table: BinnedTable): void {
-    if (table.count === 0) return;
-    let size = 0;
-    for (let other = this.tables[0]; other; other = this.tables[++size]) {
-      table = merge(other, table);
-      this.tables[size] = undefined;
-    }
-    this.tables[size] = table;
   }
 }
 

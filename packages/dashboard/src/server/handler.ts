@@ -1,5 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { reportHandler } from '@statman/aggregator';
+import { REPORTS_PATH } from '@statman/aggregator/internal';
 import { checkOptions, quote, quoteError, warnOnce } from '@statman/core/internal';
 import { prometheusHandler } from '@statman/exporters';
 import { readParameters, ROW_PARAMETERS, rowQuery } from '../api/parameters';
@@ -26,31 +27,39 @@ type Route = (
   query: URLSearchParams,
 ) => unknown;
 
-const PUSH_PATH = '/api/reports';
+/** Where a dashboard inside a service differs from the one of `statman serve`. */
+export interface Role {
+  /** Whether, without a push token, whoever may read may also push. */
+  readonly takesLocalReports: boolean;
+  /** The most of the event loop's time that streams take. */
+  readonly maxShare: number;
+}
+
+export const EMBEDDED: Role = { takesLocalReports: false, maxShare: 0.1 };
+
 const DEFAULT_MAX_STREAMS = 32;
 
 /** The page, the API and `/metrics` as a request handler, to mount in a server that you have. */
 export function dashboardHandler(options: DashboardHandlerOptions): DashboardHandler {
   checkDashboardOptions('dashboardHandler', options, ['basePath']);
-  return createHandler(options, false);
+  return createHandler(options, EMBEDDED);
 }
 
-/** With `takesLocalReports` and no push token, whoever may read may also push. */
 export function createHandler(
   options: DashboardHandlerOptions,
-  takesLocalReports: boolean,
+  { takesLocalReports, maxShare }: Role,
 ): DashboardHandler {
   const { aggregator, pushToken } = options;
   const basePath = checkBasePath(options.basePath);
   const checkAccess = readGuard(options);
-  const streams = new Streams(aggregator, options.maxStreams ?? DEFAULT_MAX_STREAMS);
+  const streams = new Streams(aggregator, options.maxStreams ?? DEFAULT_MAX_STREAMS, maxShare);
   const routes = readRoutes(options, streams);
   const takesReports = pushToken !== undefined || takesLocalReports;
   const receive = takesReports ? reportHandler(aggregator, { token: pushToken }) : undefined;
 
   async function answer(request: IncomingMessage, response: ServerResponse, target: Target) {
     const { path, query } = target;
-    if (path === PUSH_PATH) {
+    if (path === REPORTS_PATH) {
       if (!receive) throw new Refusal(404, 'this dashboard takes no reports; give it a push token');
       if (pushToken === undefined) checkAccess(request);
       receive(request, response);
@@ -68,7 +77,7 @@ export function createHandler(
   function handler(request: IncomingMessage, response: ServerResponse, next?: () => void): void {
     const target = targetOf(request.url ?? '/', basePath);
     const { path = '' } = target;
-    if (next && !routes.has(path) && !(receive && path === PUSH_PATH)) next();
+    if (next && !routes.has(path) && !(receive && path === REPORTS_PATH)) next();
     else answer(request, response, target).catch((error: unknown) => fail(response, error));
   }
 

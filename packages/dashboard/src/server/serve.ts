@@ -3,7 +3,7 @@ import { checkInteger, checkText, quote, quoteError, warnOnce } from '@statman/c
 import { checkDashboardOptions, DEFAULT_HOST, DEFAULT_PORT, MAX_HOST_LENGTH } from '../options';
 import type { ServeDashboardOptions } from '../options';
 import { isLoopback } from './access';
-import { createHandler } from './handler';
+import { createHandler, EMBEDDED, type Role } from './handler';
 
 export interface Dashboard {
   /** Such as `http://127.0.0.1:4321`, with no trailing slash. */
@@ -20,13 +20,10 @@ const KEEP_ALIVE_TIMEOUT = 65_000;
 
 /** Serves the page, the API and `/metrics` on a port of their own. Never keeps the process alive. */
 export function serveDashboard(options: ServeDashboardOptions): Promise<Dashboard> {
-  return listen(options, false);
+  return listen(options, EMBEDDED);
 }
 
-export async function listen(
-  options: ServeDashboardOptions,
-  takesLocalReports: boolean,
-): Promise<Dashboard> {
+export async function listen(options: ServeDashboardOptions, role: Role): Promise<Dashboard> {
   checkDashboardOptions('serveDashboard', options, ['port', 'host']);
   const { port = DEFAULT_PORT, host = DEFAULT_HOST, ...rest } = options;
   checkInteger('port', port, 0, 65_535);
@@ -38,7 +35,7 @@ export async function listen(
     );
   }
 
-  const handler = createHandler(rest, takesLocalReports);
+  const handler = createHandler(rest, role);
   const timeouts = { requestTimeout: REQUEST_TIMEOUT, keepAliveTimeout: KEEP_ALIVE_TIMEOUT };
   const server = process.getBuiltinModule('node:http').createServer(timeouts, handler);
   server.on('connection', (socket) => socket.unref());

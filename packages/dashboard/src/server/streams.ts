@@ -22,9 +22,6 @@ interface Channel {
 /** The ms between frames at best. */
 const INTERVAL = 1000;
 
-/** The most of the event loop's time that frames take. When they cost more, they come less often. */
-const MAX_SHARE = 0.1;
-
 /** The open streams. Nothing runs while there are none. */
 export class Streams {
   private readonly channels = new Map<string, Channel>();
@@ -32,11 +29,14 @@ export class Streams {
   private reader: Reader | undefined;
   private stopChecks: (() => void) | undefined;
   private cancelRound: (() => void) | undefined;
+  private lastBusyTime = 0;
   private isStopped = false;
 
   constructor(
     private readonly aggregator: Aggregator,
     private readonly maxClients: number,
+    /** The most of the event loop's time that frames take. If they cost more, they come less often. */
+    private readonly maxShare: number,
   ) {}
 
   add(request: IncomingMessage, response: ServerResponse, feed: Feed): void {
@@ -89,7 +89,10 @@ export class Streams {
     const reader = (this.reader = new Reader(this.aggregator));
     for (const channel of [...this.channels.values()]) await this.update(channel, reader);
     if (this.reader !== reader) return;
-    const period = Math.max(INTERVAL, reader.busyTime / MAX_SHARE);
+    // The lesser of two, as a first frame or a long collection says little about the next.
+    const { busyTime } = reader;
+    const period = Math.max(INTERVAL, Math.min(this.lastBusyTime, busyTime) / this.maxShare);
+    this.lastBusyTime = busyTime;
     this.cancelRound = setTimer(() => void this.round(), Math.max(1, startedAt + period - now()));
   }
 
