@@ -8,7 +8,7 @@ import { checkpoint, CHECKPOINT_DUE, countsOf, openPage, pageKey } from '../tabl
 import { drop } from '../warnings';
 import type { Histogram } from './handles';
 import { Series } from './series';
-import { mayBePromise, whenSettled } from './settle';
+import { afterSettled, isAsyncFunction, mayBePromise, whenSettled } from './settle';
 
 /**
  * Only values in this range get their page into a handle's window. Any other number, NaN included,
@@ -65,7 +65,9 @@ export class HistogramSeries extends Series implements Histogram {
       this.recordDuration(now() - startedAt);
       throw error;
     }
-    if (result !== null && typeof result === 'object') return this.timeResult(result, startedAt);
+    if (typeof result === 'object' && mayBePromise(result)) {
+      return this.timePromise(result, isAsyncFunction(fn), startedAt) as Result;
+    }
     this.recordDuration(now() - startedAt);
     return result;
   }
@@ -90,13 +92,11 @@ export class HistogramSeries extends Series implements Histogram {
   }
 
   /** Apart from `time`, whose every call would otherwise allocate this closure's context. */
-  private timeResult<Result extends object>(result: Result, startedAt: number): Result {
-    if (mayBePromise(result)) {
-      const observed = whenSettled(result, () => this.recordDuration(now() - startedAt));
-      if (observed) return observed;
-    }
-    this.recordDuration(now() - startedAt);
-    return result;
+  private timePromise(promise: Promise<unknown>, isFresh: boolean, startedAt: number): unknown {
+    const stop = () => this.recordDuration(now() - startedAt);
+    if (isFresh) return afterSettled(promise, stop);
+    if (!whenSettled(promise, stop)) stop();
+    return promise;
   }
 
   private recordSlowly(value: unknown): void {

@@ -1,0 +1,70 @@
+import { hostProcess } from '../host';
+
+// Node's two ways to look at a promise without marking it as handled.
+
+type Listener = (promise: Promise<unknown>) => void;
+
+/** Shows a promise's state and as little as possible of its value, whatever the user's defaults. */
+const STATE_ONLY = {
+  depth: 0,
+  colors: false,
+  customInspect: false,
+  getters: false,
+  showHidden: false,
+  sorted: false,
+  maxStringLength: 0,
+};
+
+const listeners = new WeakMap<object, Listener>();
+/** The hook slows every promise of the thread a little, so it is on only while this is above 0. */
+let watchedCount = 0;
+let stopHook: (() => void) | undefined;
+/** Counts out the promises that are collected without ever settling. */
+let abandoned: FinalizationRegistry<undefined> | undefined;
+
+/** `undefined` where the runtime cannot tell. */
+export function peek(promise: Promise<unknown>): 'pending' | 'fulfilled' | 'rejected' | undefined {
+  try {
+    const text = hostProcess?.getBuiltinModule?.('node:util').inspect(promise, STATE_ONLY);
+    if (text === undefined) return undefined;
+    const state = /^[^{]*\{\s*<(pending|rejected)>/.exec(text)?.[1];
+    return (state as 'pending' | 'rejected' | undefined) ?? 'fulfilled';
+  } catch {
+    return undefined;
+  }
+}
+
+/**
+ * Calls `listener` just before the promise is rejected or resolved, perhaps with another that is
+ * still pending. Gives a function to call once to stop, or `undefined` where there are no hooks.
+ */
+export function watchQuietly(
+  promise: Promise<unknown>,
+  listener: Listener,
+): (() => void) | undefined {
+  try {
+    abandoned ??= new FinalizationRegistry(countOut);
+    const hooks = hostProcess?.getBuiltinModule?.('node:v8').promiseHooks;
+    stopHook ??= hooks?.onSettled(tellListener) as (() => void) | undefined;
+  } catch {
+    return undefined;
+  }
+  watchedCount++;
+  listeners.set(promise, listener);
+  abandoned.register(promise, undefined, promise);
+  return () => {
+    listeners.delete(promise);
+    abandoned?.unregister(promise);
+    countOut();
+  };
+}
+
+function tellListener(promise: Promise<unknown>): void {
+  listeners.get(promise)?.(promise);
+}
+
+function countOut(): void {
+  if (--watchedCount > 0) return;
+  stopHook?.();
+  stopHook = undefined;
+}
