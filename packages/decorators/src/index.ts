@@ -1,1 +1,10 @@
-export { CallRate, Runtime } from './decorators';
+export { listInstruments } from './define/classes';
+export { instrument } from './define/instrument';
+export { Instrumented } from './define/instrumented';
+export { CallRate } from './kinds/call-rate';
+export { CpuTime } from './kinds/cpu-time';
+export { InFlight } from './kinds/in-flight';
+export { Memory } from './kinds/memory';
+export { Runtime } from './kinds/runtime';
+export type { DecoratorOptions, FinishedCall, RuntimeOptions, StartedCall } from './types';
+export type { InstrumentedOptions, InstrumentInfo, MetricDecorator } from './types';

@@ -1,0 +1,114 @@
+const { bareAdd, repeat } = require('../lib/loops');
+const { nanosPerCall } = require('../lib/measure');
+
+const BODIES = {
+  number: (i) => `work(x) { return x + ${i}; }`,
+  object: (i) => `work(x) { return this.row${i}; } row${i} = { id: ${i} };`,
+  async: (i) => `async work(x) { return x + ${i}; }`,
+  promise: (i) => `work(x) { return Promise.resolve(x + ${i}); }`,
+};
+
+/** An instance of a class of its own, whose method `work` is decorated as compiled code would. */
+function service(decorator, { body = 'number', options, index = 0 } = {}) {
+  const Service = new Function(`return class Service${index} { ${BODIES[body](index)} }`)();
+  if (decorator) {
+    const descriptor = Object.getOwnPropertyDescriptor(Service.prototype, 'work');
+    require('@statman/decorators')[decorator](options)(Service.prototype, 'work', descriptor);
+    Object.defineProperty(Service.prototype, 'work', descriptor);
+  }
+  return new Service();
+}
+
+function one(decorator, settings) {
+  const target = service(decorator, settings);
+  return nanosPerCall((n) => {
+    for (let i = 0; i < n; i++) target.work(i);
+  });
+}
+
+/** Fifty methods of fifty classes, called in turn, each from a call site of its own. */
+async function fifty(decorator) {
+  const services = Array.from({ length: 50 }, (_, index) => service(decorator, { index }));
+  const names = services.map((_, i) => `service${i}`);
+  const calls = names.map((name) => `${name}.work(i);`).join('\n');
+  const source = `return (n) => { for (let i = 0; i < n; i += 50) { ${calls} } };`;
+  return nanosPerCall(new Function(...names, source)(...services));
+}
+
+/** The same from one call site, as a router calls them. The dispatch is most of the cost. */
+function fiftyDispatched(decorator) {
+  const services = Array.from({ length: 50 }, (_, index) => service(decorator, { index }));
+  return nanosPerCall((n) => {
+    for (let i = 0; i < n; i++) services[i % 50].work(i);
+  });
+}
+
+function awaiting(target) {
+  return nanosPerCall(async (n) => {
+    for (let i = 0; i < n; i++) await target.work(i);
+  });
+}
+
+const cases = {
+  'bare add': () => nanosPerCall(bareAdd()),
+  'two clock reads'() {
+    const clock = performance;
+    const elapsed = new Float64Array(1);
+    return nanosPerCall(repeat(() => void (elapsed[0] = -clock.now() + clock.now())));
+  },
+
+  '@CallRate': () => one('CallRate'),
+  '@CallRate, 50 methods': () => fifty('CallRate'),
+  '@CallRate, computed label'() {
+    return one('CallRate', { options: { labels: { shard: ({ args }) => args[0] & 7 } } });
+  },
+  '@Runtime': () => one('Runtime'),
+  '@Runtime, 50 methods': () => fifty('Runtime'),
+  '@Runtime, returning an object': () => one('Runtime', { body: 'object' }),
+  '@Runtime, computed label'() {
+    return one('Runtime', { options: { labels: { shard: ({ result }) => result & 7 } } });
+  },
+  '@InFlight': () => one('InFlight'),
+  '@Memory': () => one('Memory'),
+  '@CpuTime': () => one('CpuTime'),
+
+  'one site for 50, undecorated': () => fiftyDispatched(),
+  'one site for 50, @CallRate': () => fiftyDispatched('CallRate'),
+  'one site for 50, @Runtime': () => fiftyDispatched('Runtime'),
+
+  'await, undecorated': () => awaiting(service(undefined, { body: 'async' })),
+  'await, @Runtime on async': () => awaiting(service('Runtime', { body: 'async' })),
+  'await, @Runtime on a returned promise': () => awaiting(service('Runtime', { body: 'promise' })),
+  'await, prom-client timer'() {
+    const target = service(undefined, { body: 'async' });
+    const durations = new (require('prom-client').Histogram)({ name: 'work', help: 'work' });
+    return nanosPerCall(async (n) => {
+      for (let i = 0; i < n; i++) {
+        const stop = durations.startTimer();
+        try {
+          await target.work(i);
+        } finally {
+          stop();
+        }
+      }
+    });
+  },
+};
+
+const ratio = (ours, theirs, atMost) => ({
+  name: `${ours} / ${theirs}`,
+  value: (ns) => ns[ours] / ns[theirs],
+  atMost,
+});
+
+module.exports = {
+  title: 'Decorators (ns per call)',
+  cases,
+  targets: [
+    ratio('@CallRate', 'bare add', 3),
+    ratio('@CallRate, 50 methods', 'bare add', 3),
+    ratio('@Runtime', 'two clock reads', 1.25),
+    ratio('@Runtime, 50 methods', 'two clock reads', 1.25),
+    ratio('await, @Runtime on async', 'await, prom-client timer', 0.6),
+  ],
+};

@@ -1,0 +1,25 @@
+import { gauge, type Gauge } from '@statman/core';
+import { createDecorator } from '../define/decorator';
+import { spanning } from '../follow/span';
+import { seriesOf, type Kind } from '../recipe';
+import type { AnyMember, DecoratorOptions, MetricDecorator, StartedCall } from '../types';
+
+const IN_FLIGHT: Kind<Gauge> = {
+  name: 'InFlight',
+  suffix: 'in_flight',
+  declare: (key, declaration) => seriesOf(gauge, key, { ...declaration, merge: 'sum' }),
+  wrap: (method, probe) =>
+    spanning(method, (receiver, args) => {
+      const running = probe.fixed ?? probe.series(receiver, { args });
+      running?.inc();
+      return () => running?.dec();
+    }),
+};
+
+/** Keeps the number of calls that are running in the gauge `<Class>.<method>.in_flight`. */
+export function InFlight<Member = AnyMember>(
+  options?: DecoratorOptions<StartedCall<Member>>,
+): MetricDecorator<Member>;
+export function InFlight(...given: unknown[]): MetricDecorator {
+  return createDecorator(IN_FLIGHT, given);
+}

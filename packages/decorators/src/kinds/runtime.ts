@@ -1,0 +1,97 @@
+import { counter, histogram, type Counter } from '@statman/core';
+import { afterSettled, breakdowns, isEnabled, now } from '@statman/core/internal';
+import type { Breakdown, HistogramSeries, OnSettled } from '@statman/core/internal';
+import { CALL_METHOD, compile } from '../compile';
+import { createDecorator } from '../define/decorator';
+import { follow, isDeferred, spanning } from '../follow/span';
+import { flavourOf, type Method } from '../functions';
+import { finishedCall } from '../labels';
+import type { Probe } from '../probe';
+import { seriesOf, type Kind } from '../recipe';
+import type { AnyMember, MetricDecorator, RuntimeOptions } from '../types';
+
+interface Timing {
+  readonly durations: Pick<HistogramSeries, 'recordDuration'>;
+  readonly errors: Counter;
+}
+
+/** Core's handles have a method for durations that is not in their public type. */
+const timer = histogram as unknown as (key: string, options: object) => Timing['durations'];
+
+const START = `
+  const series = probe.fixed;
+  if (series === undefined || breakdowns.find !== undefined || !isEnabled()) {
+    return apply(general, this, arguments);
+  }
+  const startedAt = now();`;
+
+/** Quicker forms of the `general` wrapper, for fixed labels while no breakdown is collected. */
+const TIMING = {
+  plain: `${START}
+    let result;
+    try {
+      result = ${CALL_METHOD};
+    } catch (error) {
+      stopper(probe, startedAt)(true, error);
+      throw error;
+    }
+    if (typeof result === 'object' && isDeferred(result)) {
+      if (follow(result, stopper(probe, startedAt), method)) return result;
+    }
+    series.durations.recordDuration(now() - startedAt);
+    return result;`,
+  async: `${START}
+    return afterSettled(${CALL_METHOD}, stopper(probe, startedAt));`,
+};
+
+const RUNTIME: Kind<Timing> = {
+  name: 'Runtime',
+  suffix: 'runtime',
+  extraOptions: ['lazy'],
+  declare(key, declaration) {
+    const durations = seriesOf(timer, key, { ...declaration, unit: 's' });
+    const errors = seriesOf(counter, `${key}.errors`, { ...declaration, description: undefined });
+    return (labels) => ({ durations: durations(labels), errors: errors(labels) });
+  },
+  wrap: timing,
+};
+
+/**
+ * Times calls in the histogram `<Class>.<method>.runtime`, until they return, their promise settles
+ * or their generator ends, and counts those that fail in `<key>.errors`.
+ */
+export function Runtime<Member = AnyMember>(
+  options?: RuntimeOptions<Member>,
+): MetricDecorator<Member>;
+export function Runtime(...given: unknown[]): MetricDecorator {
+  return createDecorator(RUNTIME, given);
+}
+
+function timing(method: Method, probe: Probe<Timing>): Method {
+  const { labels, isLazy } = probe.recipe;
+  const general = spanning(
+    method,
+    (receiver, args) => stopper(probe, now(), breakdowns.find?.(), receiver, args),
+    isLazy,
+  );
+  const flavour = flavourOf(method);
+  if (labels.isComputed || isLazy || flavour === 'generator') return general;
+  const helpers = { afterSettled, breakdowns, follow, isDeferred, isEnabled, now, stopper };
+  return compile(probe, TIMING[flavour], { method, probe, general, ...helpers }) ?? general;
+}
+
+function stopper(
+  probe: Probe<Timing>,
+  startedAt: number,
+  breakdown?: Breakdown,
+  receiver?: unknown,
+  args: unknown[] = [],
+): OnSettled {
+  return (failed, outcome) => {
+    const elapsed = now() - startedAt;
+    const series = probe.fixed ?? probe.series(receiver, finishedCall(args, failed, outcome));
+    series?.durations.recordDuration(elapsed);
+    if (failed) series?.errors.inc();
+    breakdown?.add(probe.key, elapsed);
+  };
+}
