@@ -39,7 +39,7 @@ function showState(): void {
   notices.show(status, problem);
   content.classList.toggle('is-outdated', problem !== undefined);
   content.hidden =
-    problem?.kind === 'invalid' || (shown?.id === 'overview' && status?.nodeCount === 0);
+    problem?.kind === 'invalid' || (shown?.id === 'overview' && status?.hasNodes === false);
 }
 
 /** While paused, takes one frame and hangs up, so that links still work. */

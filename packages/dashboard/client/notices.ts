@@ -59,7 +59,7 @@ function problemNotice(problem: Problem, status: Status | undefined): HTMLElemen
 
 function statusNotices(status: Status): HTMLElement[] {
   const notices = status.staleCount > 0 ? [staleNotice(status)] : [];
-  if (status.isEmpty && currentView() === 'overview') notices.push(welcome(status.nodeCount > 0));
+  if (status.isEmpty && currentView() === 'overview') notices.push(welcome(status.hasNodes));
   return notices;
 }
 

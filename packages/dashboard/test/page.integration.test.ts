@@ -98,7 +98,7 @@ test('it starts by saying how to begin, goes live, pauses and resumes', async ()
   const { page, shows } = await visit(url);
   await shows('No process has reported');
   aggregator.receive(report('a', []));
-  await shows('@Runtime()');
+  await shows('Decorate a method');
   aggregator.receive(report('a', [timings('Orders.find.runtime', [0.004])]));
   await shows('Orders.find');
   expect(await page.getByText('Nothing recorded yet').count()).toBe(0);

@@ -3,7 +3,7 @@ import type { ServerResponse } from 'node:http';
 import { Aggregator } from '@statman/aggregator';
 import { useManualClock, type ManualClock } from '@statman/core/testing';
 import { dashboardHandler } from '../src';
-import { MAX_READS, READ_TIMEOUT } from '../src/server/respond';
+import { MAX_READS, MAX_WAITING, READ_TIMEOUT } from '../src/server/respond';
 import { counter, get, listen, open, report, serve, stream, until } from './support';
 
 let clock: ManualClock;
@@ -87,10 +87,14 @@ test('a client that does not read holds one frame, and is then cut off', async (
 test('answers that are not read are capped in number and in time', async () => {
   const { url, responses } = await largeDashboard();
   for (let i = 0; i < MAX_READS; i++) await open(`${url}/api/raw`);
+  clock.advance(READ_TIMEOUT / 2);
+  const waiting = Array.from({ length: MAX_WAITING }, () => get(`${url}/api/keys`));
+  await until(() => responses.length === MAX_READS + MAX_WAITING);
+  expect(responses.filter(({ headersSent }) => headersSent)).toHaveLength(MAX_READS);
   expect((await get(`${url}/api/keys`)).status).toBe(503);
   expect(Math.max(...responses.map((response) => response.writableLength))).toBeLessThan(5e6);
-  clock.advance(READ_TIMEOUT);
-  await until(async () => (await get(`${url}/api/keys`)).status === 200);
+  clock.advance(READ_TIMEOUT / 2);
+  expect(new Set((await Promise.all(waiting)).map(({ status }) => status))).toEqual(new Set([200]));
 });
 
 test('stop ends open streams and frees the port', async () => {

@@ -174,7 +174,7 @@ test('a silent node is stale; one that has left is not missed', async () => {
   aggregator.leave('a');
   runFor(5, { b: METHODS });
   const { rows, status } = await frameOf('view=nodes');
-  expect(status).toMatchObject({ staleCount: 1, staleNodes: ['c'], isEmpty: false });
+  expect(status).toMatchObject({ nodeCount: 2, staleCount: 1, staleNodes: ['c'], isEmpty: false });
   expect(rows).toMatchObject([
     { node: 'c', stale: true, rate: null },
     { node: 'b', rate: 10 },

@@ -65,16 +65,37 @@ export function overviewView(): View<Overview> {
   const busiest = new Table({ label, columns: listColumns('operations'), idOf: rowId });
   const more = h('a', { class: 'more' }, 'See all');
   const busiestCard = card(label, busiest.element, more);
+  const trafficCards = h(
+    'div',
+    { class: 'panels traffic' },
+    ...Object.values(traffic).map((panel) => panel.card),
+  );
+  const hint = h(
+    'section',
+    { class: 'card no-rows hint' },
+    h('h2', {}, 'No methods or routes yet'),
+    h(
+      'p',
+      {},
+      'Put ',
+      h('code', {}, '@Runtime()'),
+      ' on a method to see throughput, errors and latency here.',
+    ),
+  );
+  hint.hidden = true;
 
   return {
     element: h(
       'div',
       { class: 'stack' },
-      h('div', { class: 'panels traffic' }, ...Object.values(traffic).map((panel) => panel.card)),
+      hint,
+      trafficCards,
       h('div', { class: 'panels runtime' }, ...Object.values(runtime).map((panel) => panel.card)),
       busiestCard,
     ),
     update(content) {
+      trafficCards.hidden = busiestCard.hidden = content.busiest.length === 0;
+      hint.hidden = content.busiest.length > 0;
       const isHttp = content.traffic === 'requests';
       traffic.throughput.show(content.throughput, isHttp ? 'HTTP requests' : 'method calls');
       traffic.errors.show(content.errors, `of ${content.traffic} failed`);
@@ -85,7 +106,6 @@ export function overviewView(): View<Overview> {
       runtime.memory.show(content.memory, 'resident, now');
       runtime.gc.show(content.gc, 'of time paused');
       more.href = linkTo('operations');
-      busiestCard.hidden = content.busiest.length === 0;
       busiest.update(content.busiest);
     },
     destroy() {

@@ -81,7 +81,9 @@ export class Settings {
 
   private fromEnvironment(name: string): string | undefined {
     const { variable } = this.command.flags[name]!;
-    return (variable && process.env[variable]?.trim()) || undefined;
+    const value = variable && process.env[variable]?.trim();
+    // Kubernetes sets STATMAN_PORT to tcp://... wherever there is a service called statman.
+    return value && !(name === 'port' && value.startsWith('tcp://')) ? value : undefined;
   }
 
   private mistake(name: string, rule: string): UsageError {

@@ -6,8 +6,8 @@ import { UsageError, type Flag, type Settings } from './command';
 
 const DEFAULT_URL = `http://${DEFAULT_HOST}:${DEFAULT_PORT}`;
 
-/** In ms: as long as a munin-node waits for a plugin at the least. */
-const TIMEOUT = 10_000;
+/** The ms that a whole answer may take. */
+const TIMEOUT = 30_000;
 
 export const REMOTE_FLAGS: Record<string, Flag> = {
   url: { value: 'url', variable: 'STATMAN_URL', help: `The dashboard; ${DEFAULT_URL} by default` },

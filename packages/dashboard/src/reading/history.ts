@@ -49,8 +49,7 @@ export class History<Sum> {
       ? this.steps.filter(({ start, end }) => start >= oldest && end <= newest)
       : [];
     this.steps = [...kept, ...fresh];
-    // A report that just misses its step leaves one empty, which is no outage.
-    return this.steps.filter(({ sum }, i, all) => sum ?? !(all[i - 1]?.sum && all[i + 1]?.sum));
+    return withoutBlanks(this.steps);
   }
 
   private async readSteps(
@@ -73,4 +72,15 @@ export class History<Sum> {
     }
     return [...(steps?.values() ?? [])];
   }
+}
+
+/** Leaves out the time before a young service began, and single empty steps, which are no outage. */
+function withoutBlanks<Sum>(steps: readonly Step<Sum>[]): Step<Sum>[] {
+  const begin = Math.min(
+    steps.findIndex(({ sum }) => sum),
+    steps.length - FEWEST_STEPS,
+  );
+  return steps.filter(
+    ({ sum }, i) => i >= begin && (sum ?? !(steps[i - 1]?.sum && steps[i + 1]?.sum)),
+  );
 }

@@ -92,16 +92,16 @@ function readRoutes(options: DashboardHandlerOptions, streams: Streams): Map<str
 
   const rows =
     (toJson: Parameters<typeof rowsJson>[2]): Route =>
-    (_request, response, query) => {
+    async (_request, response, query) => {
       const wanted = rowQuery(readParameters(query, ROW_PARAMETERS), aggregator.maxWindow);
-      limit.admit(response);
+      await limit.admit(response);
       return sendChunks(response, rowsJson(new Reader(aggregator), wanted, toJson));
     };
   const list =
     (read: () => object): Route =>
-    (_request, response, query) => {
+    async (_request, response, query) => {
       readParameters(query, []);
-      limit.admit(response);
+      await limit.admit(response);
       sendJson(response, 200, read());
     };
 
@@ -118,8 +118,8 @@ function readRoutes(options: DashboardHandlerOptions, streams: Streams): Map<str
     ],
     [
       '/metrics',
-      (request, response) => {
-        limit.admit(response);
+      async (request, response) => {
+        await limit.admit(response);
         scrape(request, response);
       },
     ],

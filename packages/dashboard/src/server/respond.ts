@@ -4,6 +4,7 @@ import { Refusal } from './refusal';
 
 /** The most answers under way at once, streams aside. Each can hold a copy of the data. */
 export const MAX_READS = 16;
+export const MAX_WAITING = 240;
 
 /** The ms that a client has to take an answer, or one frame of a stream. */
 export const READ_TIMEOUT = 30_000;
@@ -44,16 +45,22 @@ export function tooBusy(message: string): Refusal {
 
 /** Bounds how many answers slow clients can hold in memory, and for how long. */
 export class ReadLimit {
-  private open = 0;
+  /** In order of arrival; the first `MAX_READS` are under way. */
+  private readonly queue: (() => void)[] = [];
 
-  admit(response: ServerResponse): void {
-    if (isGone(response)) return;
-    if (this.open >= MAX_READS) throw tooBusy(`${MAX_READS} reads are under way already`);
-    this.open++;
-    const cancel = setTimer(() => response.destroy(), READ_TIMEOUT);
-    onClose(response, () => {
-      this.open--;
-      cancel();
+  /** Resolves when it is this response's turn; never, if its client leaves before. */
+  admit(response: ServerResponse): Promise<void> {
+    const { queue } = this;
+    if (queue.length >= MAX_READS + MAX_WAITING) throw tooBusy('too many reads are under way');
+    return new Promise((begin) => {
+      if (isGone(response)) return;
+      const cancel = setTimer(() => response.destroy(), READ_TIMEOUT);
+      onClose(response, () => {
+        cancel();
+        queue.splice(queue.indexOf(begin), 1);
+        queue[MAX_READS - 1]?.();
+      });
+      if (queue.push(begin) <= MAX_READS) begin();
     });
   }
 }

@@ -15,7 +15,7 @@ export interface Dashboard {
 /** The ms that a client has to send its whole request. */
 const REQUEST_TIMEOUT = 30_000;
 
-/** Longer than the minute between a sender's or scraper's requests at its slowest usual pace. */
+/** In ms: over a minute, so that senders and scrapers keep their connections. */
 const KEEP_ALIVE_TIMEOUT = 65_000;
 
 /** Serves the page, the API and `/metrics` on a port of their own. Never keeps the process alive. */

@@ -167,6 +167,9 @@ export interface Status {
   readonly time: number;
   /** The longest window that the aggregator keeps, in seconds. */
   readonly maxWindow: number;
+  /** Whether any node has reported within the longest window. */
+  readonly hasNodes: boolean;
+  /** Of the nodes that have not left. */
   readonly nodeCount: number;
   readonly staleCount: number;
   /** The first few. */

@@ -40,6 +40,16 @@ function panel(chart: Chart, headlineLine = 0): Panel {
   return { ...chart, headline: chart.lines[headlineLine]?.value ?? null };
 }
 
+/** For a figure per node: over a whole window, nodes that came and went would dilute it. */
+function withMean({ times, lines }: Chart): Panel {
+  const means = lines.map((line) => {
+    const points = line.points.filter((point) => point !== null);
+    const sum = points.reduce((a, b) => a + b, 0);
+    return points.length > 0 ? { ...line, value: sum / points.length } : line;
+  });
+  return panel({ times, lines: means });
+}
+
 export function overviewView(scope: Scope): (reader: Reader) => Promise<Overview> {
   const histories = {
     requests: new History(scope, CHART_STEPS, () => new Tally()),
@@ -103,7 +113,7 @@ function runtimePanels(scope: Scope) {
         resident: (sum) => sum.level(RESIDENT_MEMORY),
         heap: (sum) => sum.level(HEAP_USED),
       }),
-      gc: panelOf({ paused: (sum) => sum.paused() }),
+      gc: withMean(panelOf({ paused: (sum) => sum.paused() })),
     };
   };
 }

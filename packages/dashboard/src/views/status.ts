@@ -8,11 +8,13 @@ const NAMED_NODES = 3;
 export function readStatus(reader: Reader): Status {
   return reader.once('status', () => {
     // A node that has said goodbye is not missing.
-    const stale = reader.nodes().filter((node) => node.stale && !node.left);
+    const present = reader.nodes().filter(({ left }) => !left);
+    const stale = present.filter((node) => node.stale);
     return {
       time: wallTime(),
       maxWindow: reader.aggregator.maxWindow,
-      nodeCount: reader.nodes().length,
+      hasNodes: reader.nodes().length > 0,
+      nodeCount: present.length,
       staleCount: stale.length,
       staleNodes: stale.slice(0, NAMED_NODES).map(({ node }) => node),
       isEmpty: reader.find({}).every(({ key }) => isBuiltIn(key)),
