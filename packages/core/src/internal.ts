@@ -6,6 +6,7 @@ export { quote, quoteError } from './checks';
 export { every, now, processTime, setTimer, wallTime } from './clock';
 export { isEnabled, tableMemory } from './configure';
 export { DROPPED_KEY, isRecordable, LIMITS, MAX_MAGNITUDE, OVERFLOW } from './limits';
+export { MAX_DELAY } from './limits';
 export { bucketIndex, bucketValue, lowerBound } from './maths/bucket-index';
 export { DEFAULT_SCALE, MAX_SCALE, MIN_SCALE } from './maths/bucket-index';
 export { BucketsBuilder } from './maths/buckets';
