@@ -85,6 +85,12 @@ const cases = {
     fill((labels, value) => latency.observe(labels, value));
     return measure(async (request, response) => response.end(await register.metrics()));
   },
+  // How long the machine itself stalls a process. Statman's stretches include as much.
+  async 'a server that only waits'() {
+    const page = Buffer.alloc(100_000);
+    const figures = await measure((request, response) => setTimeout(() => response.end(page), 150));
+    return { 'longest stretch': figures['longest stretch'] };
+  },
 };
 
 module.exports = {

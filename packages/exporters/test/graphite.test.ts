@@ -49,6 +49,8 @@ test('a flush is replaced by the whole interval, and an idle counter reads 0', a
   clock.advance(60_200);
   await send(exporter, [], { removed: [counterOf('hits', 0)] });
   await send(exporter, [counterOf('other', 1)]);
+  clock.advance(3_600_000);
+  await send(exporter, [counterOf('other', 2)]);
   clock.restore();
   const lines = take().map((line) => line.split(' '));
   const start = Number(lines[0]![2]);
@@ -58,6 +60,8 @@ test('a flush is replaced by the whole interval, and an idle counter reads 0', a
     'hits 7 +0',
     'hits 0 +60',
     'other 1 +120',
+    'other 1 +120',
+    'other 2 +3660',
   ]);
 });
 

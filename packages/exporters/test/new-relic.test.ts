@@ -43,9 +43,9 @@ function acceptedPoints({ method, headers, body, wireBytes }: Received) {
   );
 }
 
-async function newRelic(status = (_: Received, _index: number) => 202, options = {}) {
+async function newRelic(status: (request: Received, index: number) => number = () => 202) {
   const { url, requests } = await httpServer((...args) => ({ status: status(...args) }));
-  const settings: NewRelicOptions = { url, licenseKey, flushTimeout: 30_000, ...options };
+  const settings: NewRelicOptions = { url, licenseKey, flushTimeout: 30_000 };
   const exporter = stopped(new NewRelicExporter(settings));
   return { exporter, settings, requests, points: () => requests.splice(0).flatMap(acceptedPoints) };
 }
@@ -167,7 +167,7 @@ test.each([
   [NewRelicOtlpExporter, { licenseKey, region: 'eu' }, 'otlp.eu01.nr-data.net/v1/metrics'],
 ] as const)('%p with %j would post to %s', async (Exporter, options, address) => {
   // The request ends here: nothing is looked up or connected to.
-  const addRequest = jest.fn((_request, _options) => {
+  const addRequest = jest.fn().mockImplementation(() => {
     throw new Error('not sent');
   });
   const agent = { protocol: 'https:', addRequest } as unknown as Agent;

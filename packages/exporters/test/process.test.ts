@@ -6,7 +6,7 @@ import { buildSync } from 'esbuild';
 import { ROOT, runNodeForJson } from '../../../test/support/run-node';
 import { amountsOf } from './support/otlp';
 import { freePort, freeUdpPort, httpServer, lineServer, listen } from './support/servers';
-import { temporaryDirectory, udpServer } from './support/servers';
+import { startProgram, temporaryDirectory, udpServer } from './support/servers';
 
 // The built package, in real processes. Their servers are here, so nothing may block.
 
@@ -74,6 +74,20 @@ test.each(['refuses', 'never answers'])('a back end that %s holds no process', a
   for (const name of ['otlp', 'new-relic', 'stathat', 'graphite']) {
     expect(stderr).toContain(`the ${name} exporter could not send some metrics`);
   }
+});
+
+test('nor does one whose connections stall', async () => {
+  const port = await freePort();
+  // A blocked server with a full backlog leaves further connections unanswered.
+  const server = `require('node:net').createServer().listen(${port}, '127.0.0.1', 1, () => {
+    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 60_000);
+    process.exit();
+  })`;
+  await startProgram(process.execPath, ['-e', server], port);
+  const ports = { http: port, tcp: port, udp: await freeUdpPort() };
+  const options = { flushTimeout: 200, timeout: 600_000, maxAttempts: 1000 };
+  const { stderr } = await run(['-e', script(ports, options, '')]);
+  expect(stderr).toContain('the graphite exporter could not send some metrics');
 });
 
 test('importing loads nothing heavy, and a subpath loads no other exporter', () => {

@@ -3,6 +3,8 @@ import { createServer, get } from 'node:http';
 import { gunzipSync } from 'node:zlib';
 import { counter, histogram, incr, setGauge, snapshot, type Metric } from '@statman/core';
 import { binnedTable } from '@statman/core/internal';
+import express from 'express';
+import fastify from 'fastify';
 import fc from 'fast-check';
 import { parse, Reader } from 'protobufjs';
 import { prometheusHandler, toOpenMetrics, toPrometheus } from '../src';
@@ -73,6 +75,20 @@ test.each([
   const body = Buffer.from(await response.arrayBuffer());
   expect(response.headers.get('content-encoding')).toBe(isCompressed ? 'gzip' : null);
   expect(String(isCompressed ? gunzipSync(body) : body)).toContain('hits_total 1\n');
+});
+
+test('mounts in Express and Fastify', async () => {
+  incr('hits');
+  const handler = prometheusHandler();
+  const expressApp = express().get('/metrics', handler);
+  const fastifyApp = fastify().get('/metrics', (request, reply) => {
+    handler(request.raw, reply.hijack().raw);
+  });
+  await fastifyApp.ready();
+  for (const server of [createServer(expressApp), fastifyApp.server]) {
+    const page = await scrape(`http://127.0.0.1:${await listen(server)}/metrics`);
+    expect(page).toContain('hits_total 1\n');
+  }
 });
 
 test('answers HEAD without reading, and refuses other methods', async () => {

@@ -1,5 +1,5 @@
 import type { Labels } from '@statman/core';
-import { warnOnce } from '@statman/core/internal';
+import { MAX_DELAY, warnOnce } from '@statman/core/internal';
 import { checkUrl } from '../push/http';
 import { variable } from '../push/options';
 import type { TlsOptions } from '../push/sockets';
@@ -7,8 +7,6 @@ import { builtin } from '../shared/lazy';
 
 // OpenTelemetry's variables. Other SDKs in the process read them too, so, as its specification
 // asks, a value that we cannot use costs a warning. No warning quotes one.
-
-const MAX_DELAY = 2 ** 31 - 1;
 
 /** The name under which a setting of the exporter is found: the one for metrics wins. */
 function nameOf(setting: string): string {

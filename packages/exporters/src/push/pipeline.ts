@@ -1,6 +1,6 @@
 import type { Report } from '@statman/core';
 import { checkInteger, checkMilliseconds, Outbox, quoteError } from '@statman/core/internal';
-import { setTimer, wallTime } from '@statman/core/internal';
+import { MAX_DELAY, setTimer, wallTime } from '@statman/core/internal';
 import { runInSlices, Slice, type Steps } from '../shared/slices';
 import { Accumulator } from './accumulator';
 import type { Batch, Destination } from './destination';
@@ -9,7 +9,6 @@ import type { PushOptions } from './options';
 
 /** With more jobs than this waiting, work no longer pauses: reports must not pile up. */
 const MAX_BACKLOG = 4;
-const MAX_DELAY = 2 ** 31 - 1;
 
 /** From reports to batches on their way: all that push exporters have in common. */
 export class Pipeline<Piece> {
@@ -59,15 +58,18 @@ export class Pipeline<Piece> {
    */
   receive(report: Report): Promise<void> {
     if (this.stopping) return this.work;
+    const slack = Math.min(report.interval, this.interval) / 2;
+    const time = wallTime() + slack;
+    // After a frozen process or a step of the clock, this report belongs to another interval.
+    const passed = Math.floor((time - this.intervalStart) / this.interval);
+    if (passed > 1 || passed < -1) this.endInterval(passed - 1);
     this.latest = { node: report.node, end: report.end, isExported: false };
     this.enqueue(this.accumulator.add(report));
-    const slack = Math.min(report.interval, this.interval) / 2;
-    const elapsed = wallTime() + slack - this.intervalStart;
-    // The second is a clock that was set back.
-    if (elapsed >= this.interval || elapsed < -this.interval) {
-      this.endInterval(Math.floor(elapsed / this.interval));
+    const remaining = this.intervalStart + this.interval - time;
+    if (remaining <= 0) {
+      this.endInterval(1);
     } else {
-      const wait = Math.min(this.interval - elapsed + 2 * slack, MAX_DELAY);
+      const wait = Math.min(remaining + 2 * slack, MAX_DELAY);
       this.cancelTimer ??= setTimer(() => this.endInterval(1), wait);
     }
     return this.work;
