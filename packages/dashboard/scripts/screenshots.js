@@ -33,7 +33,7 @@ async function main(folder) {
   const aggregator = new Aggregator();
   const { url } = await serveDashboard({ aggregator, port: 0 });
   const empty = await serveDashboard({ aggregator: new Aggregator(), port: 0 });
-  const shop = simulate(aggregator, folder ? 300 : 70);
+  const shop = simulate(aggregator, folder ? 120 : 70);
   try {
     if (!folder) {
       const path = join(__dirname, '../../../docs/images/dashboard.png');

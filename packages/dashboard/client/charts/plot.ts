@@ -7,7 +7,9 @@ export type Format = (value: number | null) => string;
 const FONT = `11px ${getComputedStyle(document.documentElement).fontFamily}`;
 
 /** The seconds between the ticks of a time axis. */
-const TIME_STEPS = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 21_600, 86_400];
+const TIME_STEPS = [
+  1, 2, 5, 10, 15, 20, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 21_600, 86_400,
+];
 
 /** The px from an edge within which a time would be cut off, or touch the other axis. */
 const LABEL_MARGIN = 20;
@@ -30,7 +32,7 @@ export function axis(options: uPlot.Axis): uPlot.Axis {
 export function timeAxis(): uPlot.Axis {
   return axis({
     size: 24,
-    space: 72,
+    space: 68,
     grid: { show: false },
     incrs: TIME_STEPS.map((seconds) => seconds * 1000),
     values: (plot, times, _axis, _space, step) =>

@@ -98,7 +98,7 @@ export class TimeChart {
       scales: { x: { time: false }, y: { range } },
       axes: [
         timeAxis(),
-        axis({ size: 52, space: 28, values: (_plot, ys) => ys.map((y) => format(y)) }),
+        axis({ size: 52, space: 24, values: (_plot, ys) => ys.map((y) => format(y)) }),
       ],
       series: [{}, ...series],
       hooks: { setCursor: [point] },

@@ -99,7 +99,7 @@ function figuresPart({ unit, subject }: Row): Part {
   const format = (name: string, value: number | null): string => {
     if (name === 'Rate') return formatRate(value, subject.type === 'counter' ? unit : '');
     if (name === 'Errors') return formatPercent(value);
-    return formatValue(value, name === 'Count' ? '' : unit);
+    return formatValue(value, name === 'Count' || name === 'Series' ? '' : unit);
   };
   return {
     element,

@@ -1,7 +1,7 @@
 // Numbers as a person reads them. Shared by the page and the terminal, so it imports nothing.
 
 /** What stands in for a number that is not known. */
-export const NO_VALUE = '–';
+const NO_VALUE = '–';
 
 type Steps = readonly (readonly [size: number, suffix: string])[];
 

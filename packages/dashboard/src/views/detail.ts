@@ -62,7 +62,7 @@ async function levelCharts(
   const [lowest, highest] = [Math.min, Math.max].map((pick) => spread.reduce((a, b) => pick(a, b)));
   const figures = isOne
     ? { Now: now[0], Lowest: lowest, Highest: highest }
-    : { 'Lowest now': lowest, 'Highest now': highest, Count: rows.length };
+    : { 'Lowest now': lowest, 'Highest now': highest, Series: rows.length };
   return { values, figures: named(figures) };
 }
 

@@ -1,4 +1,4 @@
-import type { MergedRow, WindowFilter } from '@statman/aggregator';
+import type { MergedRow, WindowFilter, WindowRow } from '@statman/aggregator';
 import type { SeriesName } from '@statman/core';
 import { labelsText, rowOf, subjectOf, Traffic } from '../reading/catalog';
 import { BREAKDOWN, ERRORS, isLevel, METHOD, methodName, ROUTE } from '../reading/conventions';
@@ -85,7 +85,7 @@ export async function readNodes(
   sample: MergedRow,
 ): Promise<Page<Row>> {
   if (reader.nodes().length < 2) return top([]);
-  const addTo = (tally: Tally, row: Parameters<Tally['add']>[0]): void => {
+  const addTo = (tally: Tally, row: WindowRow): void => {
     if (row.key === subject.key) tally.add(row);
     else tally.addErrors(row);
   };
