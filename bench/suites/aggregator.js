@@ -7,6 +7,8 @@ const COUNTERS = 100;
 const GAUGES = 50;
 /** Distinct bodies. Each node sends another one each second. */
 const VARIANTS = 97;
+/** Long enough to take in several full collections. */
+const TIMED_SECONDS = 25;
 
 /** Real reports of 200 series, each of which changes every second. */
 function recordReports(clock, valuesPerSecond) {
@@ -102,13 +104,13 @@ function speed(nodes) {
   const { aggregator, run } = simulate(nodes);
   run(70);
   const cpuBefore = process.cpuUsage();
-  const ingest = run(10) / 10;
+  const ingest = run(TIMED_SECONDS) / TIMED_SECONDS;
   const { user, system } = process.cpuUsage(cpuBefore);
   const series = { key: 'http.duration', labels: { 'http.route': '/api/v1/resource25/:id' } };
   if (aggregator.mergedWindow(60).length !== 200) throw new Error('rows are missing');
   return {
     'ms per second in ingest': ingest,
-    'CPU ms per second, all threads and the simulation': (user + system) / 1000 / 10,
+    'CPU ms per second, all threads and the simulation': (user + system) / 1000 / TIMED_SECONDS,
     'mergedWindow(60), ms': millisOf(() => aggregator.mergedWindow(60)),
     'totals(), ms': millisOf(() => aggregator.totals()),
     'window(60) of one series, ms': millisOf(() => aggregator.window(60, series), 3),

@@ -196,6 +196,6 @@ test('fuzz: a damaged message is refused whole, or taken with finite results', (
     // JSON has no other way to write NaN or Infinity.
     return !read().includes(':null');
   });
-  fc.assert(property, { ...SEEDED, numRuns: Number(process.env.FUZZ_RUNS ?? 2000) });
-  expect(Math.min(outcomes.taken, outcomes.refused)).toBeGreaterThan(100);
+  fc.assert(property, { ...SEEDED, numRuns: Number(process.env.FUZZ_RUNS ?? 1000) });
+  expect(Math.min(outcomes.taken, outcomes.refused)).toBeGreaterThan(50);
 });

@@ -84,18 +84,21 @@ export class RowReader {
     const levels = mergeLevels(sources, this.wanted);
     const scan = new Scan(holders.size > 0 ? chunks : []);
     const found = [...new Set([...holders.keys(), ...levels.keys()])].sort((a, b) => a.id - b.id);
+    let group = groupOf([]);
     for (const series of found) {
       const { name } = series;
       const held = holders.get(series);
+      // Most series are on the same nodes as the one before.
+      if (held && !isSameList(held, group.holders)) group = groupOf(held);
       const amount = (held && scan.amountOf(series.id)) ?? nothing(name);
       const count = typeof amount === 'number' ? amount : amount.count;
-      const rate = held && count !== 0 ? count / secondsCovered(held) : 0;
+      const rate = held ? count / group.seconds : 0;
       if (isLevel(name)) {
         for (const { value, nodes } of levels.get(series) ?? []) {
           add(withValue(name, value), rate, nodes);
         }
       } else if (held) {
-        add(withValue(name, amount), rate, nodesOf(held));
+        add(withValue(name, amount), rate, [...group.nodes]);
       }
     }
   }
@@ -136,9 +139,13 @@ function holderOf({ node }: Run, slots: readonly Slot[], span: Span, isRunning: 
 }
 
 /** The holders are in order of name. */
-function nodesOf(holders: readonly Holder[]): string[] {
+function groupOf(holders: readonly Holder[]) {
   const nodes: string[] = [];
   let previous: string | undefined;
   for (const { node } of holders) if (node !== previous) nodes.push((previous = node));
-  return nodes;
+  return { holders, nodes, seconds: secondsCovered(holders) };
+}
+
+function isSameList(a: readonly Holder[], b: readonly Holder[]): boolean {
+  return a.length === b.length && a.every((holder, i) => holder === b[i]);
 }

@@ -1,10 +1,11 @@
-import type { BinnedTable, Buckets, Moments } from '@statman/core';
-import { binnedTable, emptyTable, MAX_SCALE, mergeMoments } from '@statman/core/internal';
+import type { BinnedTable, Buckets } from '@statman/core';
+import { binnedTable, MAX_SCALE, sumsAround } from '@statman/core/internal';
 import type { ByteReader } from '../wire/bytes';
 import { MAX_EXPONENT, MIN_EXPONENT } from '../wire/checks';
 import * as tables from '../wire/tables';
 
-const { IS_WHOLE, LARGE_COUNT, readMoments, SCALE_BITS } = tables;
+// Bound here, since V8 cannot treat another module's exports as constants.
+const { blankMoments, IS_WHOLE, LARGE_COUNT, readMoments, SCALE_BITS } = tables;
 
 const FIRST_INDEX = MIN_EXPONENT << MAX_SCALE;
 const INDEXES = (MAX_EXPONENT - MIN_EXPONENT) << MAX_SCALE;
@@ -29,16 +30,30 @@ class BucketSum {
     this.lowest = Math.min(this.lowest, (next >> steps) - FIRST_INDEX);
     let place = 0;
     let total = 0;
+    const { bytes } = reader;
+    let { at } = reader;
     for (let i = 0; i < length; i++) {
-      const token = reader.varint() | 0;
+      // The hottest loop of all, so it reads its own varints. The bytes are ours, and sound.
+      let token = bytes[at++]!;
+      if (token >= 128) {
+        reader.at = at - 1;
+        token = reader.varint() | 0;
+        at = reader.at;
+      }
       let count = (token & 3) + 1;
-      if (count === LARGE_COUNT) count += reader.varint();
+      if (count === LARGE_COUNT) {
+        for (let byte = 128, weight = 1; byte >= 128; weight *= 128) {
+          byte = bytes[at++]!;
+          count += (byte & 127) * weight;
+        }
+      }
       next += token >> 2;
       place = (next++ >> steps) - FIRST_INDEX;
       counts[place]! += count;
       usedBlocks[place >> BLOCK_BITS] = 1;
       total += count;
     }
+    reader.at = at;
     this.highest = Math.max(this.highest, place);
     return total;
   }
@@ -65,6 +80,7 @@ class BucketSum {
   }
 }
 
+const part = blankMoments();
 let sums: readonly [positive: BucketSum, negative: BucketSum] | undefined;
 
 /**
@@ -75,18 +91,26 @@ export function sumTables(readers: readonly ByteReader[]): BinnedTable {
   const [positive, negative] = (sums ??= [new BucketSum(), new BucketSum()]);
   let scale = MAX_SCALE;
   for (const { bytes, at } of readers) scale = Math.min(scale, bytes[at]! & SCALE_BITS);
-  let moments: Moments = emptyTable(scale);
+  // Added in place, around the first table's pivot: `mergeMoments` would make garbage for each.
+  const total = blankMoments();
   let whole = true;
   let zeros = 0;
   for (const reader of readers) {
     const flags = reader.byte();
     const steps = (flags & SCALE_BITS) - scale;
-    const next = readMoments(reader);
+    readMoments(reader, part);
     const zero = reader.varint();
-    next.count = zero + positive.add(reader, steps) + negative.add(reader, steps);
-    moments = mergeMoments(moments, next);
+    part.count = zero + positive.add(reader, steps) + negative.add(reader, steps);
+    if (total.count === 0) total.pivot = part.pivot;
+    const around = sumsAround(part, total.pivot);
+    total.count += part.count;
+    total.sum += part.sum;
+    total.min = Math.min(total.min, part.min);
+    total.max = Math.max(total.max, part.max);
+    total.pivotSum += around[0];
+    total.pivotSum2 += around[1];
     whole &&= (flags & IS_WHOLE) !== 0;
     zeros += zero;
   }
-  return binnedTable(moments, scale, whole, zeros, positive.take(), negative.take());
+  return binnedTable(total, scale, whole, zeros, positive.take(), negative.take());
 }

@@ -36,7 +36,7 @@ export function stampAge(message: Uint8Array, age: number): void {
 }
 
 /** Puts a header before a compressed body. */
-export function frame(header: F.Header, extra: Partial<F.Header>, body: Uint8Array): Uint8Array {
+function frame(header: F.Header, extra: Partial<F.Header>, body: Uint8Array): Uint8Array {
   const { node, run, sequence, start, end, interval } = header;
   const text = Buffer.from(JSON.stringify({ node, run, sequence, start, end, interval, ...extra }));
   const prefix = Buffer.alloc(F.HEADER_AT);

@@ -53,13 +53,16 @@ function writeBuckets(writer: ByteWriter, { indexes, counts }: Buckets): void {
   }
 }
 
+/** Reused: `binnedTable` copies it. */
+const moments = blankMoments();
+
 /** The values are not checked: see `checkTable`. */
 export function readTable(reader: ByteReader): BinnedTable {
   const flags = reader.byte();
   if (flags & ~KNOWN_FLAGS) throw malformed('a table has unknown flags');
   const scale = flags & SCALE_BITS;
   if (flags & IS_EMPTY) return emptyTable(scale);
-  const moments = readMoments(reader);
+  readMoments(reader, moments);
   const zero = reader.varint();
   const positive = readBuckets(reader);
   const negative = readBuckets(reader);
@@ -67,17 +70,20 @@ export function readTable(reader: ByteReader): BinnedTable {
   return binnedTable(moments, scale, (flags & IS_WHOLE) !== 0, zero, positive, negative);
 }
 
+type MutableMoments = { -readonly [Field in keyof Moments]: number };
+
+export function blankMoments(): MutableMoments {
+  return { count: 0, sum: 0, min: Infinity, max: -Infinity, pivot: 0, pivotSum: 0, pivotSum2: 0 };
+}
+
 /** The count is not stored: the caller adds it up from the buckets. */
-export function readMoments(reader: ByteReader): Moments & { count: number } {
-  return {
-    count: 0,
-    sum: reader.number(),
-    min: reader.number(),
-    max: reader.number(),
-    pivot: reader.number(),
-    pivotSum: reader.number(),
-    pivotSum2: reader.number(),
-  };
+export function readMoments(reader: ByteReader, into: MutableMoments): void {
+  into.sum = reader.number();
+  into.min = reader.number();
+  into.max = reader.number();
+  into.pivot = reader.number();
+  into.pivotSum = reader.number();
+  into.pivotSum2 = reader.number();
 }
 
 function readBuckets(reader: ByteReader): Buckets {
