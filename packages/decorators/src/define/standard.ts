@@ -62,7 +62,13 @@ function onInitialize(probe: Probe, receiver: unknown): void {
 function fieldInitializer(probe: Probe): (this: unknown, value: unknown) => unknown {
   return function (value) {
     onInitialize(probe, this);
-    if (typeof value === 'function') return probe.wrap(value as Method);
+    if (typeof value === 'function') {
+      const wrapper = probe.wrap(value as Method);
+      // A field lends its name to an arrow function, but not once a compiler has moved that.
+      const name = wrapper.name || nameOf(probe.member);
+      Reflect.defineProperty(wrapper, 'name', { value: name });
+      return wrapper;
+    }
     const problem = `@${probe.recipe.kind.name} needs the field ${quote(nameOf(probe.member))} to be initialised with a function`;
     if (value !== undefined && value !== null) {
       throw new TypeError(`statman: ${problem}; to count reads and writes, declare it an accessor`);

@@ -1,6 +1,6 @@
-import { counter, histogram, type Counter } from '@statman/core';
+import { counter, histogram, type Counter, type Histogram } from '@statman/core';
 import { afterSettled, breakdowns, isEnabled, now } from '@statman/core/internal';
-import type { Breakdown, HistogramSeries, OnSettled } from '@statman/core/internal';
+import type { Breakdown, OnSettled } from '@statman/core/internal';
 import { CALL_METHOD, compile } from '../compile';
 import { createDecorator } from '../define/decorator';
 import { follow, isDeferred, spanning } from '../follow/span';
@@ -11,12 +11,9 @@ import { seriesOf, type Kind } from '../recipe';
 import type { AnyMember, MetricDecorator, RuntimeOptions } from '../types';
 
 interface Timing {
-  readonly durations: Pick<HistogramSeries, 'recordDuration'>;
+  readonly durations: Histogram;
   readonly errors: Counter;
 }
-
-/** Core's handles have a method for durations that is not in their public type. */
-const timer = histogram as unknown as (key: string, options: object) => Timing['durations'];
 
 const START = `
   const series = probe.fixed;
@@ -38,7 +35,7 @@ const TIMING = {
     if (typeof result === 'object' && isDeferred(result)) {
       if (follow(result, stopper(probe, startedAt), method)) return result;
     }
-    series.durations.recordDuration(now() - startedAt);
+    series.durations.record((now() - startedAt) / 1000);
     return result;`,
   async: `${START}
     return afterSettled(${CALL_METHOD}, stopper(probe, startedAt));`,
@@ -49,7 +46,7 @@ const RUNTIME: Kind<Timing> = {
   suffix: 'runtime',
   extraOptions: ['lazy'],
   declare(key, declaration) {
-    const durations = seriesOf(timer, key, { ...declaration, unit: 's' });
+    const durations = seriesOf(histogram, key, { ...declaration, unit: 's' });
     const errors = seriesOf(counter, `${key}.errors`, { ...declaration, description: undefined });
     return (labels) => ({ durations: durations(labels), errors: errors(labels) });
   },
@@ -90,7 +87,7 @@ function stopper(
   return (failed, outcome) => {
     const elapsed = now() - startedAt;
     const series = probe.fixed ?? probe.series(receiver, finishedCall(args, failed, outcome));
-    series?.durations.recordDuration(elapsed);
+    series?.durations.record(elapsed / 1000);
     if (failed) series?.errors.inc();
     breakdown?.add(probe.key, elapsed);
   };
