@@ -68,7 +68,19 @@ export function freePages(lane: number, cell: number): void {
   }
 }
 
-/** Collects the buckets in use, without the branch per bucket that would be mispredicted so often. */
+/** A bit for each bucket of a page that is not 0. A branch for each would often be mispredicted. */
+function usedBuckets(first: number): number {
+  let used = 0;
+  for (let position = 0; position < L.PAGE_SIZE; position += 4) {
+    const at = first + position;
+    const low = ((0 - u16[at]!) >>> 31) | (((0 - u16[at + 1]!) >>> 31) << 1);
+    const high = ((0 - u16[at + 2]!) >>> 31) | (((0 - u16[at + 3]!) >>> 31) << 1);
+    used |= (low | (high << 2)) << position;
+  }
+  return used;
+}
+
+/** Collects the buckets in use. */
 class BucketCollector {
   private readonly indexes = [0];
   private readonly counts = [0];
@@ -82,11 +94,10 @@ class BucketCollector {
     }
     const first = countsOf(page);
     let length = this.length;
-    for (let position = 0; position < L.PAGE_SIZE; position++) {
-      const count = u16[first + position]!;
+    for (let used = usedBuckets(first); used !== 0; used &= (used - 1) | 0) {
+      const position = 31 - Math.clz32(used & ((0 - used) | 0));
       indexes[length] = firstBucket + position;
-      counts[length] = count;
-      length += (0 - count) >>> 31;
+      counts[length++] = u16[first + position]!;
     }
     // Read after the buckets: if there are no checkpoints now, none of them had wrapped.
     const checkpoints = Atomics.load(i32, page + L.PAGE_CHECKPOINTS);
