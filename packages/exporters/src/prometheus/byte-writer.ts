@@ -1,67 +1,55 @@
-/** Bytes that are written again and again. `view` reaches at least three bytes past them. */
-export interface Snippet {
-  readonly view: DataView;
-  readonly start: number;
-  readonly length: number;
-}
-
-const INITIAL_BYTES = 2 ** 12;
 const DIGIT_ZERO = 48;
-
-export function snippetOf(text: string): Snippet {
-  const bytes = Buffer.from(`${text}   `);
-  return { view: viewOf(bytes), start: 0, length: bytes.length - 3 };
-}
-
-function viewOf(bytes: Buffer): DataView {
-  return new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
-}
+const LINE_FEED = 10;
 
 /** Writes UTF-8. A large page built of strings would keep the garbage collector busy. */
 export class ByteWriter {
   length = 0;
-  private bytes = Buffer.alloc(INITIAL_BYTES);
+  private bytes = Buffer.alloc(2 ** 12);
   private view = viewOf(this.bytes);
 
-  /** Gives what it wrote, for `repeat`. That is good until the next `take`. */
-  text(text: string): Snippet {
+  text(text: string): void {
     this.reserve(3 * text.length);
-    const start = this.length;
-    this.length += this.bytes.write(text, start);
-    return { view: this.view, start, length: this.length - start };
-  }
-
-  /** Quicker than `text` for a few characters. */
-  ascii(text: string): void {
-    this.reserve(text.length);
     const { bytes, length } = this;
-    for (let i = 0; i < text.length; i++) bytes[length + i] = text.charCodeAt(i);
+    // For a few characters of ASCII, this loop is quicker than a call into Node.
+    for (let i = 0; i < text.length; i++) {
+      const code = text.charCodeAt(i);
+      if (code > 127) {
+        this.length += bytes.write(text, length);
+        return;
+      }
+      bytes[length + i] = code;
+    }
     this.length += text.length;
   }
 
-  repeat({ view: source, start, length }: Snippet): void {
-    this.reserve(length);
-    const { view, length: at } = this;
-    for (let i = 0; i < length; i += 4)
-      view.setInt32(at + i, source.getInt32(start + i, true), true);
-    this.length += length;
+  /** Writes again what stands between two earlier values of `length`, since the last `take`. */
+  repeat(start: number, end: number): void {
+    this.reserve(end - start);
+    const { view } = this;
+    const shift = this.length - start;
+    for (let at = start; at < end; at += 4)
+      view.setInt32(at + shift, view.getInt32(at, true), true);
+    this.length = end + shift;
   }
 
   /** Writes a sample's value, and ends the line. */
   value(value: number): void {
     const whole = value | 0;
     if (whole !== value || whole < 0) {
-      this.ascii(value === Infinity ? '+Inf' : value === -Infinity ? '-Inf' : String(value));
-      this.ascii('\n');
+      this.text(value === Infinity ? '+Inf' : value === -Infinity ? '-Inf' : String(value));
+      this.text('\n');
       return;
     }
     this.reserve(11);
-    let end = this.length + 1;
-    for (let rest = whole; rest >= 10; rest = (rest / 10) | 0) end++;
-    for (let at = end - 1, rest = whole; at >= this.length; at--, rest = (rest / 10) | 0) {
-      this.bytes[at] = DIGIT_ZERO + (rest % 10);
+    const { bytes, length } = this;
+    let end = length + 1;
+    for (let limit = 10; whole >= limit; limit *= 10) end++;
+    for (let at = end - 1, rest = whole; at >= length; at--) {
+      const tens = (rest / 10) | 0;
+      bytes[at] = DIGIT_ZERO + rest - 10 * tens;
+      rest = tens;
     }
-    this.bytes[end] = 10;
+    bytes[end] = LINE_FEED;
     this.length = end + 1;
   }
 
@@ -73,10 +61,15 @@ export class ByteWriter {
 
   /** With three bytes to spare, since `repeat` moves four at a time. */
   private reserve(room: number): void {
-    if (this.length + room + 3 <= this.bytes.length) return;
-    const larger = Buffer.alloc(2 * (this.length + room + 3));
-    this.bytes.copy(larger, 0, 0, this.length);
-    this.bytes = larger;
-    this.view = viewOf(larger);
+    if (this.length + room + 3 > this.bytes.length) this.grow(2 * (this.length + room + 3));
   }
+
+  private grow(size: number): void {
+    this.bytes = Buffer.concat([this.bytes], size);
+    this.view = viewOf(this.bytes);
+  }
+}
+
+function viewOf(bytes: Buffer): DataView {
+  return new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
 }

@@ -1,7 +1,7 @@
 import type { BinnedTable, Labels, Metric } from '@statman/core';
 import type { ClassicBuckets } from '../shared/classic-buckets';
 import { wellFormed } from '../shared/text';
-import { ByteWriter, snippetOf, type Snippet } from './byte-writer';
+import { ByteWriter } from './byte-writer';
 import type { Encoder, Family } from './families';
 import { namesTakenBy } from './names';
 
@@ -14,12 +14,17 @@ const SUM = 1;
 const MIN = 2;
 const BUCKETS = 3;
 
+const TOTALS = [
+  { suffix: '_sum', place: SUM },
+  { suffix: '_count', place: COUNT },
+];
+
 /** The text format 0.0.4, or OpenMetrics 1.0. A kept histogram is its place in `numbers`. */
 export class TextEncoder implements Encoder {
   private numbers = new Float64Array(256);
   private used = 0;
   private readonly page = new ByteWriter();
-  private readonly boundTexts = new Map<ClassicBuckets, Snippet[]>();
+  private readonly boundTexts = new Map<ClassicBuckets, string[]>();
 
   constructor(private readonly isOpenMetrics: boolean) {}
 
@@ -56,50 +61,79 @@ export class TextEncoder implements Encoder {
           : `# HELP ${name} ${escape(family.help, /[\\\n]/g)}\n# TYPE ${name} ${type}\n`,
       );
       for (let i = 0; i < values.length; i++) {
-        const pairs = labelsText(labels[i]!, labelNames);
         if (buckets) {
-          this.writeHistogram(name, pairs, buckets, values[i]!);
+          this.writeHistogram(family, labels[i]!, buckets, values[i]!);
         } else {
-          page.text(`${name}${braced(pairs)} `);
+          page.text(name);
+          page.text(this.writeLabels(labels[i]!, labelNames) ? '} ' : ' ');
           page.value(values[i]!);
         }
         if (page.length >= CHUNK_BYTES) yield page.take();
         else if (i % SERIES_BETWEEN_PAUSES === 0) yield;
       }
     }
-    if (isOpenMetrics) page.ascii('# EOF\n');
+    if (isOpenMetrics) page.text('# EOF\n');
     yield page.take();
   }
 
-  private writeHistogram(name: string, pairs: string, buckets: ClassicBuckets, at: number): void {
-    const { page, numbers } = this;
-    const bounds = this.boundsOf(buckets);
-    const count = numbers[at + COUNT]!;
-    const start = page.text(`${name}_bucket{${pairs}${pairs === '' ? 'le="' : ',le="'}`);
-    for (let b = 0; b < bounds.length; b++) {
-      page.repeat(bounds[b]!);
-      page.value(numbers[at + BUCKETS + b]!);
-      page.repeat(start);
+  /** Leaves the braces open, and tells whether it opened them. */
+  private writeLabels(labels: Labels, names: ReadonlyMap<string, string>): boolean {
+    const { page } = this;
+    let isOpen = false;
+    for (const name of Object.keys(labels)) {
+      const value = labels[name]!;
+      if (value === '') continue;
+      page.text(isOpen ? ',' : '{');
+      page.text(names.get(name)!);
+      page.text('="');
+      page.text(/[\\\n"\ud800-\udfff]/.test(value) ? escape(value, /[\\\n"]/g) : value);
+      page.text('"');
+      isOpen = true;
     }
-    page.ascii('+Inf"} ');
-    page.value(count);
-    // In OpenMetrics a sum is a counter, and there is no count without it.
-    if (this.isOpenMetrics && Math.min(numbers[at + MIN]!, buckets.bounds[0] ?? 0) < 0) return;
-    page.ascii(name);
-    page.ascii('_sum');
-    const rest = page.text(`${braced(pairs)} `);
-    page.value(numbers[at + SUM]!);
-    page.ascii(name);
-    page.ascii('_count');
-    page.repeat(rest);
-    page.value(count);
+    return isOpen;
   }
 
-  private boundsOf(buckets: ClassicBuckets): Snippet[] {
+  /** Spells out the name and labels once, and copies them to the other lines. */
+  private writeHistogram(
+    family: Family,
+    labels: Labels,
+    buckets: ClassicBuckets,
+    at: number,
+  ): void {
+    const { page, numbers } = this;
+    const bounds = this.boundsOf(buckets);
+    const start = page.length;
+    page.text(family.name);
+    const nameEnd = page.length;
+    page.text('_bucket');
+    const labelsStart = page.length;
+    const hasLabels = this.writeLabels(labels, family.labelNames);
+    const labelsEnd = page.length;
+    page.text(hasLabels ? ',le="' : '{le="');
+    const boundStart = page.length;
+    for (let b = 0; b < bounds.length; b++) {
+      page.text(bounds[b]!);
+      page.value(numbers[at + BUCKETS + b]!);
+      page.repeat(start, boundStart);
+    }
+    page.text('+Inf"} ');
+    page.value(numbers[at + COUNT]!);
+    // In OpenMetrics a sum is a counter, and there is no count without it.
+    if (this.isOpenMetrics && Math.min(numbers[at + MIN]!, buckets.bounds[0] ?? 0) < 0) return;
+    for (const total of TOTALS) {
+      page.repeat(start, nameEnd);
+      page.text(total.suffix);
+      page.repeat(labelsStart, labelsEnd);
+      page.text(hasLabels ? '} ' : ' ');
+      page.value(numbers[at + total.place]!);
+    }
+  }
+
+  private boundsOf(buckets: ClassicBuckets): string[] {
     let texts = this.boundTexts.get(buckets);
     if (!texts) {
       const spell = this.isOpenMetrics ? canonical : String;
-      texts = buckets.bounds.map((bound) => snippetOf(`${spell(bound)}"} `));
+      texts = buckets.bounds.map((bound) => `${spell(bound)}"} `);
       this.boundTexts.set(buckets, texts);
     }
     return texts;
@@ -115,21 +149,6 @@ function openMetricsHead(family: Family, taken: ReadonlySet<string>): string {
   }
   const unitLine = unit === '' ? '' : `# UNIT ${name} ${unit}\n`;
   return `# TYPE ${name} ${type}\n${unitLine}# HELP ${name} ${help}\n`;
-}
-
-function labelsText(labels: Labels, names: ReadonlyMap<string, string>): string {
-  let text = '';
-  for (const name of Object.keys(labels)) {
-    const value = labels[name]!;
-    if (value === '') continue;
-    const escaped = /[\\\n"\ud800-\udfff]/.test(value) ? escape(value, /[\\\n"]/g) : value;
-    text += `${text === '' ? '' : ','}${names.get(name)!}="${escaped}"`;
-  }
-  return text;
-}
-
-function braced(pairs: string): string {
-  return pairs === '' ? '' : `{${pairs}}`;
 }
 
 function escape(text: string, special: RegExp): string {
