@@ -3,7 +3,7 @@ import type { ListName } from '../shared/frames';
 
 // What the dashboard knows of the names that the other statman packages record under.
 
-export const REQUESTS = 'http.server.request.duration';
+const REQUESTS = 'http.server.request.duration';
 export const BREAKDOWN = 'http.server.request.breakdown';
 export const METHOD = 'http.request.method';
 export const ROUTE = 'http.route';
