@@ -1,15 +1,38 @@
+import { hostProcess } from './host';
 import { thread } from './table/memory';
 
 // All of statman's time comes from here, so that a test can put a manual clock in its place.
 
 // The global is a getter, too slow to pass through on every timed call.
-const systemClock = globalThis.performance;
-const timeOrigin = systemClock.timeOrigin;
+const { performance } = globalThis;
+
+/** In Node 20 and 22 `performance.now` is `hrtime` with a check and a division, a fifth of its cost. */
+const hrtime = /^v2[0-2]\./.test(hostProcess?.version ?? '') ? hostProcess?.hrtime : undefined;
+
+const systemNow = hrtime
+  ? (): number => {
+      const time = hrtime();
+      return time[0] * 1e3 + time[1] * 1e-6;
+    }
+  : (): number => performance.now();
+
+/** `hrtime` has one origin for all threads. */
+const timeOrigin = hrtime ? 0 : performance.timeOrigin;
 
 /** Monotonic milliseconds, for durations within one thread. */
 export function now(): number {
   const { clock } = thread;
-  return clock === undefined ? systemClock.now() : clock.now();
+  return clock === undefined ? systemNow() : clock.now();
+}
+
+/**
+ * The seconds since a reading of `now`. A clock read waits for all earlier work, so nothing hides
+ * the time of a division; only a manual clock gets one, for its exact results.
+ */
+export function secondsSince(startedAt: number): number {
+  const { clock } = thread;
+  if (clock === undefined) return (systemNow() - startedAt) * 1e-3;
+  return (clock.now() - startedAt) / 1000;
 }
 
 /** Monotonic milliseconds that can be compared between threads. */

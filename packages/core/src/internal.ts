@@ -3,7 +3,7 @@ import './load';
 
 export { checkInteger, checkMilliseconds, checkOptions, checkText } from './checks';
 export { quote, quoteError } from './checks';
-export { every, now, processTime, setTimer, wallTime } from './clock';
+export { every, now, processTime, secondsSince, setTimer, wallTime } from './clock';
 export { isEnabled, tableMemory } from './configure';
 export { DROPPED_KEY, isRecordable, LIMITS, MAX_MAGNITUDE, OVERFLOW } from './limits';
 export { MAX_DELAY } from './limits';
@@ -15,7 +15,6 @@ export { mergeMoments, sumsAround } from './maths/moments';
 export { subtract } from './maths/subtract';
 export { binnedTable, emptyTable, isExact } from './maths/table';
 export { keyText, labelText, MERGE_RULES, METRIC_TYPES, seriesId } from './metric';
-export type { HistogramSeries } from './recording/histogram';
 export { counters, gauges, histograms } from './recording/registry';
 export { afterSettled, mayBePromise, whenSettled, type OnSettled } from './recording/settle';
 export { addExitHook } from './reporter/exit';

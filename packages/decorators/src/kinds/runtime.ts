@@ -1,5 +1,5 @@
 import { counter, histogram, type Counter, type Histogram } from '@statman/core';
-import { afterSettled, breakdowns, isEnabled, now } from '@statman/core/internal';
+import { afterSettled, breakdowns, isEnabled, now, secondsSince } from '@statman/core/internal';
 import type { Breakdown, OnSettled } from '@statman/core/internal';
 import { CALL_METHOD, compile } from '../compile';
 import { createDecorator } from '../define/decorator';
@@ -35,7 +35,7 @@ const TIMING = {
     if (typeof result === 'object' && isDeferred(result)) {
       if (follow(result, stopper(probe, startedAt), method)) return result;
     }
-    series.durations.record((now() - startedAt) / 1000);
+    series.durations.record(secondsSince(startedAt));
     return result;`,
   async: `${START}
     return afterSettled(${CALL_METHOD}, stopper(probe, startedAt));`,
@@ -73,7 +73,16 @@ function timing(method: Method, probe: Probe<Timing>): Method {
   );
   const flavour = flavourOf(method);
   if (labels.isComputed || isLazy || flavour === 'generator') return general;
-  const helpers = { afterSettled, breakdowns, follow, isDeferred, isEnabled, now, stopper };
+  const helpers = {
+    afterSettled,
+    breakdowns,
+    follow,
+    isDeferred,
+    isEnabled,
+    now,
+    secondsSince,
+    stopper,
+  };
   return compile(probe, TIMING[flavour], { method, probe, general, ...helpers }) ?? general;
 }
 
