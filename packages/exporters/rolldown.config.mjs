@@ -1,22 +1,12 @@
-// A file for each folder loads much faster than a file for each module.
-const EXPORTERS = ['prometheus', 'otlp', 'graphite', 'statsd', 'new-relic', 'stathat', 'munin'];
+import { bundle } from '../../rolldown.base.mjs';
 
-export default {
-  input: {
-    index: 'src/index.ts',
-    ...Object.fromEntries(EXPORTERS.map((name) => [`${name}/index`, `src/${name}/index.ts`])),
-  },
-  external: [/^@statman\//, /^protobufjs/],
-  platform: 'node',
-  logLevel: 'warn',
-  output: {
-    dir: 'dist',
-    format: 'cjs',
-    strict: true,
-    esModule: true,
-    sourcemap: true,
-    comments: false,
-    externalLiveBindings: false,
+const EXPORTERS = ['prometheus', 'otlp', 'graphite', 'statsd', 'new-relic', 'stathat', 'munin'];
+const entries = EXPORTERS.map((name) => [`${name}/index`, `src/${name}/index.ts`]);
+
+// A file for each folder loads much faster than a file for each module.
+export default bundle(
+  { index: 'src/index.ts', ...Object.fromEntries(entries) },
+  {
     chunkFileNames: '[name]/bundle.js',
     codeSplitting: {
       // A group takes along what it imports, unless an earlier one has it.
@@ -25,4 +15,4 @@ export default {
       }),
     },
   },
-};
+);
