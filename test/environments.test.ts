@@ -99,6 +99,12 @@ describe("in a user's test runner, each file has its own table and nothing stays
     });
   });
 
+  test('Jest with --detectLeaks, for a file that only imports and records', () => {
+    const config = JSON.stringify({ testMatch: ['**/*.leak.js'], transform: {} });
+    const args = [require.resolve('jest/bin/jest'), '--config', config, '--detectLeaks', '--json'];
+    expect(runNodeForJson(args, { cwd })).toMatchObject({ numPassedTests: 1, success: true });
+  });
+
   test.each(['forks', 'threads'])('Vitest with --pool=%s', (pool) => {
     const args = [
       join(ROOT, 'node_modules/vitest/vitest.mjs'),

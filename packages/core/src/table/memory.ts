@@ -77,7 +77,8 @@ function attach(): ThreadState {
       ? { buffer: parent.buffer, lineage: [self, ...parent.lineage] }
       : { buffer: createTable(problems), lineage: [self] };
   if (!(inheritance.buffer instanceof ArrayBuffer)) {
-    workerThreads?.setEnvironmentData(ENVIRONMENT_KEY, inheritance);
+    // A clone is of Node's own realm, so it does not keep a test runner's sandbox in memory.
+    workerThreads?.setEnvironmentData(ENVIRONMENT_KEY, structuredClone(inheritance));
   }
   const state: ThreadState = {
     buffer: inheritance.buffer,

@@ -28,17 +28,29 @@ interface Family {
 /** Every copy of this package on a thread shares one. */
 const FAMILY = Symbol.for('statman.runtime.family.v1');
 
+/**
+ * As in Jest. A subscription outlives the sandbox and would keep it in memory, for every test file
+ * that so much as imports this package. So there it waits until threads are asked for.
+ */
+const isSandboxed = !((subscribe as unknown) instanceof Function);
+let awaitsFirstUse = isSandboxed;
+
 export const family = ((globalThis as { [FAMILY]?: Family })[FAMILY] ??= watchThreads());
 
 function watchThreads(): Family {
-  // The channel is told from within `new Worker`, while the newest task is still that worker's.
+  if (!isSandboxed) watchConstruction();
+  // The event comes a tick later, and so also for a worker made just before this was loaded.
+  process.on('worker', (worker) => attempt(() => adopt(worker, undefined)));
+  const startedAt = isMainThread ? 0 : (ownSlot()?.startedAt ?? loopStart());
+  // Frozen, or Jest would empty it after a test file while a collection still runs.
+  return Object.freeze({ children: new Map<number, Child>(), startedAt });
+}
+
+/** The channel is told from within `new Worker`, while the newest task is still that worker's. */
+function watchConstruction(): void {
   subscribe('worker_threads', (message) => {
     attempt(() => adopt((message as { worker: Worker }).worker, listTasks().at(-1)));
   });
-  // The event comes a tick later, and so also for a worker made just before this was loaded.
-  process.on('worker', (worker) => attempt(() => adopt(worker, undefined)));
-  if (isMainThread) return { children: new Map(), startedAt: 0 };
-  return { children: new Map(), startedAt: ownSlot()?.startedAt ?? loopStart() };
 }
 
 function adopt(worker: Worker, newestTask: number | undefined): void {
@@ -74,6 +86,8 @@ function forget(id: number): void {
 
 /** The slots of the threads that are running, as far as can be told. */
 export function liveSlots(): Slot[] {
+  if (awaitsFirstUse) watchConstruction();
+  awaitsFirstUse = false;
   // A pool may have taken our `exit` listener off.
   forgetEndedChildren();
   for (const { id, parent, task } of Slot.all()) {
