@@ -1,5 +1,6 @@
 import * as core from '@statman/core';
-import * as starting from './start/start';
+import type { StartOptions } from './start/options';
+import { startOnce, type Statman } from './start/start';
 
 export * from '@statman/aggregator';
 export * from '@statman/core';
@@ -12,12 +13,15 @@ export * from '@statman/runtime';
 export type { StartDashboardOptions, StartOptions } from './start/options';
 export type { Statman } from './start/start';
 
-// `export *` puts a getter before each name, which code compiled to CommonJS would pass on every call.
-export import incr = core.incr;
-export import setGauge = core.setGauge;
-export import incrGauge = core.incrGauge;
-export import decrGauge = core.decrGauge;
-export import record = core.record;
-export import run = core.run;
-// Likewise, or the getter that replaced it would make the look-up of every name slower.
-export import start = starting.start;
+// Code compiled to CommonJS reads these names on every call. A re-export would put a getter before
+// them, and one by name, as of `start`, would also slow the look-up of all the others.
+export const { decrGauge, incr, incrGauge, record, run, setGauge } = core;
+
+/**
+ * Starts reporting: to an aggregator here or in a cluster's primary, and to whatever the options or
+ * the environment name. Call it in every process. Calling it again gives the same object. It never
+ * keeps the process alive. If it rejects, nothing is left running.
+ */
+export function start(options: StartOptions = {}): Promise<Statman> {
+  return startOnce(options);
+}

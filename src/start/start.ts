@@ -34,12 +34,7 @@ interface Shared {
 
 const SHARED = Symbol.for('statman.sdk.v1');
 
-/**
- * Starts reporting: to an aggregator here or in a cluster's primary, and to whatever the options or
- * the environment name. Call it in every process. Calling it again gives the same object. It never
- * keeps the process alive. If it rejects, nothing is left running.
- */
-export async function start(options: StartOptions = {}): Promise<Statman> {
+export async function startOnce(options: StartOptions): Promise<Statman> {
   const plan = planOf(options);
   const shared = ((globalThis as { [SHARED]?: Shared })[SHARED] ??= { queue: Promise.resolve() });
   return inTurn(shared, async () => {
