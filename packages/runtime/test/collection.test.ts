@@ -121,6 +121,26 @@ test('a script that collects ends by itself, with figures in its last report', (
   expect(runNodeForJson(['-e', code])).toContain('process.memory.usage');
 });
 
+test.each(['', 'process.exit()', 'collector.stop()'])(
+  'the last report has the CPU time of a short job that ends with "%s"',
+  (ending) => {
+    const code = `const { Reporter } = require('@statman/core');
+      new Reporter({ interval: 60_000 }).subscribe(({ metrics }) => {
+        const counted = metrics.find((m) => m.labels['cpu.mode'] === 'user').value;
+        console.log(JSON.stringify({ counted, least }));
+      });
+      const collector = require('@statman/runtime').collectRuntimeMetrics({ interval: 60_000 });
+      let least;
+      setImmediate(() => {
+        least = process.cpuUsage().user / 1e6 + 0.05;
+        while (process.cpuUsage().user / 1e6 <= least);
+        ${ending}
+      });`;
+    const { counted, least } = runNodeForJson(['-e', code]);
+    expect(counted).toBeGreaterThanOrEqual(least);
+  },
+);
+
 test('a long list is not made again at once, and a short one is', () => {
   const [short, long] = [10, 50_000].map((length) => jest.fn(() => Array(length).fill('Timeout')));
   const counts = [short, long].map((list) => sparingly(list, (items) => items.length));

@@ -1,4 +1,6 @@
+import { isEnabled } from '@statman/core/internal';
 import type { PollerSample } from '@statman/poller';
+import { attempt } from '../os/files';
 import { Slot } from '../threads/board';
 import { liveSlots } from '../threads/discovery';
 import { isKeptByOthers, LoopGauges } from './loop-gauges';
@@ -58,25 +60,53 @@ function createCollection(counted: Map<string, number>): Collection {
   let stops: (() => void)[] = [];
   let pace: number | undefined;
 
-  function sample(interval: number): PollerSample[] {
-    loopGauges.update(liveSlots(), interval);
+  function recordTotals(): void {
     processMetrics.record();
     threadMetrics.recordCounters();
+  }
+
+  function sample(interval: number): PollerSample[] {
+    loopGauges.update(liveSlots(), interval);
+    recordTotals();
     return threadMetrics.gauges();
+  }
+
+  /** Or a job shorter than the interval would report only what it took to start. */
+  function recordLastTotals(): void {
+    if (isEnabled()) attempt(recordTotals);
   }
 
   return {
     setInterval(interval) {
       if (interval === pace) return;
       for (const stop of stops) stop();
-      stops = [recordPauses(interval), poll(() => sample(interval), interval)];
+      stops = [
+        recordPauses(interval),
+        poll(() => sample(interval), interval),
+        beforeLastReport(recordLastTotals),
+      ];
       pace = interval;
     },
     stop() {
+      recordLastTotals();
       for (const stop of stops) stop();
       const slots = liveSlots();
       loopGauges.remove((id) => !isKeptByOthers(id, slots));
       if (!Slot.isAnyBeating()) removeProcessGauges();
     },
   };
+}
+
+/**
+ * Calls back as the thread ends, ahead of any reporter, and only once: a second call would cause a
+ * report that can no longer be sent. Gives a function that cancels.
+ */
+function beforeLastReport(callback: () => void): () => void {
+  const cancel = (): void => void process.off('beforeExit', onEnd).off('exit', onEnd);
+  function onEnd(): void {
+    cancel();
+    callback();
+  }
+  process.prependListener('beforeExit', onEnd).prependListener('exit', onEnd);
+  return cancel;
 }
