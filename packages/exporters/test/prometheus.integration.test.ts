@@ -4,6 +4,7 @@ import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { counter, gauge, histogram, snapshot, upDownCounter } from '@statman/core';
 import fc from 'fast-check';
+import { runNodeForJson } from '../../../test/support/run-node';
 import { prometheusHandler, toPrometheus, type PrometheusHandlerOptions } from '../src';
 import { ascending, awkwardMetrics, isolate, logNormal, SEEDED } from './support/metrics';
 import { PROTOBUF } from './support/prometheus';
@@ -74,6 +75,21 @@ const TEXT = 'a "b", c|d\\n\n} 日本 😀';
 test('promtool finds nothing to object to', () => {
   recordAService(logNormal(100));
   const result = spawnSync('promtool', ['check', 'metrics'], { input: toPrometheus(snapshot()) });
+  expect([result.status, `${result.stdout}${result.stderr}`]).toEqual([0, '']);
+});
+
+test("promtool finds nothing to object to in the runtime's metrics", () => {
+  const code = `require('@statman/runtime').collectRuntimeMetrics({ interval: 20 });
+    const { snapshot } = require('@statman/core');
+    const timer = setInterval(() => {
+      const page = require('@statman/exporters').toPrometheus(snapshot());
+      if (!page.includes('nodejs_eventloop_utilization')) return;
+      clearInterval(timer);
+      console.log(JSON.stringify(page));
+    }, 20);`;
+  const result = spawnSync('promtool', ['check', 'metrics'], {
+    input: runNodeForJson(['-e', code]),
+  });
   expect([result.status, `${result.stdout}${result.stderr}`]).toEqual([0, '']);
 });
 

@@ -100,6 +100,7 @@ describe('names', () => {
     [gaugeOf('flow', 1, {}, { unit: 'By/s' }), 'flow_bytes_per_second'],
     [gaugeOf('load', 1, {}, { unit: '1' }), 'load_ratio'],
     [gaugeOf('5xx', 1), 'key_5xx'],
+    [gaugeOf('process.unix.file_descriptor.count', 1), 'process_unix_file_descriptors'],
   ])('%j is %s', (metric, name) => expect(namesIn(toPrometheus([metric]))).toEqual([name]));
 
   test('of keys that collide, the exact spelling keeps its name, in any order', () => {

@@ -33,6 +33,11 @@ const UNIT_WORDS = new Map(
   }),
 );
 
+/** The runtime's keys that would end in `_count`, which promtool allows only a histogram. */
+const OWN_NAMES = new Map([
+  ['process.unix.file_descriptor.count', 'process_unix_file_descriptors'],
+]);
+
 export type FamilyType = 'counter' | 'gauge' | 'histogram';
 
 /** A Prometheus counter may not go down. */
@@ -75,7 +80,7 @@ export function unitWord(unit: string | undefined, type: FamilyType): string {
 /** A family's name, without a counter's `_total`. Suffixes that the key has are not repeated. */
 export function familyName(key: string, type: FamilyType, unit: string, mark: string): string {
   const suffix = unit === '' ? '' : `_${unit}`;
-  let stem = validName(key);
+  let stem = OWN_NAMES.get(key) ?? validName(key);
   if (type === 'counter') stem = stem.replace(/_total$/, '');
   if (suffix !== '' && stem.endsWith(suffix)) stem = stem.slice(0, -suffix.length);
   return stem + mark + suffix;
