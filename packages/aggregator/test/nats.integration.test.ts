@@ -110,13 +110,14 @@ test('an aggregator that is killed and restarted has the whole window again', as
   expect(await second.ask('hits')).toBe(hits);
 });
 
-test('totals are exact after the server restarts in mid-stream', async () => {
+const signals = ['SIGTERM', 'SIGKILL'] as const;
+test.each(signals)('totals are exact after a %s and a restart of the server', async (signal) => {
   const nats = await startNats(later);
   const reader = consume({ servers: nats.servers });
   const finish = await startFleet(nats.servers);
   for (let restarts = 0; restarts < 2; restarts++) {
     await moreHits(reader);
-    await nats.stop('SIGTERM');
+    await nats.stop(signal);
     await nats.start();
   }
   await moreHits(reader);
