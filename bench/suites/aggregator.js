@@ -1,5 +1,5 @@
 // Simulated nodes report each second, in the wire format, under the manual clock. Only the time
-// inside `ingest` counts, housekeeping and the collections that fall there included.
+// inside `ingest` and the aggregator's timers counts, the collections that fall there included.
 const { logNormalValues, median, settledMemory } = require('../lib/measure');
 
 const ROUTES = 50;
@@ -69,8 +69,8 @@ function simulate(nodes, options, valuesPerSecond = 20) {
       second++;
       for (let node = 0; node < nodes; node++) {
         const message = messageOf(node);
-        clock.advance(1000 / nodes);
         const start = performance.now();
+        clock.advance(1000 / nodes);
         aggregator.ingest(message);
         spent += performance.now() - start;
       }
@@ -151,25 +151,27 @@ async function local(series) {
   const values = logNormalValues(10_007);
   const aggregator = new Aggregator();
   const reporter = new Reporter({ interval: 3_600_000 });
-  const pauses = [];
+  let pauses = [];
   reporter.subscribe((report) => pauses.push(millisOf(() => aggregator.receive(report), 1)));
   for (let second = 0, i = 0; second < 90; second++) {
     for (let n = 0; n < 5 * series; n++) {
       latency.with({ route: n % series }).record(values[i++ % values.length]);
     }
-    clock.advance(1000);
+    if (second === 70) pauses = [];
+    // A ms at a time, so that each turn of the aggregator's timer is a pause of its own.
+    for (let ms = 0; ms < 1000; ms++) pauses.push(millisOf(() => clock.advance(1), 1));
     await reporter.flush();
   }
-  const settled = pauses.slice(-20);
   return {
-    'ms per report': settled.reduce((sum, pause) => sum + pause) / settled.length,
-    'longest, ms': Math.max(...settled),
+    'ms per report': pauses.reduce((sum, pause) => sum + pause) / 20,
+    'longest, ms': Math.max(...pauses),
   };
 }
 
 const cases = {
   'one process, 100 histograms': () => local(100),
   'one process, 2,000 histograms': () => local(2000),
+  'one process, 10,000 histograms': () => local(10_000),
   'report, 20 values a histogram': () => reportSize(20),
   'report, 200 values a histogram': () => reportSize(200),
   '100 nodes': () => speed(100),

@@ -85,14 +85,14 @@ async function measure(path, clients = 1) {
 /** The pauses that the aggregator makes anyway, as it widens its older slots. */
 async function housekeeping() {
   const aggregator = busyAggregator();
-  let longest = 0;
+  global.gc();
+  const delays = monitorEventLoopDelay({ resolution: 1 });
+  delays.enable();
   for (let waited = 0; waited < WATCH_MS; waited += 100) {
     await sleep(100);
-    const start = performance.now();
     aggregator.nodes();
-    longest = Math.max(longest, performance.now() - start);
   }
-  return longest;
+  return delays.max / 1e6;
 }
 
 function atOnce() {

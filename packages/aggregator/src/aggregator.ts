@@ -75,14 +75,14 @@ export class Aggregator implements Receiver {
       const message = decodeMessage(bytes, this.names);
       const { node, run, sequence } = message;
       if (!message.leaving) this.take(message, message.age + age, replayed);
-      else this.markLeft(node, run, sequence);
+      else this.store.markLeft(node, run, sequence);
       return { node, run };
     });
   }
 
   /** Says that a node, or one run of it, has ended. Its levels go at once; its totals stay. */
   leave(node: string, run?: string): void {
-    this.markLeft(node, run, Infinity);
+    this.store.markLeft(node, run, Infinity);
   }
 
   /** A row for each node and series, over the last `seconds`. */
@@ -169,13 +169,6 @@ export class Aggregator implements Receiver {
     const taken = this.store.take(message, age);
     if (taken?.chunk && !replayed) this.feed.add(taken.chunk);
     if (taken?.skipped) countSkipped(taken.skipped);
-  }
-
-  /** A run that has reported since `lastSequence` did not end there after all. */
-  private markLeft(node: string, id: string | undefined, lastSequence: number): void {
-    for (const run of this.store.runsOf(node)) {
-      if ((id ?? run.id) === run.id && run.sequence <= lastSequence) run.hasLeft = true;
-    }
   }
 
   private prepare(seconds: number, filter: T.WindowFilter, extras: readonly string[]) {

@@ -19,7 +19,7 @@ type Level = Report['levels'][number];
 export class Feed {
   private readonly run = randomId();
   private readonly subscriptions = new Map<Subscriber, Subscription>();
-  private readonly gained = new Pile();
+  private readonly gained: Pile;
   private readonly gone = new Set<Series>();
   private levels = new Map<string, Level>();
   /** A series with a higher id is new to subscribers, and is reported even if it is idle. */
@@ -33,7 +33,9 @@ export class Feed {
     private readonly store: Store,
     private readonly node: string,
     private readonly interval: number,
-  ) {}
+  ) {
+    this.gained = new Pile(store.folds);
+  }
 
   subscribe(subscriber: Subscriber): () => void {
     if (!this.subscriptions.has(subscriber)) {

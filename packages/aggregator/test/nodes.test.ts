@@ -194,6 +194,25 @@ describe('caps', () => {
     expect(totals().hits).toBe(70);
   });
 
+  test.each([
+    ['a node leaves', () => aggregator.leave('a'), 'c'],
+    ['a node shortens its interval', (a) => hurry(a), 'c'],
+    ['it is a restart', () => undefined, 'a'],
+  ])('after a refusal, there is room at once if %s', (_, change, name) => {
+    aggregator = new Aggregator({ maxNodes: 1 });
+    const a = new FakeNode('a');
+    serve(1, a);
+    expect(() => aggregator.receive(new FakeNode('b').report())).toThrow(/raise maxNodes/);
+    change(a);
+    aggregator.receive(new FakeNode(name).report());
+    expect(aggregator.nodes()).toMatchObject([{ node: name, series: 0 }]);
+  });
+
+  function hurry(node: FakeNode) {
+    aggregator.receive({ ...node.report(), interval: 10 });
+    clock.advance(1100);
+  }
+
   test.each(['maxSeries', 'maxNodeSeries'])('series past %s are skipped and counted', (cap) => {
     aggregator = new Aggregator({ [cap]: 2 });
     const node = new FakeNode('a');

@@ -22,6 +22,10 @@ export class Series {
     /** Never used again, so a chunk that outlives its series does no harm. */
     readonly id: number,
     readonly text: string,
+    /**
+     * Its `labels` are one frozen object for life, which no other series shares. Window rows and
+     * `where` filters get that very object: the dashboard tells series apart by its identity.
+     */
     public name: Name,
   ) {}
 
@@ -79,7 +83,7 @@ export class Catalog {
   describe(series: Series, name: Name, runOrder: number): void {
     if (runOrder < series.describedBy) return;
     series.describedBy = runOrder;
-    if (!isSameDescription(series.name, name)) series.name = ownName(name);
+    if (!isSameDescription(series.name, name)) series.name = nameOf(name, series.name.labels);
   }
 
   hold(series: Series): void {

@@ -17,30 +17,69 @@ export interface Change {
   readonly amount: Amount;
 }
 
-/** Only one chunk is written at a time. */
-const writer = new ByteWriter();
+/** A long chunk has a mark after every so many entries, from which a reader can start. */
+const MARK_EVERY = 256;
 
-function writeEntry(step: number, amount: Amount): void {
-  if (typeof amount === 'number') {
-    writer.varint(2 * step);
-    writer.number(amount);
-    return;
+/** Pairs of a series id and the place where its entry ends. */
+const marksOf = new WeakMap<Chunk, readonly number[]>();
+
+/** Takes entries in ascending order of id. */
+class ChunkWriter {
+  private readonly writer: ByteWriter;
+  private previous = 0;
+  private entries = 0;
+  private readonly marks: number[] = [];
+
+  constructor(capacity?: number) {
+    this.writer = new ByteWriter(capacity);
   }
-  writer.varint(2 * step + 1);
-  const start = writer.startSection();
-  writeTable(writer, amount);
-  writer.endSection(start);
+
+  write(id: number, amount: Amount): void {
+    const { writer } = this;
+    this.begin(id, typeof amount !== 'number');
+    if (typeof amount === 'number') {
+      writer.number(amount);
+      return;
+    }
+    const start = writer.startSection();
+    writeTable(writer, amount);
+    writer.endSection(start);
+  }
+
+  /** Writes the cursor's table as it is, and moves the cursor on. */
+  copyTable(cursor: Cursor): void {
+    this.begin(cursor.id, true);
+    this.writer.copy(cursor.bytes, cursor.at - 4, cursor.end);
+    cursor.skipTo(cursor.id + 1);
+  }
+
+  /** The writer is empty again. */
+  take(): Chunk {
+    const chunk = this.writer.take();
+    if (this.marks.length > 0) marksOf.set(chunk, this.marks.splice(0));
+    this.previous = this.entries = 0;
+    return chunk;
+  }
+
+  private begin(id: number, isTable: boolean): void {
+    if (++this.entries % MARK_EVERY === 0) this.marks.push(this.previous, this.writer.length);
+    this.writer.varint(2 * (id - this.previous) + (isTable ? 1 : 0));
+    this.previous = id;
+  }
 }
+
+/** Only one report is packed at a time. */
+const packer = new ChunkWriter();
 
 /** `undefined` if nothing was gained. Each id appears once in `changes`, which this sorts. */
 export function pack(changes: Change[]): Chunk | undefined {
-  let previous = 0;
+  let hasGained = false;
   for (const { id, amount } of changes.sort((a, b) => a.id - b.id)) {
     if (typeof amount === 'number' ? amount === 0 : isEmpty(amount)) continue;
-    writeEntry(id - previous, amount);
-    previous = id;
+    packer.write(id, amount);
+    hasGained = true;
   }
-  return writer.length === 0 ? undefined : writer.take();
+  return hasGained ? packer.take() : undefined;
 }
 
 /** A reader that stands at the amount of one entry. Past the last, `id` is infinite. */
@@ -48,7 +87,7 @@ class Cursor extends ByteReader {
   id = 0;
   isTable = false;
   /** Where the table ends. */
-  private end = 0;
+  end = 0;
 
   constructor(chunk: Chunk) {
     super(chunk);
@@ -68,6 +107,7 @@ class Cursor extends ByteReader {
   }
 
   skipTo(id: number): void {
+    if (id - this.id > MARK_EVERY) this.jumpTowards(id);
     while (this.id < id) {
       if (this.isTable) this.at = this.end;
       else this.number();
@@ -75,18 +115,20 @@ class Cursor extends ByteReader {
     }
   }
 
-  /** Writes this entry's table as it is. */
-  copyTable(step: number): void {
-    writer.varint(2 * step + 1);
-    writer.copy(this.bytes, this.at - 4, this.end);
-    this.at = this.end;
+  private jumpTowards(id: number): void {
+    const marks = marksOf.get(this.bytes) ?? [];
+    let i = marks.length - 2;
+    while (i >= 0 && marks[i]! >= id) i -= 2;
+    if (i < 0 || marks[i]! < this.id) return;
+    this.id = marks[i]!;
+    this.at = marks[i + 1]!;
     this.next();
   }
 }
 
 /** Reads many chunks as one. Ask for series in ascending order of id. */
 export class Scan {
-  private readonly cursors: Cursor[];
+  protected readonly cursors: Cursor[];
 
   constructor(chunks: readonly Chunk[]) {
     this.cursors = chunks.map((chunk) => new Cursor(chunk));
@@ -97,18 +139,44 @@ export class Scan {
     return found.length === 0 ? undefined : sum(found);
   }
 
-  /** One chunk that holds the sum of all, for the series that `isKept` accepts. */
-  fold(isKept?: (id: number) => boolean): Chunk {
-    let previous = 0;
+  protected cursorsAt(id: number): Cursor[] {
+    const found: Cursor[] = [];
+    for (const cursor of this.cursors) {
+      cursor.skipTo(id);
+      if (cursor.id === id) found.push(cursor);
+    }
+    return found;
+  }
+}
+
+/** What an entry costs to fold, beside the bytes of its table, as so many bytes. */
+const ENTRY_WORK = 8;
+
+/** Adds chunks up into one, a part at a time. Leaves out the series that `isKept` refuses. */
+export class Fold extends Scan {
+  readonly chunkCount: number;
+  private readonly writer: ChunkWriter;
+
+  constructor(
+    chunks: readonly Chunk[],
+    private readonly isKept?: (id: number) => boolean,
+  ) {
+    super(chunks);
+    this.chunkCount = chunks.length;
+    this.writer = new ChunkWriter(2 * chunks[0]!.length);
+  }
+
+  /** Reads about `bytes` more. Gives the sum once it has read all. */
+  advance(bytes: number): Chunk | undefined {
+    const { cursors, writer } = this;
     for (let id = this.lowestId(); id !== Infinity; id = this.lowestId()) {
-      if (isKept?.(id) === false) {
-        for (const cursor of this.cursors) cursor.skipTo(id + 1);
-        continue;
-      }
+      if (bytes <= 0) return undefined;
       const found = this.cursorsAt(id);
-      if (found.length === 1 && found[0]!.isTable) found[0]!.copyTable(id - previous);
-      else writeEntry(id - previous, sum(found));
-      previous = id;
+      bytes -= cursors.length;
+      for (const { isTable, at, end } of found) bytes -= ENTRY_WORK + (isTable ? end - at : 0);
+      if (this.isKept?.(id) === false) for (const cursor of found) cursor.skipTo(id + 1);
+      else if (found.length === 1 && found[0]!.isTable) writer.copyTable(found[0]!);
+      else writer.write(id, sum(found));
     }
     return writer.take();
   }
@@ -117,15 +185,6 @@ export class Scan {
     let lowest = Infinity;
     for (const { id } of this.cursors) if (id < lowest) lowest = id;
     return lowest;
-  }
-
-  private cursorsAt(id: number): Cursor[] {
-    const found: Cursor[] = [];
-    for (const cursor of this.cursors) {
-      cursor.skipTo(id);
-      if (cursor.id === id) found.push(cursor);
-    }
-    return found;
   }
 }
 

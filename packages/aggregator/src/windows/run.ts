@@ -4,7 +4,7 @@ import type { Catalog, Series } from './catalog';
 import { pack, type Change, type Chunk } from './chunk';
 import { makeLevels, NO_LEVELS, type Levels } from './levels';
 import { RunClock } from './run-clock';
-import { FINEST_WIDTH, floorTo, Timeline } from './timeline';
+import { FINEST_WIDTH, floorTo, type Timeline } from './timeline';
 
 /** A run is compacted this often, in ms. Runs take turns, to spread the work. */
 export const COMPACTION_INTERVAL = 5000;
@@ -20,7 +20,6 @@ let messages = 0;
 
 /** One life of one node: its series, its levels and its own history. */
 export class Run {
-  readonly timeline = new Timeline();
   readonly kept = new Set<Series>();
   /** The series that it removed, with when, oldest first. */
   readonly removed = new Map<Series, number>();
@@ -46,6 +45,7 @@ export class Run {
     /** Counts runs in the order that they were first heard. */
     readonly order: number,
     private readonly catalog: Catalog,
+    readonly timeline: Timeline,
   ) {}
 
   take(message: Header & Changes, observed: number): Taken {

@@ -1,6 +1,7 @@
 import { now, quote, wallTime } from '@statman/core/internal';
 import { RefusedReportError, type Changes, type Header } from '../wire/format';
 import { Catalog, type Series } from './catalog';
+import { FoldQueue } from './fold-queue';
 import { Ledger, runKey } from './ledger';
 import { Pile } from './pile';
 import { COMPACTION_INTERVAL, Run, type Taken } from './run';
@@ -24,12 +25,13 @@ const SPARE_TIME = 5000;
 /**
  * All that an aggregator holds. Each report is packed into one chunk, which goes to its run's
  * timeline, to the merged timeline and to the totals, so no read has to merge nodes. Housekeeping
- * is done on the way through: there is no timer.
+ * is done on the way through, but for long folds, which `folds` does a little at a time.
  */
 export class Store {
   readonly catalog: Catalog;
-  readonly merged = new Timeline();
-  readonly totals = new Pile((id) => this.catalog.byId.has(id));
+  readonly folds = new FoldQueue();
+  readonly merged = new Timeline(this.folds);
+  readonly totals = new Pile(this.folds, (id) => this.catalog.byId.has(id));
   /** When the merged timeline was compacted. No run's slots are wider than its. */
   sweptAt = -Infinity;
   private horizon = -Infinity;
@@ -39,6 +41,8 @@ export class Store {
   private readonly ledger: Ledger;
   private readonly epoch = wallTime() - now();
   private runCount = 0;
+  /** Every run is live until then at least, so a node past the cap is refused without a search. */
+  private allLiveUntil = -Infinity;
 
   constructor(
     private readonly limits: StoreLimits,
@@ -76,7 +80,7 @@ export class Store {
   }
 
   isLive(run: Run, time: number): boolean {
-    return !run.hasLeft && !run.isReplaced && time - run.lastHeard <= this.staleAfter(run);
+    return time <= this.liveUntil(run);
   }
 
   /** `undefined` for a message that was counted before. */
@@ -89,16 +93,31 @@ export class Store {
     if (evicted) this.forget(evicted, time);
     const run = known ?? this.addRun(key, message, time - age);
     const taken = run.take(message, time - age);
+    this.allLiveUntil = Math.min(this.allLiveUntil, this.liveUntil(run));
     this.merged.slotAt(taken.at).note(taken.at, 0, taken.chunk);
     if (taken.chunk) this.totals.add(taken.chunk);
     if (run.isCompactionDue(this.sweptAt)) run.compact(this.sweptAt, this.horizon);
     return taken;
   }
 
+  /** A run that has reported since `lastSequence` did not end there after all. */
+  markLeft(node: string, id: string | undefined, lastSequence: number): void {
+    for (const run of this.runsOf(node)) {
+      if ((id ?? run.id) !== run.id || run.sequence > lastSequence) continue;
+      run.hasLeft = true;
+      this.allLiveUntil = -Infinity;
+    }
+  }
+
+  private liveUntil(run: Run): number {
+    return run.hasLeft || run.isReplaced ? -Infinity : run.lastHeard + this.staleAfter(run);
+  }
+
   private addRun(key: string, { node, run: id }: Header, at: number): Run {
-    const run = new Run(node, id, ++this.runCount, this.catalog);
+    const run = new Run(node, id, ++this.runCount, this.catalog, new Timeline(this.folds));
     const earlier = this.runsOf(node);
     for (const other of earlier) other.replace(at);
+    this.allLiveUntil = -Infinity;
     this.runsByKey.set(key, run);
     this.runsByNode.set(node, [...earlier, run]);
     this.sortedNodes = undefined;
@@ -109,8 +128,11 @@ export class Store {
   private runToEvict(newNode: string, time: number): Run | undefined {
     const { maxNodes } = this.limits;
     if (this.runsByKey.size < maxNodes) return undefined;
+    const areAllLive = time <= this.allLiveUntil;
+    if (!areAllLive) this.allLiveUntil = Infinity;
     let oldest: Run | undefined;
-    for (const run of this.runsByKey.values()) {
+    for (const run of areAllLive ? this.runsOf(newNode) : this.runsByKey.values()) {
+      this.allLiveUntil = Math.min(this.allLiveUntil, this.liveUntil(run));
       const isSpare = run.node === newNode || !this.isLive(run, time);
       if (isSpare && run.lastHeard < (oldest?.lastHeard ?? Infinity)) oldest = run;
     }
@@ -136,6 +158,7 @@ export class Store {
     this.horizon = floorTo(oldest, widthAt(oldest, time));
     this.merged.compact(time, this.horizon);
     this.catalog.expire(time);
+    this.folds.finishOverdue();
     let size = 0;
     for (const run of this.runsByKey.values()) {
       // A run that reports compacts itself as it does, which keeps this pause short.

@@ -1,4 +1,5 @@
 import type { Chunk } from './chunk';
+import type { FoldQueue } from './fold-queue';
 import type { Levels } from './levels';
 import { Pile } from './pile';
 
@@ -44,8 +45,9 @@ export class Slot extends Pile {
   constructor(
     public start: number,
     public width: number,
+    queue: FoldQueue,
   ) {
-    super();
+    super(queue);
   }
 
   get size(): number {
@@ -66,6 +68,7 @@ export class Slot extends Pile {
     this.levels = later.levels ?? this.levels;
     if (this.isShed || later.isShed) this.shed();
     else for (const chunk of later.chunks) this.add(chunk);
+    later.clear();
   }
 
   shed(): void {
@@ -79,11 +82,13 @@ export class Slot extends Pile {
 export class Timeline {
   slots: Slot[] = [];
 
+  constructor(private readonly queue: FoldQueue) {}
+
   slotAt(time: number): Slot {
     const next = this.indexFrom(floorTo(time, FINEST_WIDTH) + FINEST_WIDTH);
     const before = next > 0 ? this.slots[next - 1] : undefined;
     if (before && time < before.start + before.width) return before;
-    const slot = new Slot(floorTo(time, FINEST_WIDTH), FINEST_WIDTH);
+    const slot = new Slot(floorTo(time, FINEST_WIDTH), FINEST_WIDTH, this.queue);
     this.slots.splice(next, 0, slot);
     return slot;
   }
@@ -111,7 +116,7 @@ export class Timeline {
       if (previous?.start === slot.start) previous.absorb(slot);
       else kept.push((previous = slot));
     }
-    for (const slot of kept) if (slot.start + slot.width <= now) slot.fold();
+    for (const slot of kept) if (slot.start + slot.width <= now) slot.foldSoon();
     this.slots = kept;
   }
 

@@ -9,8 +9,6 @@ import type { Store } from './store';
 
 /** Counters and histograms since the store began, and then the levels of live nodes. */
 export function readTotals(store: Store, now: number, wanted?: ReadonlySet<Series>): Metric[] {
-  // Folding first fixes the order of addition, so that rounding cannot take a total down.
-  store.totals.fold();
   const scan = new Scan(store.totals.chunks);
   const totals: Metric[] = [];
   for (const { id, name, isGone } of wanted ?? store.catalog.byId.values()) {

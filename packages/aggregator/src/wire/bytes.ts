@@ -8,8 +8,14 @@ const DOUBLE_TAG = 1;
 
 export class ByteWriter {
   length = 0;
-  private buffer = Buffer.allocUnsafeSlow(1024);
-  private view = new DataView(this.buffer.buffer);
+  private buffer: Buffer;
+  private view: DataView;
+
+  /** It grows past `capacity` as it needs to. */
+  constructor(capacity = 1024) {
+    this.buffer = Buffer.allocUnsafeSlow(capacity);
+    this.view = new DataView(this.buffer.buffer);
+  }
 
   byte(value: number): void {
     if (this.length === this.buffer.length) this.reserve(1);
