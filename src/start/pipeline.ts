@@ -2,6 +2,7 @@ import { Aggregator, httpSender, natsSender, type ReportSender } from '@statman/
 import { Reporter, type Metric } from '@statman/core';
 import { scanMetrics } from '@statman/core/internal';
 import { serveDashboard } from '@statman/dashboard';
+import { pacedTotals } from '@statman/dashboard/internal';
 import type { Plan } from './options';
 
 type Exporter = Plan['exporters'][number];
@@ -32,8 +33,8 @@ export class Pipeline {
   }
 
   /** What a scrape gets. The table is fresher and cheaper, and needs no label for the node. */
-  totals(): Iterable<Metric> {
-    return this.isShared ? this.aggregator.totals() : tableTotals();
+  totals(): Iterable<Metric> | Promise<Metric[]> {
+    return this.isShared ? pacedTotals(this.aggregator) : tableTotals();
   }
 
   /** Call before the first report of another process can arrive. */
@@ -67,12 +68,11 @@ export class Pipeline {
   /** Gives the dashboard's URL. */
   async serve({ dashboard, prometheus }: Pick<Plan, 'dashboard' | 'prometheus'>): Promise<string> {
     if (dashboard?.pushToken !== undefined) this.share();
-    const source = (): Iterable<Metric> => this.totals();
     const server = await serveDashboard({
       ...dashboard,
       aggregator: this.aggregator,
       prometheus,
-      source,
+      source: () => this.totals(),
     });
     this.stopFirst(() => server.stop());
     return server.url;
@@ -86,6 +86,7 @@ export class Pipeline {
   async stop(): Promise<void> {
     await settle(this.beforeLastReport);
     await this.reporter.stop();
+    // This node does not `leave` first: that would take its final gauges out of the last export.
     await this.ownAggregator.stop();
     await settle([...this.senders, ...this.exporters].map((one) => () => one.stop?.()));
   }

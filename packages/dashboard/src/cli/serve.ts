@@ -2,7 +2,7 @@ import { Aggregator, natsConsumer, type NatsConsumer } from '@statman/aggregator
 import { snapshot, type Metric } from '@statman/core';
 import { quote } from '@statman/core/internal';
 import { DEFAULT_HOST, DEFAULT_PORT, type ServeDashboardOptions } from '../options';
-import { Reader } from '../reading/reader';
+import { pacedTotals } from '../reading/reader';
 import { isLoopback } from '../server/access';
 import { listen } from '../server/serve';
 import { UsageError, type Command, type Settings } from './command';
@@ -136,7 +136,7 @@ function serverOptions(
       .flatMap((names) => names.split(','))
       .filter(Boolean),
     maxStreams: settings.integer('max-streams', 1, 10_000),
-    source: async () => [...(await new Reader(aggregator).totals()), ...ownMetrics()],
+    source: async () => [...(await pacedTotals(aggregator)), ...ownMetrics()],
   };
 }
 

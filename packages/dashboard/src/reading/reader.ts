@@ -101,3 +101,8 @@ export class Reader extends Pacer {
     }
   }
 }
+
+/** What `aggregator.totals()` gives, read with turns of the event loop between. */
+export function pacedTotals(aggregator: Aggregator): Promise<Metric[]> {
+  return new Reader(aggregator).totals();
+}

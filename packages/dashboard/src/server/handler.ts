@@ -7,7 +7,7 @@ import { readParameters, ROW_PARAMETERS, rowQuery } from '../api/parameters';
 import { rowsJson, summaryRow } from '../api/rows';
 import { streamFeed } from '../api/stream';
 import { checkBasePath, checkDashboardOptions, type DashboardHandlerOptions } from '../options';
-import { Reader } from '../reading/reader';
+import { pacedTotals, Reader } from '../reading/reader';
 import { readGuard } from './access';
 import { sendPage } from './page';
 import { Refusal } from './refusal';
@@ -85,7 +85,7 @@ export function createHandler(
 }
 
 function readRoutes(options: DashboardHandlerOptions, streams: Streams): Map<string, Route> {
-  const { aggregator, source = () => new Reader(aggregator).totals(), prometheus = {} } = options;
+  const { aggregator, source = () => pacedTotals(aggregator), prometheus = {} } = options;
   checkOptions('prometheus', prometheus, ['buckets', 'labels']);
   const scrape = prometheusHandler({ ...prometheus, source });
   const limit = new ReadLimit();
