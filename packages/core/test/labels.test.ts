@@ -1,5 +1,6 @@
 import fc from 'fast-check';
 import { configure, counter, gauge, histogram, incr, record, remove, snapshot } from '../src';
+import { upDownCounter } from '../src';
 import { tableMemory } from '../src/internal';
 import { counterValue, gaugeValue, histogramSummary, reset, useManualClock } from '../src/testing';
 import { isolate, SEEDED, seriesOf } from './support';
@@ -110,6 +111,15 @@ describe('limits', () => {
     ]);
   });
 
+  test('an up-down counter past the limit never lowers the shared overflow counter', () => {
+    configure({ maxMetrics: 1 });
+    incr('first');
+    const open = upDownCounter('open');
+    open.inc(10);
+    open.dec(4);
+    expect([counterValue('statman.overflow'), counterValue('statman.dropped')]).toEqual([10, 1]);
+  });
+
   test('a key that is too long', () => {
     incr('k'.repeat(255));
     incr('k'.repeat(256), 2);
@@ -150,6 +160,7 @@ describe('removal', () => {
     expect(seriesOf('lag').map(({ labels }) => labels.tenant)).toEqual(['c', 'c']);
     remove('lag');
     expect(snapshot()).toEqual([]);
+    expect(() => gauge('lag', { labels: ['other'] })).not.toThrow();
   });
 
   test('leaves a kept handle valid, and it never writes into the series that took its memory', () => {

@@ -170,6 +170,14 @@ test('one huge value does not blur the intervals after it', () => {
   expectWithin(sd, sampleSd(ONE_TO_HUNDRED), 1e-9);
 });
 
+test('values that cancel are not taken for rounding noise', () => {
+  const before = recorded([5000]);
+  for (const x of [1000, -300, -700]) histogram('h').record(x);
+  const { sum, sd } = summarize(subtract(read(), before))!;
+  expect(sum).toBe(0);
+  expectWithin(sd, sampleSd([1000, -300, -700]), 1e-9);
+});
+
 test('each magnitude keeps its relative accuracy', () => {
   const raw = [-1e100, -7.5, -1e-9, 0, 5e-324, 1e-200, 1e-9, 2.4, 2.7, 10.1, 50, 1e15, 1e100];
   frequencies(recorded(raw)).forEach(([x], i) => expectWithin(x, raw[i]!, 0.0055));

@@ -89,6 +89,15 @@ test('a series removed and made again within an interval is one row, and not rem
   expect([metrics.length, removed]).toEqual([3, []]);
 });
 
+test('a series can be removed and made again any number of times within an interval', () => {
+  const hits = counter('hits');
+  for (let i = 0; i < 2000; i++) {
+    hits.inc();
+    hits.remove();
+  }
+  expect([valuesOf(next().metrics), warnings]).toEqual([{ hits: 2000 }, []]);
+});
+
 test('an expired series gives its last change', () => {
   counter('c', { expireAfter: 10 }).inc(2);
   expect(next()).toMatchObject({ metrics: [{ value: 2 }], removed: [{ key: 'c' }] });

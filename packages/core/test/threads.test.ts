@@ -17,7 +17,7 @@ test('totals are exact under contention, and never go down during a read', () =>
 });
 
 test('a worker that is stuck, and then terminated, loses nothing', () => {
-  expect(scenario('stuckThenTerminated')).toEqual({ whileStuck: 42, afterwards: 42, series: 51 });
+  expect(scenario('stuckThenTerminated')).toEqual({ whileStuck: 42, afterwards: 42, series: 150 });
 });
 
 test.each([
@@ -54,4 +54,12 @@ test('removal, switching off, gauges and declarations hold across threads', () =
     level: 16,
     conflict: expect.stringContaining('already declared with unit "requests"'),
   });
+});
+
+test("a worker's first call by key follows labels that another thread declared", () => {
+  expect(scenario('declaredElsewhere')).toEqual([[{ route: '/' }, 3]]);
+});
+
+test('a removed series is reported once, while threads free their cells of it at different times', () => {
+  expect(scenario('removalWhileReporting')).toBe(12 * 2 * 3000);
 });

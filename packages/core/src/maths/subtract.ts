@@ -40,7 +40,9 @@ export function subtract(later: BinnedTable, earlier: BinnedTable): BinnedTable 
 
 /** After a huge value, running sums no longer register small ones; the buckets still do. */
 function withoutNoise(change: BinnedTable, total: BinnedTable): Moments {
-  const sumIsNoise = Math.abs(change.sum) < NOISE * Math.abs(total.sum);
+  // A sum can also be small because large values of both signs cancel.
+  const noise = NOISE * Math.abs(total.sum);
+  const sumIsNoise = Math.abs(change.sum) < noise && sumOfMagnitudes(change) < noise;
   const spreadIsNoise = squaredDeviations(change) < NOISE * total.pivotSum2;
   if (!sumIsNoise && !spreadIsNoise) return change;
   const estimate = momentsOf(frequencies(change));
@@ -48,6 +50,10 @@ function withoutNoise(change: BinnedTable, total: BinnedTable): Moments {
   // The mean is still good: keep it as the pivot, and take only the spread from the buckets.
   const pivot = change.sum / change.count;
   return { ...change, pivot, pivotSum: 0, pivotSum2: squaredDeviations(estimate) };
+}
+
+function sumOfMagnitudes(table: BinnedTable): number {
+  return frequencies(table).reduce((sum, [value, weight]) => sum + Math.abs(value) * weight, 0);
 }
 
 function withExtremes(

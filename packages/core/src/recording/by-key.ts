@@ -1,5 +1,6 @@
-import type { Key, LabelValues } from '../metric';
-import { counters, gauges, histograms } from './registry';
+import { quote } from '../checks';
+import { keyText, type Key, type LabelValues } from '../metric';
+import { counters, gauges, histograms, KEY_RULE } from './registry';
 
 /** Adds to a counter. A negative amount needs a counter declared by `upDownCounter`. */
 export function incr(key: Key, amount = 1, labels?: LabelValues): void {
@@ -27,4 +28,14 @@ export function record(key: Key, value: number, labels?: LabelValues): void {
 export function run<Result>(key: Key, fn: () => Result, labels?: LabelValues): Result {
   const series = histograms.series(key, labels);
   return series ? series.time(fn) : fn();
+}
+
+/**
+ * Removes, for all threads, the series of `key` that have the given label values; with none given,
+ * the whole metric. Handles stay valid: their next use starts a series afresh.
+ */
+export function remove(key: Key, labels?: LabelValues): void {
+  const text = keyText(key);
+  if (text === undefined) throw new TypeError(`statman: ${KEY_RULE}, not ${quote(key)}`);
+  for (const registry of [counters, gauges, histograms]) registry.remove(text, labels);
 }

@@ -34,7 +34,9 @@ export class CounterSeries extends Series implements UpDownCounter {
       return;
     }
     const target = this.target();
-    if (target) f64[target.totalAt]! += sign * amount;
+    if (!target) return;
+    if (sign * amount >= 0 || target.family === this.family) f64[target.totalAt]! += sign * amount;
+    else this.dropBadValue(sign * amount, 'no negative amounts while it is past a limit');
   }
 }
 

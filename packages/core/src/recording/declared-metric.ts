@@ -1,6 +1,6 @@
 import { openMetric, readDeclaration, revisionOf, writeDeclaration } from '../table/catalog';
 import type { Refusal } from '../table/catalog';
-import { isLive, type Entry } from '../table/directory';
+import { isLive, type Entry } from '../table/entries';
 import { tidyIfDue } from '../table/housekeeping';
 import { ownLane } from '../table/lanes';
 import { invalidateHandles } from '../table/memory';

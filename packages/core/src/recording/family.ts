@@ -4,7 +4,7 @@ import { DEFAULT_SCALE } from '../maths/bucket-index';
 import { joinSeriesId, metricId, type LabelValues, type MetricType } from '../metric';
 import { openSeries, type Refusal } from '../table/catalog';
 import { openCell } from '../table/cells';
-import { release, retain, type Entry } from '../table/directory';
+import { release, retain, type Entry } from '../table/entries';
 import { noteExpiringSeries } from '../table/housekeeping';
 import * as L from '../table/layout';
 import { i32, thread } from '../table/memory';
@@ -156,6 +156,9 @@ export class Family<Handle extends Series> extends DeclaredMetric {
   private find(labels: LabelValues): Handle {
     if (this.key === OVERFLOW) return this.plain;
     if (typeof labels !== 'object') return this.overflowBecause(`${quote(labels)} as its labels`);
+    // Another thread may have declared which labels count.
+    if (this.isLive()) this.refresh();
+    else if (i32[L.DISABLED] === 0) this.open();
     const given = Object.keys(labels);
     const names = this.declaration.labels ?? given;
     const pairs = labelPairs(labels, names);

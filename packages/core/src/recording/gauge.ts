@@ -1,5 +1,5 @@
 import { isRecordable } from '../limits';
-import { recordOf } from '../table/directory';
+import { recordOf } from '../table/entries';
 import * as L from '../table/layout';
 import { f64, i32 } from '../table/memory';
 import type { Gauge } from './handles';

@@ -9,6 +9,7 @@ import { Family, type FamilyKind } from './family';
 import { GaugeSeries } from './gauge';
 import { HistogramSeries } from './histogram';
 import { Pruner } from './pruner';
+import { removeMatching, removeWholeMetric } from './removal';
 import type { Series } from './series';
 
 /** This thread's families of one type, by key. */
@@ -34,6 +35,16 @@ export class Registry<Handle extends Series> implements FamilyKind<Handle> {
 
   overflowFamily(): Family<Handle> {
     return this.family(OVERFLOW)!;
+  }
+
+  /** Without labels, the declaration goes too. */
+  remove(key: string, labels: LabelValues | undefined): void {
+    if (labels === undefined) {
+      removeWholeMetric(this.type, key);
+      this.families.delete(key);
+    } else {
+      removeMatching(this.type, key, labels);
+    }
   }
 
   forget(): void {

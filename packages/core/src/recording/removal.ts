@@ -1,24 +1,16 @@
-import { quote } from '../checks';
-import { joinSeriesId, keyText, metricId, METRIC_TYPES, splitSeriesId } from '../metric';
-import type { Key, LabelPair, LabelValues, MetricType } from '../metric';
+import { joinSeriesId, metricId, splitSeriesId } from '../metric';
+import type { LabelPair, LabelValues, MetricType } from '../metric';
 import { liveSeries, metricOf, readDeclaration, seriesCountOf } from '../table/catalog';
 import { removeMetric, removeSeries } from '../table/catalog';
-import { findEntry, isLive, nameOf, type Entry } from '../table/directory';
+import { findEntry } from '../table/directory';
+import { isLive, nameOf, type Entry } from '../table/entries';
 import type { Declaration } from './declaration';
 import { labelPairs } from './labels';
 
-/**
- * Removes, for all threads, the series of `key` that have the given label values; with none given,
- * the whole metric. Handles stay valid: their next use starts a series afresh.
- */
-export function remove(key: Key, labels?: LabelValues): void {
-  const text = keyText(key);
-  if (text === undefined) throw new TypeError(`statman: remove takes a key, not ${quote(key)}`);
-  for (const type of METRIC_TYPES) {
-    removeMatching(type, text, labels ?? {});
-    const metric = labels === undefined ? findEntry(metricId(type, text)) : undefined;
-    if (metric && seriesCountOf(metric) === 0) removeMetric(metric);
-  }
+export function removeWholeMetric(type: MetricType, key: string): void {
+  removeMatching(type, key, {});
+  const metric = findEntry(metricId(type, key));
+  if (metric && seriesCountOf(metric) === 0) removeMetric(metric);
 }
 
 export function removeById(id: string): void {

@@ -2,7 +2,7 @@ import { quote } from '../checks';
 import { processTime } from '../clock';
 import type { LabelValues } from '../metric';
 import type { Refusal } from '../table/catalog';
-import { isLive, recordOf } from '../table/directory';
+import { isLive, recordOf } from '../table/entries';
 import * as L from '../table/layout';
 import { f64, i32 } from '../table/memory';
 import { drop } from '../warnings';

@@ -1,5 +1,5 @@
 import { checkMilliseconds, checkOptions, checkText, quoteError } from '../checks';
-import { every, setTimer, wallTime } from '../clock';
+import { every, wallTime } from '../clock';
 import { environmentVariable, hostProcess } from '../host';
 import { LIMITS } from '../limits';
 import { CREATED_AT_F64 } from '../table/layout';
@@ -10,6 +10,7 @@ import { addExitHook } from './exit';
 import type { Report, Subscriber } from './report';
 import { SlicedWork } from './sliced-work';
 import { Subscription } from './subscription';
+import { waitAtMost } from './wait';
 
 export interface ReporterOptions {
   /** The ms between reports; 1000 by default. */
@@ -140,20 +141,11 @@ export class Reporter {
     this.isDelivering = false;
   }
 
-  private awaitSubscribers(keepAlive: boolean): Promise<void> {
-    return new Promise((resolve) => {
-      const giveUp = (): void => {
-        warnOnce('STATMAN_TIMEOUT', '', () => {
-          return `a subscriber took over ${this.timeout} ms to flush (see the Reporter's timeout)`;
-        });
-        resolve();
-      };
-      const cancel = setTimer(giveUp, this.timeout, keepAlive);
-      const flushes = [...this.subscriptions.values()].map((subscription) => subscription.flush());
-      void Promise.all(flushes).then(() => {
-        cancel();
-        resolve();
-      });
+  private async awaitSubscribers(keepAlive: boolean): Promise<void> {
+    const flushes = [...this.subscriptions.values()].map((subscription) => subscription.flush());
+    if (await waitAtMost(this.timeout, flushes, keepAlive)) return;
+    warnOnce('STATMAN_TIMEOUT', '', () => {
+      return `a subscriber took over ${this.timeout} ms to flush (see the Reporter's timeout)`;
     });
   }
 }

@@ -1,6 +1,15 @@
 import { hasRoomForSeries } from './allocator';
-import { findEntry, insertEntry, isIntact, isLive, liveEntries, recordOf } from './directory';
-import { release, removeEntry, retain, type Entry } from './directory';
+import { findEntry, insertEntry } from './directory';
+import {
+  isIntact,
+  isLive,
+  liveEntries,
+  recordOf,
+  release,
+  removeEntry,
+  retain,
+  type Entry,
+} from './entries';
 import * as L from './layout';
 import { f64, i32, invalidateHandles } from './memory';
 import { freeText, newText, readText, writeText } from './text';
@@ -115,6 +124,11 @@ export function removeSeries(series: Entry): void {
     if (i32[record + L.RECORD_KIND] === SERIES) leaveMetric(metricOf(series));
   }
   release(series.slot);
+}
+
+/** The count of removals that a removed series' own made. */
+export function removedAt(series: Entry): number {
+  return i32[recordOf(series) + L.SERIES_REMOVED_AT]!;
 }
 
 function leaveMetric(metric: Entry): void {

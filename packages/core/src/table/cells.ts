@@ -1,6 +1,6 @@
 import { allocate, putFree, takeFree } from './allocator';
 import { metricOf } from './catalog';
-import { release, retain, type Entry } from './directory';
+import { release, retain, type Entry } from './entries';
 import * as L from './layout';
 import { f64, i32, thread } from './memory';
 import { freePages } from './pages';
@@ -10,8 +10,8 @@ import { freePages } from './pages';
  * 0 if the table is full or the series is gone.
  */
 export function openCell(lane: number, series: Entry, scale: number): number {
-  const inherited = thread.inherited.get(series.slot);
-  thread.inherited.delete(series.slot);
+  const inherited = thread.inherited.get(series.slot)?.pop();
+  if (thread.inherited.get(series.slot)?.length === 0) thread.inherited.delete(series.slot);
   if (inherited !== undefined && belongsTo(inherited, series)) return inherited;
 
   if (!retain(series)) return 0;

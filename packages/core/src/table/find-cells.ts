@@ -1,5 +1,5 @@
 import { seriesIn } from './cells';
-import { isIntact, type Entry } from './directory';
+import { isIntact, type Entry } from './entries';
 import { allLanes } from './lanes';
 import * as L from './layout';
 import { i32 } from './memory';

@@ -1,7 +1,7 @@
 import { processTime } from '../clock';
-import { hasExpired, removeSeries, wasDiscarded } from './catalog';
+import { hasExpired, removedAt, removeSeries, wasDiscarded } from './catalog';
 import { closeCell, seriesIn } from './cells';
-import { isLive, recordOf } from './directory';
+import { isLive } from './entries';
 import { allLanes, cellsOf, occupy, vacate } from './lanes';
 import * as L from './layout';
 import { i32, invalidateHandles, thread } from './memory';
@@ -61,7 +61,7 @@ function sweep(lane: number, seen: number): number {
   for (const cell of cells) {
     const series = seriesIn(cell);
     if (!series || isLive(series)) continue;
-    const isUnread = comesAfter(i32[recordOf(series) + L.SERIES_REMOVED_AT]!, seen);
+    const isUnread = comesAfter(removedAt(series), seen);
     if (!isUnread || wasDiscarded(series)) closeCell(lane, cell);
   }
   // A remover may have been stopped before it did this, and no handle may write a freed cell.

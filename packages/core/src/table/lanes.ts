@@ -30,7 +30,7 @@ export function ownLane(): number {
   if (thread.lane === 0) return 0;
   for (const cell of cellsOf(thread.lane)) {
     const slot = i32[cell + L.CELL_SLOT]!;
-    if (slot !== 0) thread.inherited.set(slot, cell);
+    if (slot !== 0) thread.inherited.set(slot, [...(thread.inherited.get(slot) ?? []), cell]);
   }
   return thread.lane;
 }

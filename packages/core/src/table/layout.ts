@@ -28,8 +28,10 @@ export const DROPPED = 20;
 export const CREATED_AT_F64 = 21;
 /** The address of the words that @statman/runtime shares between threads. */
 export const RUNTIME_AREA = 44;
-/** The addresses of the directory's levels. */
-export const LEVELS = 48;
+export const ENTRIES_MADE = 45;
+/** The addresses of the levels of entries, and of the directory's links to them. */
+export const ENTRY_LEVELS = 48;
+export const LINK_LEVELS = 56;
 export const PINS = 64;
 export const PIN_COUNT = 64;
 export const PIN_WORDS = 4;
@@ -57,13 +59,19 @@ export const LANE_ANCESTORS = 10;
 export const MAX_ANCESTORS = 6;
 export const LANE_WORDS = 16;
 
-// A slot of the directory. It holds one metric or series after another, told apart by generation.
+// A slot for entries. It holds one metric or series after another, told apart by generation.
 export const SLOT_STATE = 0;
-export const SLOT_HASH = 1;
-export const SLOT_RECORD = 2;
+export const SLOT_RECORD = 1;
 /** How many cells refer to the slot. It is reused only at 0. */
-export const SLOT_REFERENCES = 3;
+export const SLOT_REFERENCES = 2;
 export const SLOT_WORDS = 4;
+
+// A link of the directory, as large as a slot.
+/** Odd while the link is being written. */
+export const LINK_VERSION = 0;
+export const LINK_HASH = 1;
+export const LINK_SLOT = 2;
+export const LINK_STATE = 3;
 
 // A slot's record, which it keeps for good. It starts the same for a metric and a series.
 export const RECORD_NAME = 0;

@@ -17,7 +17,7 @@ export interface ThreadState {
   /** 0 until the thread first needs one. */
   lane: number;
   /** Cells that the lane's earlier owners left, by the slot of their series. */
-  readonly inherited: Map<number, number>;
+  readonly inherited: Map<number, number[]>;
   watchesWorkers: boolean;
   clock: ClockOverride | undefined;
   readonly warned: Set<string>;

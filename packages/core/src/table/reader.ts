@@ -3,14 +3,15 @@ import { DROPPED_KEY } from '../limits';
 import { toScale } from '../maths/merge';
 import { splitSeriesId, type Labels, type Metric, type MetricType } from '../metric';
 import type { Declaration } from '../recording/declaration';
-import { hasExpired, metricOf, readDeclaration, removeSeries } from './catalog';
+import { hasExpired, metricOf, readDeclaration, removedAt, removeSeries } from './catalog';
 import { revisionOf, wasDiscarded } from './catalog';
 import { belongsTo } from './cells';
-import { isLive, nameOf, recordOf, type Entry } from './directory';
+import { isLive, nameOf, recordOf, type Entry } from './entries';
 import { findCells } from './find-cells';
 import { reclaimCells } from './housekeeping';
 import * as L from './layout';
 import { i32, i64 } from './memory';
+import { comesAfter, removalCount } from './pins';
 import { fingerprintOf, readCounter, readGauge, readHistogram } from './values';
 
 export interface Reading {
@@ -51,10 +52,14 @@ export function* readTable(
   const { withRemoved, recall } = options;
   reclaimCells();
   const time = processTime();
+  const removals = removalCount();
   for (const { series, cells } of yield* findCells()) {
-    if (hasExpired(series, time)) removeSeries(series);
-    const removed = !isLive(series);
-    if (removed && (!withRemoved || wasDiscarded(series))) continue;
+    const expired = hasExpired(series, time);
+    if (expired) removeSeries(series);
+    const isGone = !isLive(series);
+    if (isGone && (!withRemoved || wasDiscarded(series))) continue;
+    // One removed during this read may have cells that it missed, so the next gives its last value.
+    const removed = isGone && (expired || !comesAfter(removedAt(series), removals));
     const identity = describe(series);
     if (!identity) continue;
     const fingerprint = recall && identity.type === 'histogram' ? fingerprintOf(cells) : undefined;
@@ -63,7 +68,7 @@ export function* readTable(
       yield earlier;
       continue;
     }
-    const metric = readMetric(identity, cells);
+    const metric = readRemainingCells(identity, cells);
     if (metric) yield { identity, metric, removed, fingerprint };
   }
   yield* readDropped();
@@ -102,6 +107,19 @@ function declarationOf(metric: Entry): Declaration | undefined {
   const declaration = JSON.parse(text) as Declaration;
   declarations.set(metric.slot, { revision, declaration });
   return declaration;
+}
+
+/**
+ * Threads free their cells of a removed series one by one. While any is left the series must be
+ * seen, or a reporter would forget it and later take the rest for a new one.
+ */
+function readRemainingCells(description: Description, found: number[]): Metric | undefined {
+  for (let cells = found; cells.length > 0;) {
+    const metric = readMetric(description, cells);
+    if (metric) return metric;
+    cells = cells.filter((cell) => belongsTo(cell, description));
+  }
+  return undefined;
 }
 
 /** `undefined` if a cell was freed during the read, which happens only to a removed series. */
