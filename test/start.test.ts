@@ -1,5 +1,6 @@
 import { join } from 'node:path';
-import { start } from '../src';
+import { configure, start } from '../src';
+import { useManualClock } from '../src/testing';
 import { runNodeForJson } from './support/run-node';
 
 const scenario = (...args: string[]) =>
@@ -30,6 +31,32 @@ test('after a failed start or a stop, the next start loses nothing and repeats n
   });
 });
 
+test('a failed start of a receiving dashboard leaves earlier values for the next', () => {
+  expect(scenario('retriedReceiver')).toBe('hits_total 6');
+});
+
+test('a later call warns of the options that it cannot apply', () => {
+  expect(scenario('ignoredOptions')).toEqual({
+    whenSame: [],
+    warned: ['runtime', 'dashboard', 'exporters'],
+  });
+});
+
+test('stop gives up on an exporter that never stops', async () => {
+  const clock = useManualClock();
+  const warnings: string[] = [];
+  configure({ onWarning: ({ code }) => warnings.push(code) });
+  const statman = await start({
+    runtime: false,
+    exporters: [{ receive() {}, stop: () => new Promise(() => {}) }],
+  });
+  const stopped = statman.stop();
+  await clock.advanceAsync(10_000);
+  await stopped;
+  clock.restore();
+  expect(warnings).toEqual(['STATMAN_TIMEOUT']);
+});
+
 test.each(['main', 'thread'])(
   'a cluster has the total of all workers (dashboard on: %s)',
   (where) => {
@@ -56,6 +83,7 @@ test.each([
   [{ dashboard: { host: '0.0.0.0' } }, 'set token'],
   [{ interval: 0 }, 'interval must be'],
   [{ runtime: 'yes' }, 'runtime must be true or false'],
+  [{ prometheus: true }, 'served by dashboard or statman.metrics'],
   [{ exporters: [{}] }, 'exporters must be an array'],
   [{ push: 'http://user:secret@127.0.0.1' }, /^statman: push must be false, or an object[^@]*$/],
 ])('%j is refused', async (options, message) => {

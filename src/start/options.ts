@@ -1,6 +1,7 @@
 import type { AggregatorOptions, HttpSenderOptions, NatsSenderOptions } from '@statman/aggregator';
 import type { Receiver } from '@statman/core';
-import { checkOptions, environmentVariable, quote } from '@statman/core/internal';
+import { checkMilliseconds, checkOptions, checkText } from '@statman/core/internal';
+import { environmentVariable, LIMITS, quote } from '@statman/core/internal';
 import type { ServeDashboardOptions } from '@statman/dashboard';
 import type { PrometheusOptions } from '@statman/exporters';
 
@@ -77,6 +78,14 @@ export function planOf(options: StartOptions): Plan {
   const isServed = given !== undefined && given !== false;
   if (isServed) checkOptions('dashboard', given, DASHBOARD_OPTIONS);
   const { thread = false, ...dashboard } = isServed ? given : {};
+  if (node !== undefined) checkText('node', node, LIMITS.nodeLength);
+  if (interval !== undefined) checkMilliseconds('interval', interval);
+  if (aggregator !== undefined)
+    checkObject('aggregator', aggregator, 'options such as { maxWindow: 600 }');
+  if (prometheus !== undefined) {
+    const wanted = 'options such as { labels }; /metrics is served by dashboard or statman.metrics';
+    checkObject('prometheus', prometheus, wanted);
+  }
   checkFlag('runtime', runtime);
   checkFlag('thread', thread);
   checkExporters(exporters);
@@ -104,7 +113,7 @@ function pushOf(given: StartOptions['push']): Plan['push'] {
   const url = environmentVariable('STATMAN_URL');
   const push = given ?? (url !== undefined && { url });
   if (push === false) return undefined;
-  checkObject('push', push, "{ url: 'https://metrics.example.com' }");
+  checkObject('push', push, "false, or an object such as { url: 'https://metrics.example.com' }");
   return { token: environmentVariable('STATMAN_PUSH_TOKEN'), ...push };
 }
 
@@ -112,15 +121,15 @@ function natsOf(given: StartOptions['nats']): Plan['nats'] {
   const servers = environmentVariable('STATMAN_NATS_URL');
   const nats = given ?? (servers !== undefined && { servers });
   if (nats === false) return undefined;
-  checkObject('nats', nats, "{ servers: 'nats://nats.example.com' }");
+  checkObject('nats', nats, "false, or an object such as { servers: 'nats://nats.example.com' }");
   const stream = environmentVariable('STATMAN_NATS_STREAM');
   return { stream, subject: environmentVariable('STATMAN_NATS_SUBJECT'), ...nats };
 }
 
 /** It does not show what was given, which may be a URL with a password. */
-function checkObject(name: string, value: unknown, example: string): void {
+function checkObject(name: string, value: unknown, wanted: string): void {
   if (typeof value === 'object') return;
-  throw new TypeError(`statman: ${name} must be false, or an object such as ${example}`);
+  throw new TypeError(`statman: ${name} must be ${wanted}`);
 }
 
 function checkFlag(name: string, value: unknown): void {

@@ -1,11 +1,14 @@
 import { Aggregator, httpSender, natsSender, type ReportSender } from '@statman/aggregator';
 import { Reporter, type Metric } from '@statman/core';
-import { scanMetrics } from '@statman/core/internal';
+import { scanMetrics, waitAtMost, warnOnce } from '@statman/core/internal';
 import { serveDashboard } from '@statman/dashboard';
 import { pacedTotals } from '@statman/dashboard/internal';
 import type { Plan } from './options';
 
 type Exporter = Plan['exporters'][number];
+
+/** In ms. Longer than our own parts take: the dashboard's thread flushes and then stops its senders. */
+const STOP_TIMEOUT = 10_000;
 
 /** A reporter and all that it feeds, on one thread. */
 export class Pipeline {
@@ -67,7 +70,6 @@ export class Pipeline {
 
   /** Gives the dashboard's URL. */
   async serve({ dashboard, prometheus }: Pick<Plan, 'dashboard' | 'prometheus'>): Promise<string> {
-    if (dashboard?.pushToken !== undefined) this.share();
     const server = await serveDashboard({
       ...dashboard,
       aggregator: this.aggregator,
@@ -75,6 +77,7 @@ export class Pipeline {
       source: () => this.totals(),
     });
     this.stopFirst(() => server.stop());
+    if (dashboard?.pushToken !== undefined) this.share();
     return server.url;
   }
 
@@ -106,5 +109,11 @@ function* tableTotals(): Iterable<Metric> {
 }
 
 async function settle(calls: readonly (() => unknown)[]): Promise<void> {
-  await Promise.allSettled(calls.map(async (call) => await call()));
+  const stops = calls.map(async (call) => await call());
+  if (await waitAtMost(STOP_TIMEOUT, stops)) return;
+  warnOnce(
+    'STATMAN_TIMEOUT',
+    'stop',
+    () => `an exporter or server took over ${STOP_TIMEOUT} ms to stop`,
+  );
 }

@@ -12,7 +12,23 @@ import { DashboardThread } from './dashboard-thread';
 import type { Plan } from './options';
 import { Pipeline } from './pipeline';
 
-const FIXED_AT_START = ['node', 'interval', 'aggregator', 'prometheus', 'push', 'nats'] as const;
+/** The options that a later call of `start` is checked for. */
+const COMPARED = [
+  'node',
+  'interval',
+  'runtime',
+  'aggregator',
+  'dashboard',
+  'prometheus',
+  'push',
+  'nats',
+] as const;
+
+function warnOfIgnored(option: string): void {
+  warnOnce('STATMAN_START', option, () => {
+    return `start was called again with a different "${option}", which is ignored; stop the first`;
+  });
+}
 
 /** Passes what cluster workers say on to the dashboard's thread, if there is one. */
 class ForwardingAggregator extends Aggregator {
@@ -35,14 +51,14 @@ class ForwardingAggregator extends Aggregator {
 export class Running {
   url: string | undefined;
   readonly metrics: PrometheusHandler;
-  private readonly plan: Plan;
+  private plan: Plan;
   private readonly collected: ForwardingAggregator;
   private readonly pipeline: Pipeline;
   /** One thread speaks for a table, which holds the metrics of all. */
   private readonly ownsTable = isMainThread || tableMemory().isOwn;
   private readonly isClusterWorker = hasClusterPrimary();
   private hasWorkers = false;
-  private hasExporters = false;
+  private exporters: Plan['exporters'] = [];
 
   /** Starts nothing that outlives a throw. */
   constructor(plan: Plan, after: Reporter | undefined) {
@@ -53,7 +69,10 @@ export class Running {
     this.metrics = prometheusHandler({ ...plan.prometheus, source });
     const { node, interval } = this.plan;
     this.collected = new ForwardingAggregator({ node, interval, ...plan.aggregator });
+    // Before the reporter, so that at each tick the readings come first and are reported fresh.
+    const collector = plan.runtime ? collectRuntimeMetrics({ interval }) : undefined;
     this.pipeline = new Pipeline(this.plan, this.collected, after);
+    this.pipeline.stopFirst(() => collector?.stop());
   }
 
   get reporter(): Reporter {
@@ -67,10 +86,6 @@ export class Running {
   /** After a throw, call `abandon`. */
   async begin(): Promise<void> {
     const { plan, pipeline } = this;
-    if (plan.runtime) {
-      const collector = collectRuntimeMetrics({ interval: plan.interval });
-      pipeline.stopFirst(() => collector.stop());
-    }
     if (!this.ownsTable) return;
     const sendsFromThread = plan.onThread && !this.isClusterWorker;
     if (!sendsFromThread) {
@@ -80,20 +95,23 @@ export class Running {
     if (this.isClusterWorker && !plan.push && !plan.nats) {
       pipeline.send(clusterSender({ beforeDisconnect: () => void this.flush() }));
     }
-    if (isMainThread && cluster.isPrimary) this.collectFromWorkers();
     await this.addOutlets(plan, sendsFromThread);
+    // Last, since it reports, and a start that fails must leave everything for the next.
+    if (isMainThread && cluster.isPrimary) this.collectFromWorkers();
   }
 
   /** Takes from a later call of `start` what the first did not have. */
   async extend(plan: Plan): Promise<void> {
-    const ignored = FIXED_AT_START.find((name) => {
-      return plan[name] !== undefined && !isDeepStrictEqual(plan[name], this.plan[name]);
-    });
-    if (ignored) {
-      warnOnce('STATMAN_START', ignored, () => {
-        return `start was called again with another ${ignored}, which is ignored; stop the first`;
-      });
+    for (const name of COMPARED) {
+      const [first, later] = [this.plan[name], plan[name]];
+      if (later === undefined || isDeepStrictEqual(first, later)) continue;
+      // These have defaults that a bare call repeats, or can still be added.
+      if (name === 'runtime' && later === true) continue;
+      if (name === 'dashboard' && this.url === undefined) continue;
+      warnOfIgnored(name);
     }
+    const isNew = (exporter: Plan['exporters'][number]) => !this.exporters.includes(exporter);
+    if (this.exporters.length > 0 && plan.exporters.some(isNew)) warnOfIgnored('exporters');
     if (this.ownsTable) await this.addOutlets(plan, false);
   }
 
@@ -112,8 +130,10 @@ export class Running {
   /** The exporters and the dashboard. A cluster has them once, in its primary. */
   private async addOutlets(plan: Plan, sendsFromThread: boolean): Promise<void> {
     if (this.isClusterWorker) return;
-    if (!this.hasExporters) for (const exporter of plan.exporters) this.pipeline.export(exporter);
-    this.hasExporters ||= plan.exporters.length > 0;
+    if (this.exporters.length === 0) {
+      this.exporters = plan.exporters;
+      for (const exporter of plan.exporters) this.pipeline.export(exporter);
+    }
     if (!plan.dashboard || this.url !== undefined) return;
     const served = { ...this.plan, dashboard: plan.dashboard };
     this.url = await (plan.onThread
@@ -121,6 +141,7 @@ export class Running {
           sendsFromThread ? served : { ...served, push: undefined, nats: undefined },
         )
       : this.pipeline.serve(served));
+    this.plan = served;
   }
 
   private async serveFromThread(plan: Plan): Promise<string> {
