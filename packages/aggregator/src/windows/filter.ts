@@ -15,9 +15,8 @@ export function select(
   const tests = testsOf(filter);
   if (tests.length === 0) return undefined;
   const selected = new Set<Series>();
-  for (const series of catalog.byId.values()) {
-    if (tests.every((test) => test(series.name))) selected.add(series);
-  }
+  const passes = tests.reduce((first, second) => (name) => first(name) && second(name));
+  for (const series of catalog.byId.values()) if (passes(series.name)) selected.add(series);
   return selected;
 }
 

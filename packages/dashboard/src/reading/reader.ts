@@ -16,7 +16,7 @@ export interface Scope {
 export type SeriesRef = Labels;
 
 /** One call to the aggregator reads at most so many series, and series × nodes × steps. */
-const BATCH_SERIES = 250;
+const BATCH_SERIES = 100;
 const BATCH_CELLS = 4000;
 
 /** Reads the aggregator, whose own calls do not pause, a few series at a time. */
