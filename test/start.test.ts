@@ -18,6 +18,10 @@ test('a script that reaches its end gives its exporters a last report', () => {
   expect(scenario('exitsWithLastReport')).toBe(4);
 });
 
+test('a script whose receiver is dead ends, and says that its reports were not delivered', () => {
+  expect(scenario('deadReceiver')).toBe('STATMAN_TRANSPORT');
+});
+
 test('called again, from another copy or on a worker thread, it counts nothing twice', () => {
   expect(scenario('twice')).toEqual({ same: true, served: true, urlOfThread: 'none', hits: 11 });
 });

@@ -121,7 +121,12 @@ export class Sender implements ReportSender {
     if (this.exitsSeen >= MAX_EXITS || (this.exitsSeen > 0 && this.outbox.length > 0)) return;
     this.exitsSeen++;
     this.sayFarewell();
-    void this.flush();
+    void this.flush().then(() => {
+      if (![...this.unsent].some(({ isFarewell }) => !isFarewell)) return;
+      warnOnce('STATMAN_TRANSPORT', this.transport, () => {
+        return `the process is ending with reports that the ${this.transport} transport could not deliver`;
+      });
+    });
   }
 
   private sayFarewell(): void {
