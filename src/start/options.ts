@@ -49,17 +49,17 @@ export interface Plan extends Pick<
   readonly nats: NatsSenderOptions | undefined;
 }
 
-const OPTIONS = [
+/** Every option but `exporters`, which cannot be compared by value. */
+export const PLAIN_OPTIONS = [
   'node',
   'interval',
   'runtime',
   'aggregator',
   'dashboard',
   'prometheus',
-  'exporters',
   'push',
   'nats',
-];
+] as const;
 const DASHBOARD_OPTIONS = [
   'port',
   'host',
@@ -72,7 +72,7 @@ const DASHBOARD_OPTIONS = [
 ];
 
 export function planOf(options: StartOptions): Plan {
-  checkOptions('start', options, OPTIONS);
+  checkOptions('start', options, [...PLAIN_OPTIONS, 'exporters']);
   const { node, interval, runtime = true, aggregator, prometheus, exporters = [] } = options;
   const given = options.dashboard === true ? {} : options.dashboard;
   const isServed = given !== undefined && given !== false;

@@ -9,20 +9,8 @@ import { defaultNodeName, tableMemory, warnOnce } from '@statman/core/internal';
 import { prometheusHandler, type PrometheusHandler } from '@statman/exporters';
 import { collectRuntimeMetrics } from '@statman/runtime';
 import { DashboardThread } from './dashboard-thread';
-import type { Plan } from './options';
+import { PLAIN_OPTIONS, type Plan } from './options';
 import { Pipeline } from './pipeline';
-
-/** The options that a later call of `start` is checked for. */
-const COMPARED = [
-  'node',
-  'interval',
-  'runtime',
-  'aggregator',
-  'dashboard',
-  'prometheus',
-  'push',
-  'nats',
-] as const;
 
 function warnOfIgnored(option: string): void {
   warnOnce('STATMAN_START', option, () => {
@@ -102,7 +90,7 @@ export class Running {
 
   /** Takes from a later call of `start` what the first did not have. */
   async extend(plan: Plan): Promise<void> {
-    for (const name of COMPARED) {
+    for (const name of PLAIN_OPTIONS) {
       const [first, later] = [this.plan[name], plan[name]];
       if (later === undefined || isDeepStrictEqual(first, later)) continue;
       // These have defaults that a bare call repeats, or can still be added.

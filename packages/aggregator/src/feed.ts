@@ -1,5 +1,5 @@
 import type { Metric, Report, SeriesName, Subscriber } from '@statman/core';
-import { every, freezeReport, randomId, seriesId, setTimer } from '@statman/core/internal';
+import { every, freezeReport, randomId, seriesId, waitAtMost } from '@statman/core/internal';
 import { Subscription, wallTime } from '@statman/core/internal';
 import type { Series } from './windows/catalog';
 import { Scan, type Chunk } from './windows/chunk';
@@ -59,17 +59,11 @@ export class Feed {
     if (this.stopTimer && !isLevel(series.name)) this.gone.add(series);
   }
 
-  flush(): Promise<void> {
-    if (!this.stopTimer) return Promise.resolve();
+  async flush(): Promise<void> {
+    if (!this.stopTimer) return;
     this.report();
     const flushes = [...this.subscriptions.values()].map((subscription) => subscription.flush());
-    return new Promise((resolve) => {
-      const cancel = setTimer(resolve, FLUSH_TIMEOUT, true);
-      void Promise.all(flushes).then(() => {
-        cancel();
-        resolve();
-      });
-    });
+    await waitAtMost(FLUSH_TIMEOUT, flushes);
   }
 
   /** Lets go of every subscriber. */

@@ -20,7 +20,7 @@ export { addExitHook } from './reporter/exit';
 export { backOff, Outbox, type Outcome } from './reporter/outbox';
 export { defaultNodeName, freezeReport, randomId } from './reporter/reporter';
 export { Subscription } from './reporter/subscription';
-export { waitAtMost } from './reporter/wait';
+export { nextTurn, waitAtMost } from './reporter/wait';
 export { scanMetrics } from './snapshot';
 export { runtimeArea } from './table/allocator';
 export { drop, warnOnce } from './warnings';

@@ -1,6 +1,6 @@
 import { quote } from '../checks';
 import { now, wallTime } from '../clock';
-import { hostProcess } from '../host';
+import { nextTurn } from '../reporter/wait';
 import { thread } from '../table/memory';
 
 export interface ManualClock {
@@ -61,17 +61,11 @@ export function useManualClock(): ManualClock {
     },
     async advanceAsync(milliseconds) {
       const end = timeAfter(milliseconds);
-      do await promisesSettled();
+      do await nextTurn();
       while (runNext(end));
     },
     restore() {
       if (thread.clock === override) thread.clock = undefined;
     },
   };
-}
-
-/** Waits for a turn of the event loop, by a means that test runners' fake timers leave alone. */
-function promisesSettled(): Promise<void> {
-  const timers = hostProcess?.getBuiltinModule?.('node:timers/promises');
-  return timers ? timers.setImmediate() : new Promise((resolve) => setTimeout(resolve));
 }

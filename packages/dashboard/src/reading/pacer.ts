@@ -1,15 +1,7 @@
-import { now } from '@statman/core/internal';
+import { nextTurn, now } from '@statman/core/internal';
 
 /** The ms after which the service gets the event loop back. */
 const SLICE = 2;
-
-let lastTurn = Promise.resolve();
-
-/** However many reads are under way, only one of them runs in each turn of the event loop. */
-function nextTurn(): Promise<void> {
-  const { setImmediate } = process.getBuiltinModule('node:timers/promises');
-  return (lastTurn = lastTurn.then(() => setImmediate()));
-}
 
 /** Splits long work into slices, and knows how long they took. */
 export class Pacer {

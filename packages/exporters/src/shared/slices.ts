@@ -1,5 +1,4 @@
-import { now } from '@statman/core/internal';
-import { builtin } from './lazy';
+import { nextTurn, now } from '@statman/core/internal';
 
 /** Work that may be paused wherever it yields. */
 export type Steps<Result = void> = Generator<undefined, Result, undefined>;
@@ -8,13 +7,6 @@ export type Steps<Result = void> = Generator<undefined, Result, undefined>;
 const SHORTEST_SLICE = 1;
 /** On a busy loop turns are far apart, so slices grow, up to this, for the work to end in time. */
 const LONGEST_SLICE = 4;
-
-let lastTurn = Promise.resolve();
-
-/** Waits for a turn of the event loop that no other exporter or scrape has been given. */
-function nextTurn(): Promise<void> {
-  return (lastTurn = lastTurn.then(() => builtin('node:timers/promises').setImmediate()));
-}
 
 /** Tells when a slice is used up. */
 export class Slice {
