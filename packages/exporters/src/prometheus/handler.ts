@@ -1,7 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Metric } from '@statman/core';
 import { checkOptions, quote, quoteError, warnOnce } from '@statman/core/internal';
-import { builtin } from '../shared/lazy';
+import { builtin, protobuf } from '../shared/lazy';
 import { runInSlices, Slice } from '../shared/slices';
 import type { Encoder, Grouper } from './families';
 import { checkMetrics, grouperFor, type PrometheusOptions } from './format';
@@ -42,6 +42,8 @@ export function prometheusHandler(options: PrometheusHandlerOptions = {}): Prome
     throw new TypeError(`statman: gzip must be true or false, not ${quote(gzip)}`);
   }
   const grouper = grouperFor(options);
+  // Loading takes over 10 ms, which belongs in set-up and not in the first scrape.
+  protobuf();
 
   async function answer(method: string, accept: string, encodings: string): Promise<Answer> {
     if (method !== 'GET' && method !== 'HEAD') {
