@@ -5,8 +5,10 @@ const { forEachPrometheusClient, openTelemetryMeter } = require('../lib/peers');
 const statman = () => require('@statman/core');
 const LABELS = ['route', 'status'];
 
-/** A service has many keys, and a look-up among one would flatter both sides. */
-const KEYS = Array.from({ length: 64 }, (_, i) => `service.operation${i}.calls`);
+/** A service has many keys. Passing through an object makes them the kind of string that literals are. */
+const KEYS = Object.keys(
+  Object.fromEntries(Array.from({ length: 64 }, (_, i) => [`service.operation${i}.calls`, i])),
+);
 
 function byKey(call) {
   let next = 0;
@@ -88,6 +90,8 @@ const cases = {
 
 module.exports = {
   title: 'Recording (ns per call)',
+  // A busy neighbour slows a whole process by half or more, and these cases are short.
+  rounds: 6,
   cases,
   targets: [
     {
