@@ -1,6 +1,6 @@
 import { Aggregator, httpSender, natsSender, type ReportSender } from '@statman/aggregator';
 import { Reporter, type Metric } from '@statman/core';
-import { scanMetrics, waitAtMost, warnOnce } from '@statman/core/internal';
+import { waitAtMost, warnOnce } from '@statman/core/internal';
 import { serveDashboard } from '@statman/dashboard';
 import { pacedTotals } from '@statman/dashboard/internal';
 import type { Plan } from './options';
@@ -35,9 +35,9 @@ export class Pipeline {
     return this.ownAggregator;
   }
 
-  /** What a scrape gets. The table is fresher and cheaper, and needs no label for the node. */
-  totals(): Iterable<Metric> | Promise<Metric[]> {
-    return this.isShared ? pacedTotals(this.aggregator) : tableTotals();
+  /** What a scrape gets; `null` for the table, which is fresher and cheaper, and needs no label for the node. */
+  totals(): Promise<Metric[]> | null {
+    return this.isShared ? pacedTotals(this.aggregator) : null;
   }
 
   /** Call before the first report of another process can arrive. */
@@ -102,10 +102,6 @@ export class Pipeline {
     }
     return this.stop();
   }
-}
-
-function* tableTotals(): Iterable<Metric> {
-  for (const metric of scanMetrics()) if (metric) yield metric;
 }
 
 async function settle(calls: readonly (() => unknown)[]): Promise<void> {

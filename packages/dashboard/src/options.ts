@@ -1,8 +1,7 @@
 import type { Aggregator } from '@statman/aggregator';
 import { checkToken } from '@statman/aggregator/internal';
-import type { Metric } from '@statman/core';
 import { checkInteger, checkOptions, checkText, quote } from '@statman/core/internal';
-import type { PrometheusOptions } from '@statman/exporters';
+import type { PrometheusHandlerOptions, PrometheusOptions } from '@statman/exporters';
 
 export interface DashboardOptions {
   /** What the page and the API read. */
@@ -16,7 +15,7 @@ export interface DashboardOptions {
   /** Host names that requests over loopback may carry, besides localhost: a local proxy's, say. */
   readonly allowedHosts?: readonly string[];
   /** The totals that `/metrics` serves; by default `aggregator.totals()`. */
-  readonly source?: () => Iterable<Metric> | Promise<Iterable<Metric>>;
+  readonly source?: PrometheusHandlerOptions['source'];
   /** The buckets and extra labels of `/metrics`. */
   readonly prometheus?: PrometheusOptions;
   /** The most clients of `/api/stream` at once, open pages included; 32 by default. */

@@ -10,8 +10,8 @@ import { ProtobufEncoder } from './protobuf';
 import { TextEncoder } from './text';
 
 export interface PrometheusHandlerOptions extends PrometheusOptions {
-  /** Gives the totals to serve, such as `() => aggregator.totals()`. By default this process's. */
-  readonly source?: () => Iterable<Metric> | Promise<Iterable<Metric>>;
+  /** Gives the totals to serve, such as `() => aggregator.totals()`. `null`, as by default, is this process's. */
+  readonly source?: () => Iterable<Metric> | Promise<Iterable<Metric>> | null;
   /** Whether to compress for a client that accepts it; true by default. */
   readonly gzip?: boolean;
 }
@@ -107,7 +107,8 @@ async function readPage(
 ): Promise<AsyncIterable<Uint8Array>> {
   const encoder: Encoder =
     format === 'protobuf' ? new ProtobufEncoder() : new TextEncoder(format === 'openMetrics');
-  const given = source && checkMetrics('source must give', await source());
+  const totals = source ? await source() : null;
+  const given = totals === null ? null : checkMetrics('source must give', totals);
   const slice = new Slice();
   await slice.next();
   const reading = given ? grouper.group(given, encoder) : grouper.groupTable(encoder);
