@@ -77,6 +77,11 @@ const cases = {
   'one site for 50, @Runtime': () => fiftyDispatched('Runtime'),
 
   'await, undecorated': () => awaiting(service(undefined, { body: 'async' })),
+  'await, undecorated, while a promise is watched'() {
+    // A timed promise that nobody awaits switches V8's promise hook on for the thread.
+    globalThis.unawaited = require('@statman/core').run('pending', () => new Promise(() => {}));
+    return awaiting(service(undefined, { body: 'async' }));
+  },
   'await, @Runtime on async': () => awaiting(service('Runtime', { body: 'async' })),
   'await, @Runtime on a returned promise': () => awaiting(service('Runtime', { body: 'promise' })),
   'await, prom-client timer'() {

@@ -24,9 +24,12 @@ function serve({ arrived }) {
   });
 }
 
-/** The same two workers are timed alone and together, in turns. */
-async function measure() {
-  const { snapshot } = require('@statman/core');
+/**
+ * The same two workers are timed alone and together, in turns. Unless the main thread loads statman
+ * they have a table each, and share only the machine: that shows what its two cores can give.
+ */
+async function measure(sharesTable) {
+  const snapshot = sharesTable ? require('@statman/core').snapshot : () => [];
   const arrived = new Int32Array(new SharedArrayBuffer(4));
   const workers = [0, 1].map(() => new Worker(__filename, { workerData: { arrived } }));
   const nanosPerPair = async (team) => {
@@ -42,18 +45,19 @@ async function measure() {
   }
   const expected = 3 * ROUNDS * CALLS + 2 * 2000 * 4096;
   for (const { value } of snapshot()) require('node:assert').equal(value.count ?? value, expected);
-  return { 'one thread': median(one), 'two threads': median(two) };
+  const paired = median(two.map((time, round) => time / one[round]));
+  return { 'one thread': median(one), 'two threads': median(two), 'two / one, paired': paired };
 }
 
 if (!isMainThread) serve(workerData);
 
 module.exports = {
   title: 'Threads on one counter and one histogram (ns per pair of calls, over all threads)',
-  cases: { statman: measure },
+  cases: { statman: () => measure(true), 'a table each': () => measure(false) },
   targets: [
     {
       name: 'throughput of two threads / one',
-      value: (ns) => ns['statman: one thread'] / ns['statman: two threads'],
+      value: (ns) => 1 / ns['statman: two / one, paired'],
       atLeast: 1.8,
     },
   ],
