@@ -101,7 +101,10 @@ test('answers HEAD without reading, and refuses other methods', async () => {
 });
 
 test('a source that fails costs that scrape a 500, and one warning', async () => {
-  const source = jest.fn().mockRejectedValueOnce(new Error('secret')).mockReturnValueOnce(null);
+  const source = jest
+    .fn()
+    .mockRejectedValueOnce(new Error('secret'))
+    .mockReturnValueOnce(undefined);
   const url = await serve({ source: source.mockResolvedValue([gaugeOf('g', 1)]) });
   for (let i = 0; i < 2; i++) {
     const response = await fetch(url);
@@ -110,6 +113,11 @@ test('a source that fails costs that scrape a 500, and one warning', async () =>
   }
   expect(await scrape(url)).toContain('g 1\n');
   expect(warnings).toEqual(['a scrape failed with "secret"']);
+});
+
+test('a source that gives null stands for this process', async () => {
+  setGauge('depth', 3);
+  expect(await scrape(await serve({ source: () => null }))).toContain('depth 3\n');
 });
 
 test.each(['gzip', 'identity'])('a scraper that hangs up does no harm (%s)', async (encoding) => {
