@@ -21,6 +21,8 @@ interface Entry {
 const RESERVATION = 3_600_000;
 /** Past this many entries, only names in use stay reserved. */
 const MAX_ENTRIES = 100_000;
+/** How many unmarked names stay reserved while out of use. Series that come and go leave many. */
+const MAX_IDLE = 2000;
 
 /**
  * Keeps names distinct and stable. Whoever has a name keeps it. Among newcomers that want the same
@@ -51,7 +53,7 @@ export class NameBook {
       }
       yield;
     }
-    yield* this.forgetBefore(this.entries.size > MAX_ENTRIES ? time : time - RESERVATION);
+    yield* this.forgetIdle(time, applicants.length - newcomers.length);
     for (const { index, claims } of newcomers) {
       const applicant = applicants[index]!;
       // A scrape that runs at the same time may have entered it meanwhile.
@@ -82,9 +84,12 @@ export class NameBook {
     return entry;
   }
 
-  private *forgetBefore(time: number): Steps {
-    for (const [id, { usedAt, claims }] of this.entries) {
-      if (usedAt < time) {
+  /** The entries in use have `time` as their `usedAt`. Of the others, the oldest go first. */
+  private *forgetIdle(time: number, inUse: number): Steps {
+    const expiredBefore = this.entries.size > MAX_ENTRIES ? time : time - RESERVATION;
+    for (const [id, { usedAt, claims, mark }] of this.entries) {
+      const isSpare = mark === '' && usedAt < time && this.entries.size - inUse > MAX_IDLE;
+      if (isSpare || usedAt < expiredBefore) {
         this.entries.delete(id);
         for (const claim of claims) this.taken.delete(claim);
       }
