@@ -11,7 +11,7 @@ const NAMES = ['otlp', 'new-relic', 'stathat', 'graphite', 'statsd', 'dogstatsd'
 async function startBackEnds() {
   const ports = { http: 0, graphite: 0, statsd: 0, dogstatsd: 0 };
   const heardSinceReturn = new Set();
-  const state = { hangs: false, lastOtlpTotal: 0 };
+  const state = { hangs: false, otlpTotals: new Map() };
 
   async function takePost(request, response) {
     if (state.hangs) return;
@@ -20,8 +20,9 @@ async function startBackEnds() {
     if (request.url === '/otlp') {
       const { metrics } = JSON.parse(body).resourceMetrics[0].scopeMetrics[0];
       const points = metrics.find(({ name }) => name === 'soak.ops')?.sum.dataPoints;
-      if (points)
-        state.lastOtlpTotal = points.reduce((sum, p) => sum + Number(p.asDouble ?? p.asInt), 0);
+      for (const { attributes, asDouble, asInt } of points ?? []) {
+        state.otlpTotals.set(JSON.stringify(attributes), Number(asDouble ?? asInt));
+      }
     }
     response.writeHead(request.url === '/new-relic' ? 202 : 200).end();
   }

@@ -38,7 +38,8 @@ async function main() {
   sdk.configure({ onWarning: ({ code }) => warnings.add(code) });
   const statman = await sdk.start({
     interval: 500,
-    aggregator: { maxWindow: 30 },
+    // Short, so that what killed workers leave behind is let go within the run.
+    aggregator: { maxWindow: 30, keepTotalsFor: 60_000 },
     dashboard: { port: 0 },
     exporters: everyExporter(),
   });

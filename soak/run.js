@@ -29,16 +29,17 @@ if (!(seconds >= 10 && seconds <= MAX_SECONDS && Number.isInteger(seed))) {
 
 async function scrapeUntil(end, url) {
   const scrapes = { count: 0, slowest: 0, dips: 0 };
-  for (let last = 0; performance.now() < end; await sleep(250)) {
+  const totals = new Map();
+  for (; performance.now() < end; await sleep(250)) {
     const startedAt = performance.now();
     const page = await (await fetch(`${url}/metrics`)).text();
     await (await fetch(`${url}/api/summary?window=5`)).json();
-    const counts = [...page.matchAll(/^soak_ops_total\S* (\S+)$/gm)];
-    const total = counts.reduce((sum, [, count]) => sum + Number(count), 0);
     scrapes.count++;
     scrapes.slowest = Math.max(scrapes.slowest, performance.now() - startedAt);
-    if (total < last) scrapes.dips++;
-    last = total;
+    for (const [, series, total] of page.matchAll(/^(soak_ops_total\S*) (\S+)$/gm)) {
+      if (Number(total) < totals.get(series)) scrapes.dips++;
+      totals.set(series, Number(total));
+    }
   }
   return scrapes;
 }

@@ -45,6 +45,7 @@ function judge(run) {
   const terminations = sum(statuses.map((status) => status.terminations));
   const slowestRead = Math.max(...statuses.map((status) => status.slowestRead));
   const total = sum(Object.values(reported).map((totals) => totals['soak.ops'] ?? 0));
+  const exported = sum([...backEnds.state.otlpTotals.values()]);
   const warnings = [...run.warnings, ...statuses.flatMap((status) => status.warnings)];
   const unexpected = warnings.filter((code) => !EXPECTED_WARNINGS.includes(code));
   const checks = [
@@ -67,10 +68,7 @@ function judge(run) {
       outages > 0 && backEnds.silent().length === 0,
       `every exporter resumed after ${outages} outages ${backEnds.silent().join(' ')}`,
     ],
-    [
-      backEnds.state.lastOtlpTotal === total,
-      `OTLP ended with ${number(backEnds.state.lastOtlpTotal)} of ${number(total)}`,
-    ],
+    [exported === total, `OTLP ended with ${number(exported)} of ${number(total)}`],
     [unexpected.length === 0, `no unexpected warnings ${unexpected.join(' ')}`],
   ];
   if (run.seconds < SECONDS_TO_JUDGE_MEMORY) return checks;

@@ -36,7 +36,13 @@ export class Aggregator implements Receiver {
   private readonly names = new NameReader();
 
   constructor(options: T.AggregatorOptions = {}) {
-    checkOptions('Aggregator', options, [...Object.keys(SIZES), 'staleAfter', 'interval', 'node']);
+    checkOptions('Aggregator', options, [
+      ...Object.keys(SIZES),
+      'staleAfter',
+      'keepTotalsFor',
+      'interval',
+      'node',
+    ]);
     const size = (name: keyof typeof SIZES): number =>
       checkInteger(name, options[name] ?? SIZES[name][0], 1, SIZES[name][1]);
     const { staleAfter, interval = 1000, node = defaultNodeName() } = options;
@@ -45,6 +51,7 @@ export class Aggregator implements Receiver {
       retention: 1000 * this.maxWindow,
       staleAfter:
         staleAfter === undefined ? undefined : checkMilliseconds('staleAfter', staleAfter),
+      keepTotalsFor: checkMilliseconds('keepTotalsFor', options.keepTotalsFor ?? 3_600_000),
       maxNodes: size('maxNodes'),
       maxSeries: size('maxSeries'),
       maxNodeSeries: size('maxNodeSeries'),

@@ -5,6 +5,8 @@ export interface AggregatorOptions {
   readonly maxWindow?: number;
   /** The ms of silence after which a node is stale. By default two of its intervals and a second. */
   readonly staleAfter?: number;
+  /** The ms for which a series' total outlives the last node that had it; an hour by default. */
+  readonly keepTotalsFor?: number;
   /** The most nodes kept, each restart counting as one; 10,000 by default. */
   readonly maxNodes?: number;
   /** The most distinct series kept; 100,000 by default. */

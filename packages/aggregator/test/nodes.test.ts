@@ -306,3 +306,18 @@ describe('subscribers', () => {
     expect(reports).toHaveLength(4);
   });
 });
+
+test('a total outlives its last node by keepTotalsFor', () => {
+  aggregator = new Aggregator({ maxWindow: 10, keepTotalsFor: 100_000 });
+  aggregator.receive(new FakeNode('a').report([count('hits', 10)]));
+  const totalsAfter = (seconds: number) => (
+    clock.advance(1000 * seconds),
+    valuesOf(aggregator.totals())
+  );
+  // The first read finds the node forgotten.
+  expect([totalsAfter(60), totalsAfter(90), totalsAfter(20)]).toEqual([
+    { hits: 10 },
+    { hits: 10 },
+    {},
+  ]);
+});

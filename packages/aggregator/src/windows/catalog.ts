@@ -3,9 +3,6 @@ import { seriesId } from '@statman/core/internal';
 import { isLevel, isSameDescription } from '../wire/checks';
 import { nameOf, type Name } from '../wire/names';
 
-/** How long the total of a series outlives the last node that had it, in ms. */
-const ORPHAN_LIFE = 3_600_000;
-
 export class Series {
   /** The runs that have it, or had it within the longest window. */
   holders = 0;
@@ -104,9 +101,10 @@ export class Catalog {
     else this.orphans.set(series, now);
   }
 
-  expire(now: number): void {
+  /** Frees the series that no node has had since `time`. */
+  expire(time: number): void {
     for (const [series, since] of this.orphans) {
-      if (now - since < ORPHAN_LIFE) break;
+      if (since > time) break;
       this.free(series);
     }
   }

@@ -11,6 +11,7 @@ export interface StoreLimits {
   /** In ms. */
   readonly retention: number;
   readonly staleAfter: number | undefined;
+  readonly keepTotalsFor: number;
   readonly maxNodes: number;
   readonly maxSeries: number;
   readonly maxNodeSeries: number;
@@ -157,7 +158,7 @@ export class Store {
     this.sweptAt = time;
     this.horizon = floorTo(oldest, widthAt(oldest, time));
     this.merged.compact(time, this.horizon);
-    this.catalog.expire(time);
+    this.catalog.expire(time - this.limits.keepTotalsFor);
     this.folds.finishOverdue();
     let size = 0;
     for (const run of this.runsByKey.values()) {
