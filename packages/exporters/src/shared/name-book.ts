@@ -43,6 +43,9 @@ export class NameBook {
       marks.push(entry?.mark ?? '');
       if (entry) {
         entry.usedAt = time;
+        // Keeps the map in order of use.
+        this.entries.delete(applicant.id);
+        this.entries.set(applicant.id, entry);
       } else {
         const claims = applicant.claims('');
         newcomers.push({ index, claims });
@@ -84,7 +87,7 @@ export class NameBook {
     return entry;
   }
 
-  /** The entries in use have `time` as their `usedAt`. Of the others, the oldest go first. */
+  /** The entries in use have `time` as their `usedAt`. Of the others, the longest idle go first. */
   private *forgetIdle(time: number, inUse: number): Steps {
     const expiredBefore = this.entries.size > MAX_ENTRIES ? time : time - RESERVATION;
     for (const [id, { usedAt, claims, mark }] of this.entries) {
