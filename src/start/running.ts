@@ -45,6 +45,7 @@ export class Running {
   /** One thread speaks for a table, which holds the metrics of all. */
   private readonly ownsTable = isMainThread || tableMemory().isOwn;
   private readonly isClusterWorker = hasClusterPrimary();
+  private readonly reportsToPrimary: boolean;
   private hasWorkers = false;
   private exporters: Plan['exporters'] = [];
 
@@ -52,8 +53,8 @@ export class Running {
   constructor(plan: Plan, after: Reporter | undefined) {
     const suffix = this.ownsTable && !isMainThread ? `/${threadId}` : '';
     this.plan = { ...plan, node: plan.node ?? defaultNodeName() + suffix };
-    const asksPrimary = this.isClusterWorker && !plan.push && !plan.nats;
-    const source = () => (asksPrimary ? clusterTotals() : this.pipeline.totals());
+    this.reportsToPrimary = this.isClusterWorker && !plan.push && !plan.nats;
+    const source = () => (this.reportsToPrimary ? clusterTotals() : this.pipeline.totals());
     this.metrics = prometheusHandler({ ...plan.prometheus, source });
     const { node, interval } = this.plan;
     this.collected = new ForwardingAggregator({ node, interval, ...plan.aggregator });
@@ -80,7 +81,7 @@ export class Running {
       pipeline.reporter.subscribe(this.collected);
       pipeline.sendOverNetwork(plan);
     }
-    if (this.isClusterWorker && !plan.push && !plan.nats) {
+    if (this.reportsToPrimary) {
       pipeline.send(clusterSender({ beforeDisconnect: () => void this.flush() }));
     }
     await this.addOutlets(plan, sendsFromThread);
