@@ -17,28 +17,29 @@ interface Timing {
 
 const START = `
   const series = probe.fixed;
-  if (series === undefined || breakdowns.find !== undefined || !isEnabled()) {
-    return apply(general, this, arguments);
-  }
+  if (series === undefined || !isEnabled()) return apply(general, this, arguments);
+  const breakdown = breakdowns.find?.();
   const startedAt = now();`;
 
-/** Quicker forms of the `general` wrapper, for fixed labels while no breakdown is collected. */
+/** Quicker forms of the `general` wrapper, for fixed labels. */
 const TIMING = {
   plain: `${START}
     let result;
     try {
       result = ${CALL_METHOD};
     } catch (error) {
-      stopper(probe, startedAt)(true, error);
+      stopper(probe, startedAt, breakdown)(true, error);
       throw error;
     }
     if (typeof result === 'object' && isDeferred(result)) {
-      if (follow(result, stopper(probe, startedAt), method)) return result;
+      if (follow(result, stopper(probe, startedAt, breakdown), method)) return result;
     }
-    series.durations.record(secondsSince(startedAt));
+    const seconds = secondsSince(startedAt);
+    series.durations.record(seconds);
+    breakdown?.add(probe.key, 1000 * seconds);
     return result;`,
   async: `${START}
-    return afterSettled(${CALL_METHOD}, stopper(probe, startedAt));`,
+    return afterSettled(${CALL_METHOD}, stopper(probe, startedAt, breakdown));`,
 };
 
 const RUNTIME: Kind<Timing> = {
