@@ -120,6 +120,15 @@ describe('limits', () => {
     expect([counterValue('statman.overflow'), counterValue('statman.dropped')]).toEqual([10, 1]);
   });
 
+  test('a value past the largest magnitude, and labels in its place, are told apart', () => {
+    incr('huge', 1e101);
+    incr('swapped', { route: '/' });
+    expect(warnings.map(({ message }) => message)).toEqual([
+      expect.stringContaining('takes numbers from -1e100 to 1e100, and was given 1e+101;'),
+      expect.stringContaining('labels go after the value'),
+    ]);
+  });
+
   test('a key that is too long', () => {
     incr('k'.repeat(255));
     incr('k'.repeat(256), 2);

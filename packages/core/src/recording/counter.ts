@@ -26,7 +26,7 @@ export class CounterSeries extends Series implements UpDownCounter {
 
   private addSlowly(amount: unknown, sign: 1 | -1): void {
     if (!isRecordable(amount)) {
-      this.dropBadValue(amount, 'finite numbers');
+      this.dropBadValue(amount);
       return;
     }
     if (sign * amount < 0 && !this.family.isUpDown()) {

@@ -17,13 +17,13 @@ export class GaugeSeries extends Series implements Gauge {
   set(value: number): void {
     if (i32[L.EPOCH] === this.epoch && isRecordable(value)) this.overwrite(value);
     else if (isRecordable(value)) this.target()?.overwrite(value);
-    else this.dropBadValue(value, 'finite numbers');
+    else this.dropBadValue(value);
   }
 
   inc(amount = 1): void {
     if (i32[L.EPOCH] === this.epoch && isRecordable(amount)) this.adjust(amount);
     else if (isRecordable(amount)) this.target()?.adjust(amount);
-    else this.dropBadValue(amount, 'finite numbers');
+    else this.dropBadValue(amount);
   }
 
   dec(amount = 1): void {

@@ -101,7 +101,7 @@ export class HistogramSeries extends Series implements Histogram {
 
   private recordSlowly(value: unknown): void {
     if (isRecordable(value)) this.target()?.add(value);
-    else this.dropBadValue(value, 'finite numbers');
+    else this.dropBadValue(value);
   }
 
   private add(value: number): void {

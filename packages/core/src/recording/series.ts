@@ -82,11 +82,16 @@ export abstract class Series {
     });
   }
 
-  protected dropBadValue(value: unknown, wanted: string): void {
+  protected dropBadValue(value: unknown, wanted = 'numbers from -1e100 to 1e100'): void {
     if (i32[L.DISABLED] !== 0) return;
     const { type, key } = this.family;
     drop('STATMAN_BAD_VALUE', key, () => {
-      return `the ${type} ${quote(key)} takes ${wanted}, and was given ${quote(value)}`;
+      // Other clients take the labels first.
+      const hint =
+        typeof value === 'object' && value !== null
+          ? ' (labels go after the value, or in with())'
+          : '';
+      return `the ${type} ${quote(key)} takes ${wanted}, and was given ${quote(value)}${hint}`;
     });
   }
 
