@@ -1,2 +1,2 @@
 #!/usr/bin/env node
-void require('@statman/dashboard/cli').main();
+void require('@statman/dashboard/internal/cli').main();

@@ -42,7 +42,7 @@ function check(folder, reportFileName, types) {
 
 for (const { folder, manifest } of packages) {
   for (const [path, { types }] of Object.entries(manifest.exports)) {
-    if (!types || path === './internal') continue;
+    if (!types || path.startsWith('./internal')) continue;
     const name = join(manifest.name.split('/')[1], path).replace('/', '-');
     if (check(folder, name, types)) continue;
     console.error(`api/${name}.api.md is out of date: run "npm run api -- --write" and review it`);

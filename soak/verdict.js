@@ -6,7 +6,7 @@ const BLOCKED = 10_000;
 /** A shorter run ends before windows and heaps have filled. */
 const SECONDS_TO_JUDGE_MEMORY = 240;
 const MAX_GROWTH = 1.1;
-const EXPECTED_WARNINGS = ['STATMAN_EXPORT'];
+const EXPECTED_WARNINGS = ['STATMAN_EXPORT_FAILED'];
 
 const sum = (values) => values.reduce((a, b) => a + b, 0);
 const number = (value) => Math.round(value).toLocaleString('en');

@@ -1,3 +1,4 @@
+/// <reference types="node" preserve="true" />
 import * as core from '@statman/core';
 import type { StartOptions } from './start/options';
 import { startOnce, type Statman } from './start/start';

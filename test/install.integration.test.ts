@@ -67,7 +67,7 @@ test.each([
     writeFileSync(join(cwd, 'package.json'), '{ "private": true }');
     run(cwd, 'npm', 'install', source());
     for (const file of ['orders.mts', 'orders.cts']) copyFileSync(CONSUMER, join(cwd, file));
-    const types = ['--types', 'node', '--typeRoots', join(ROOT, 'node_modules/@types')];
+    const types = ['--typeRoots', join(ROOT, 'node_modules/@types')];
     const flags = ['--strict', '--target', 'ES2022', '--module', 'node16', ...types];
     const compiler = require.resolve('typescript/bin/tsc');
     expect(runNode([compiler, ...flags, 'orders.mts', 'orders.cts'], { cwd })).toMatchObject({

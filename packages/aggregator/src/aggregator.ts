@@ -181,7 +181,7 @@ export class Aggregator implements Receiver {
   private prepare(seconds: number, filter: T.WindowFilter, extras: readonly string[]) {
     const { store, maxWindow } = this;
     if (checkSeconds('a window', seconds) > maxWindow) {
-      warnOnce('STATMAN_WINDOW', '', () => {
+      warnOnce('STATMAN_WINDOW_CUT', '', () => {
         return `a window of ${seconds} s was cut to the ${maxWindow} s kept; raise maxWindow`;
       });
     }

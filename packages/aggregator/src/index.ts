@@ -1,3 +1,4 @@
+/// <reference types="node" preserve="true" />
 export { Aggregator } from './aggregator';
 export { clusterCollector, type ClusterCollector } from './transports/cluster-primary';
 export { clusterSender, clusterTotals } from './transports/cluster-worker';

@@ -84,7 +84,7 @@ describe('the sender', () => {
 
   test('drops the oldest past its buffer, and counts them', async () => {
     const port = await freePort();
-    const sender = senderTo(port, { bufferBytes: 1000 });
+    const sender = senderTo(port, { maxBufferBytes: 1000 });
     for (let i = 0; i < 50; i++) sender.receive(node.report([count('hits', 1)]));
     const dropped = counted('statman.reports.dropped');
     expect(dropped).toBeGreaterThan(40);
@@ -112,7 +112,7 @@ describe('the sender', () => {
     [{ url: 'ftp://user:hunter2@127.0.0.1' }, /url must be an http/],
     [{ url: 'http://127.0.0.1', token: 'hunter2\n' }, /token must be/],
     [{ url: 'http://127.0.0.1', tls: {} }, /needs a URL that starts with https/],
-    [{ url: 'http://127.0.0.1', bufferBytes: 0 }, /bufferBytes must be/],
+    [{ url: 'http://127.0.0.1', maxBufferBytes: 0 }, /maxBufferBytes must be/],
   ])('refuses bad options at once: %#', (options, message) => {
     expect(() => httpSender(options)).toThrow(message);
     expect(() => httpSender(options)).not.toThrow(/hunter2/);

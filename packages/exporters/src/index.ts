@@ -1,3 +1,4 @@
+/// <reference types="node" preserve="true" />
 export { GraphiteExporter, type GraphiteOptions } from './graphite';
 export { toMuninConfig, toMuninValues } from './munin';
 export type { MuninConfigOptions, MuninOptions, MuninRow } from './munin';

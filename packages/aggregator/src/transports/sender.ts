@@ -7,12 +7,12 @@ import { MAX_MESSAGE_BYTES, type Header } from '../wire/format';
 
 export interface SenderOptions {
   /** The most bytes of reports that wait to be sent; 8 MiB by default. Past it the oldest go. */
-  readonly bufferBytes?: number;
+  readonly maxBufferBytes?: number;
   /** The ms that one attempt may take; 5000 by default. */
   readonly timeout?: number;
 }
 
-export const SENDER_OPTIONS = ['bufferBytes', 'timeout'];
+export const SENDER_OPTIONS = ['maxBufferBytes', 'timeout'];
 
 /** Sends reports to an aggregator elsewhere. It never keeps the process alive, throws or rejects. */
 export interface ReportSender extends Receiver {
@@ -67,12 +67,12 @@ export class Sender implements ReportSender {
     private readonly link: Link,
     options: SenderOptions,
   ) {
-    const { bufferBytes = 8 * 2 ** 20 } = options;
+    const { maxBufferBytes = 8 * 2 ** 20 } = options;
     this.outbox = new Outbox({
       send: (parcel, signal) => this.attempt(parcel, signal),
       sizeOf: ({ bytes }) => bytes.length,
       onDrop: (parcel, reason) => this.drop(parcel, reason),
-      capacity: checkInteger('bufferBytes', bufferBytes, 1, 1024 * MAX_MESSAGE_BYTES),
+      capacity: checkInteger('maxBufferBytes', maxBufferBytes, 1, 1024 * MAX_MESSAGE_BYTES),
       timeout: timeoutOf(options),
       maxAttempts: Infinity,
     });

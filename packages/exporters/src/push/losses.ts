@@ -23,7 +23,7 @@ export class Losses {
   }
 
   warn(cause: string, reason: () => string): void {
-    warnOnce('STATMAN_EXPORT', `${this.exporter} ${cause}`, () => {
+    warnOnce('STATMAN_EXPORT_FAILED', `${this.exporter} ${cause}`, () => {
       return `the ${this.exporter} exporter could not send some metrics: ${reason()}; what it drops is counted in ${DROPPED_KEY}`;
     });
   }
