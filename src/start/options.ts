@@ -1,8 +1,9 @@
 import type { AggregatorOptions, HttpSenderOptions, NatsSenderOptions } from '@statman/aggregator';
 import type { Receiver } from '@statman/core';
-import { checkMilliseconds, checkOptions, checkText } from '@statman/core/internal';
-import { environmentVariable, LIMITS, quote } from '@statman/core/internal';
+import { checkFlag, checkMilliseconds, checkOptions, checkText } from '@statman/core/internal';
+import { environmentVariable, LIMITS } from '@statman/core/internal';
 import type { ServeDashboardOptions } from '@statman/dashboard';
+import { ACCESS_OPTIONS } from '@statman/dashboard/internal';
 import type { PrometheusOptions } from '@statman/exporters';
 
 export interface StartDashboardOptions extends Omit<
@@ -60,16 +61,7 @@ export const PLAIN_OPTIONS = [
   'push',
   'nats',
 ] as const;
-const DASHBOARD_OPTIONS = [
-  'port',
-  'host',
-  'token',
-  'pushToken',
-  'allowUnauthenticated',
-  'allowedHosts',
-  'maxStreams',
-  'thread',
-];
+const DASHBOARD_OPTIONS = ['port', 'host', ...ACCESS_OPTIONS, 'thread'];
 
 export function planOf(options: StartOptions): Plan {
   checkOptions('start', options, [...PLAIN_OPTIONS, 'exporters']);
@@ -130,11 +122,6 @@ function natsOf(given: StartOptions['nats']): Plan['nats'] {
 function checkObject(name: string, value: unknown, wanted: string): void {
   if (typeof value === 'object') return;
   throw new TypeError(`statman: ${name} must be ${wanted}`);
-}
-
-function checkFlag(name: string, value: unknown): void {
-  if (typeof value === 'boolean') return;
-  throw new TypeError(`statman: ${name} must be true or false, not ${quote(value)}`);
 }
 
 function checkExporters(exporters: unknown): void {

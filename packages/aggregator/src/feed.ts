@@ -1,14 +1,12 @@
 import type { Metric, Report, SeriesName, Subscriber } from '@statman/core';
-import { every, freezeReport, randomId, seriesId, waitAtMost } from '@statman/core/internal';
-import { Subscription, wallTime } from '@statman/core/internal';
+import { every, isLevel, Publisher, seriesId, waitAtMost, wallTime } from '@statman/core/internal';
+import { withValue } from '@statman/core/internal';
 import type { Series } from './windows/catalog';
 import { Scan, type Chunk } from './windows/chunk';
 import { Pile } from './windows/pile';
 import { nothing } from './windows/rows';
 import type { Store } from './windows/store';
 import { readLevels } from './windows/totals';
-import { isLevel } from './wire/checks';
-import { withValue } from './wire/names';
 
 /** The most ms that a flush waits for subscribers: as long as a reporter does by default. */
 const FLUSH_TIMEOUT = 3000;
@@ -17,37 +15,33 @@ type Level = Report['levels'][number];
 
 /** Gives subscribers the merged view as the reports of one node. It costs nothing without them. */
 export class Feed {
-  private readonly run = randomId();
-  private readonly subscriptions = new Map<Subscriber, Subscription>();
+  private readonly publisher: Publisher;
   private readonly gained: Pile;
   private readonly gone = new Set<Series>();
   private levels = new Map<string, Level>();
   /** A series with a higher id is new to subscribers, and is reported even if it is idle. */
   private lastId = 0;
-  private sequence = 0;
-  private reportedUntil = 0;
+
   private stopTimer: (() => void) | undefined;
-  private isReporting = false;
 
   constructor(
     private readonly store: Store,
-    private readonly node: string,
+    node: string,
     private readonly interval: number,
   ) {
+    this.publisher = new Publisher(node, interval, wallTime());
     this.gained = new Pile(store.folds);
   }
 
   subscribe(subscriber: Subscriber): () => void {
-    if (!this.subscriptions.has(subscriber)) {
-      this.subscriptions.set(subscriber, new Subscription(subscriber));
-    }
+    this.publisher.subscribe(subscriber);
     if (!this.stopTimer) {
-      this.reportedUntil = wallTime();
+      this.publisher.reportedUntil = wallTime();
       this.stopTimer = every(this.interval, () => this.report());
     }
     return () => {
-      this.subscriptions.delete(subscriber);
-      if (this.subscriptions.size === 0) this.end();
+      this.publisher.unsubscribe(subscriber);
+      if (!this.publisher.hasSubscribers) this.end();
     };
   }
 
@@ -62,15 +56,14 @@ export class Feed {
   async flush(): Promise<void> {
     if (!this.stopTimer) return;
     this.report();
-    const flushes = [...this.subscriptions.values()].map((subscription) => subscription.flush());
-    await waitAtMost(FLUSH_TIMEOUT, flushes);
+    await waitAtMost(FLUSH_TIMEOUT, this.publisher.flush());
   }
 
   /** Lets go of every subscriber. */
   end(): void {
     this.stopTimer?.();
     this.stopTimer = undefined;
-    this.subscriptions.clear();
+    this.publisher.unsubscribeAll();
     this.gained.clear();
     this.gone.clear();
     this.levels.clear();
@@ -78,22 +71,13 @@ export class Feed {
   }
 
   private report(): void {
-    if (this.isReporting) return;
-    this.isReporting = true;
+    if (this.publisher.isPublishing) return;
     const levels = readLevels(this.store, this.store.tick());
     const metrics = this.takeGains();
     const removed = [...this.gone].filter((one) => one.isGone || one.isFreed).map(goneName);
     this.gone.clear();
     this.compareLevels(levels, metrics, removed);
-    const { node, run, interval } = this;
-    const end = wallTime();
-    const start = Math.min(this.reportedUntil, end);
-    this.reportedUntil = end;
-    const sequence = ++this.sequence;
-    const report = { node, run, sequence, start, end, interval, metrics, levels, removed };
-    freezeReport(report);
-    for (const subscription of [...this.subscriptions.values()]) subscription.deliver(report);
-    this.isReporting = false;
+    this.publisher.publish({ metrics, levels, removed });
   }
 
   private takeGains(): Metric[] {

@@ -6,6 +6,7 @@ import fc from 'fast-check';
 import { Aggregator, encodeReport, RefusedReportError } from '../src';
 import { decodeMessage } from '../src/wire/decode';
 import { HEADER_AT, HEADER_LENGTH_AT, MAX_MESSAGE_BYTES, VERSION } from '../src/wire/format';
+import { NameReader } from '../src/wire/names';
 import { count, counted, FakeNode, isolate, level, manualClock, observe } from './support';
 import { SEEDED, tableOf } from './support';
 
@@ -198,4 +199,15 @@ test('fuzz: a damaged message is refused whole, or taken with finite results', (
   });
   fc.assert(property, { ...SEEDED, numRuns: Number(process.env.FUZZ_RUNS ?? 1000) });
   expect(Math.min(outcomes.taken, outcomes.refused)).toBeGreaterThan(50);
+});
+
+test('a name is parsed once, and let go within half a minute', () => {
+  const names = new NameReader();
+  const labels = () => decodeMessage(GOOD, names).metrics[0].labels;
+  const first = labels();
+  clock.advance(29_000);
+  expect(labels()).toBe(first);
+  clock.advance(1000);
+  expect(labels()).not.toBe(first);
+  expect(labels()).toEqual(first);
 });

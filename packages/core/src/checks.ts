@@ -64,3 +64,14 @@ export function checkText(name: string, value: unknown, maxLength: number): stri
     `statman: ${name} must be a string of 1 to ${maxLength} characters, not ${quote(value)}`,
   );
 }
+
+export function checkFlag(name: string, value: unknown): boolean {
+  if (typeof value === 'boolean') return value;
+  throw new TypeError(`statman: ${name} must be true or false, not ${quote(value)}`);
+}
+
+/** For an option that may be left out. */
+export function checkCallback(name: string, value: unknown): void {
+  if (value === undefined || typeof value === 'function') return;
+  throw new TypeError(`statman: ${name} must be a function, not ${quote(value)}`);
+}

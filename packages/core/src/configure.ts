@@ -1,4 +1,4 @@
-import { checkInteger, checkOptions, quote } from './checks';
+import { checkFlag, checkInteger, checkOptions, quote } from './checks';
 import { MAX_SERIES_SETTING } from './limits';
 import { wordsInUse } from './table/allocator';
 import * as L from './table/layout';
@@ -19,9 +19,7 @@ export interface Settings {
 export function configure(settings: Settings): void {
   checkOptions('configure', settings, ['enabled', 'maxMetrics', 'maxSeries', 'onWarning']);
   const { enabled, maxMetrics, maxSeries, onWarning } = settings;
-  if (enabled !== undefined && typeof enabled !== 'boolean') {
-    throw new TypeError(`statman: enabled must be true or false, not ${quote(enabled)}`);
-  }
+  if (enabled !== undefined) checkFlag('enabled', enabled);
   if (onWarning !== undefined && onWarning !== null && typeof onWarning !== 'function') {
     throw new TypeError(`statman: onWarning must be a function or null, not ${quote(onWarning)}`);
   }

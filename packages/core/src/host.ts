@@ -14,6 +14,7 @@ function loadWorkerThreads(): typeof WorkerThreads | undefined {
   }
 }
 
+/** Trimmed, as a secret read from a file often ends in a line break. An empty one counts as unset. */
 export function environmentVariable(name: string): string | undefined {
-  return hostProcess?.env?.[name] || undefined;
+  return hostProcess?.env?.[name]?.trim() || undefined;
 }

@@ -54,6 +54,33 @@ export interface HistogramMetric extends MetricBase {
 /** One series and its value, as plain data. */
 export type Metric = CounterMetric | GaugeMetric | HistogramMetric;
 
+/** All of a metric but its labels and value. */
+export type Description = Pick<Metric, 'key' | 'type' | 'unit' | 'description'> & {
+  readonly merge?: MergeRule;
+  readonly upDown?: true;
+};
+
+/** Whether it stands somewhere, as a gauge or up-down counter does, and does not just add up. */
+export function isLevel({ type, upDown }: Description): boolean {
+  return type === 'gauge' || upDown === true;
+}
+
+/** Members in one order, so that rows of one kind share a shape. */
+export function withValue(name: Description & SeriesName, value: Metric['value']): Metric {
+  const { key, type, labels, unit, description, merge, upDown } = name;
+  const metric: Record<string, unknown> = { key, type, labels, value };
+  if (unit !== undefined) metric.unit = unit;
+  if (description !== undefined) metric.description = description;
+  if (merge !== undefined) metric.merge = merge;
+  if (upDown) metric.upDown = true;
+  return metric as unknown as Metric;
+}
+
+/** Empty if it is missing, whatever its name. */
+export function labelOf(labels: Labels, name: string): string {
+  return Object.hasOwn(labels, name) ? labels[name]! : '';
+}
+
 export type LabelPair = readonly [name: string, value: string];
 
 /** The text that identifies a series, whatever the order of its labels. */

@@ -1,6 +1,6 @@
 import type { Aggregator } from '@statman/aggregator';
 import { checkToken } from '@statman/aggregator/internal';
-import { checkInteger, checkOptions, checkText, quote } from '@statman/core/internal';
+import { checkFlag, checkInteger, checkOptions, checkText, quote } from '@statman/core/internal';
 import type { PrometheusHandlerOptions, PrometheusOptions } from '@statman/exporters';
 
 export interface DashboardOptions {
@@ -38,20 +38,18 @@ export const DEFAULT_PORT = 4321;
 export const DEFAULT_HOST = '127.0.0.1';
 export const MAX_HOST_LENGTH = 255;
 
-const COMMON = [
-  'aggregator',
+/** The options that say who may connect, and how many. */
+export const ACCESS_OPTIONS = [
   'token',
   'pushToken',
   'allowUnauthenticated',
   'allowedHosts',
-  'source',
-  'prometheus',
   'maxStreams',
 ];
 
 /** Checks the options that both ways of serving have; `own` names the caller's further ones. */
 export function checkDashboardOptions(owner: string, options: DashboardOptions, own: string[]) {
-  checkOptions(owner, options, [...COMMON, ...own]);
+  checkOptions(owner, options, ['aggregator', ...ACCESS_OPTIONS, 'source', 'prometheus', ...own]);
   const given: { readonly [Name in keyof DashboardOptions]?: unknown } = options;
   const { token, pushToken, allowUnauthenticated = false, allowedHosts = [], maxStreams } = given;
   if (typeof (given.aggregator as Partial<Aggregator> | null)?.mergedWindow !== 'function') {
@@ -61,11 +59,7 @@ export function checkDashboardOptions(owner: string, options: DashboardOptions, 
   if (pushToken !== undefined && checkToken('pushToken', pushToken) === token) {
     throw new TypeError('statman: token and pushToken must differ, or every reader could push');
   }
-  if (typeof allowUnauthenticated !== 'boolean') {
-    throw new TypeError(
-      `statman: allowUnauthenticated must be true or false, not ${quote(allowUnauthenticated)}`,
-    );
-  }
+  checkFlag('allowUnauthenticated', allowUnauthenticated);
   if (!Array.isArray(allowedHosts)) {
     throw new TypeError(`statman: allowedHosts must be an array, not ${quote(allowedHosts)}`);
   }

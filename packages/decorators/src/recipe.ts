@@ -1,5 +1,5 @@
 import type { GaugeOptions, Labelled, LabelValues } from '@statman/core';
-import { checkOptions, checkText, keyText, LIMITS, quote } from '@statman/core/internal';
+import { checkFlag, checkOptions, checkText, keyText, LIMITS } from '@statman/core/internal';
 import type { Method } from './functions';
 import { LabelSet } from './labels';
 import type { Probe } from './probe';
@@ -36,9 +36,7 @@ export function parseRecipe<Series>(kind: Kind<Series>, options: unknown = {}): 
   const owner = `@${kind.name}`;
   checkOptions(owner, options, ['key', 'labels', 'description', ...(kind.extraOptions ?? [])]);
   const { key, labels, description, lazy = false } = options as RuntimeOptions;
-  if (typeof lazy !== 'boolean') {
-    throw new TypeError(`statman: lazy must be true or false, not ${quote(lazy)}`);
-  }
+  checkFlag('lazy', lazy);
   if (description !== undefined) checkText('description', description, LIMITS.descriptionLength);
   return {
     kind,

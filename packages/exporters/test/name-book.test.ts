@@ -1,6 +1,6 @@
+import { runAtOnce } from '@statman/core/internal';
 import { useManualClock } from '@statman/core/testing';
 import { NameBook } from '../src/shared/name-book';
-import { runAtOnce } from '../src/shared/slices';
 
 const wanting = (name: string, id = name) => ({
   id,

@@ -1,5 +1,5 @@
 import type { IncomingMessage } from 'node:http';
-import { checkOptions, quote } from '@statman/core/internal';
+import { checkCallback, checkFlag, checkOptions } from '@statman/core/internal';
 
 export interface HttpOptions {
   /**
@@ -13,14 +13,10 @@ export interface HttpOptions {
   readonly breakdown?: boolean;
 }
 
-const OPTION_TYPES = { route: 'function', ignore: 'function', breakdown: 'boolean' } as const;
-
 export function checkHttpOptions(options: HttpOptions): void {
-  checkOptions('instrumentHttp', options, Object.keys(OPTION_TYPES));
-  for (const [name, type] of Object.entries(OPTION_TYPES)) {
-    const value = options[name as keyof HttpOptions];
-    if (value !== undefined && typeof value !== type) {
-      throw new TypeError(`statman: ${name} must be a ${type}, not ${quote(value)}`);
-    }
-  }
+  checkOptions('instrumentHttp', options, ['route', 'ignore', 'breakdown']);
+  const { route, ignore, breakdown = false } = options;
+  checkCallback('route', route);
+  checkCallback('ignore', ignore);
+  checkFlag('breakdown', breakdown);
 }

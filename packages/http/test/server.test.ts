@@ -227,7 +227,7 @@ describe('options', () => {
     [[Promise.resolve()], 'not a promise; await it first'],
     [[createServer(), { routes: [] }], 'no option "routes"; use one of: route, ignore, breakdown'],
     [[createServer(), { ignore: '/health' }], 'ignore must be a function, not "/health"'],
-    [[createServer(), { breakdown: 1 }], 'breakdown must be a boolean, not 1'],
+    [[createServer(), { breakdown: 1 }], 'breakdown must be true or false, not 1'],
   ])('a mistake in set-up throws at once (%#)', (args, message) => {
     expect(() => Reflect.apply(instrumentHttp, undefined, args)).toThrow(message);
   });

@@ -1,4 +1,5 @@
-import { checkMilliseconds, checkOptions, checkText, quote } from '@statman/core/internal';
+import { checkCallback, checkMilliseconds, checkOptions, checkText } from '@statman/core/internal';
+import { quote } from '@statman/core/internal';
 import type { PollerOptions, SamplerContext } from './types';
 
 const DEFAULT_INTERVAL = 10_000;
@@ -31,8 +32,6 @@ export function parseOptions(
   const { timeout = Math.max(interval, SHORTEST_DEFAULT_TIMEOUT) } = options;
   checkMilliseconds('timeout', timeout);
   if (name !== undefined) checkText('name', name, MAX_NAME_LENGTH);
-  if (onError !== undefined && typeof onError !== 'function') {
-    throw new TypeError(`statman: onError must be a function, not ${quote(onError)}`);
-  }
+  checkCallback('onError', onError);
   return { interval, timeout, onError, name: name ?? (sampler.name || 'anonymous') };
 }

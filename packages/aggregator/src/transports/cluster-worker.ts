@@ -1,6 +1,6 @@
 import type { Metric, Report } from '@statman/core';
-import { checkMilliseconds, checkOptions, quoteError } from '@statman/core/internal';
-import { quote, randomId, setTimer, warnOnce } from '@statman/core/internal';
+import { checkCallback, checkMilliseconds, checkOptions, quoteError } from '@statman/core/internal';
+import { randomId, setTimer, warnOnce } from '@statman/core/internal';
 import { checkWorker, listen, post, type ToWorker } from './cluster-channel';
 import { CHANNEL_CLOSED, Sender, SENDER_OPTIONS } from './sender';
 import type { Delivery, Link, Parcel, ReportSender, SenderOptions } from './sender';
@@ -23,10 +23,7 @@ const NO_ANSWER = 'the primary does not answer; it must call start() or clusterC
 /** In a `node:cluster` worker, sends each report to the primary's `clusterCollector`. */
 export function clusterSender(options: ClusterSenderOptions = {}): ReportSender {
   checkOptions('clusterSender', options, ['beforeDisconnect', ...SENDER_OPTIONS]);
-  const { beforeDisconnect } = options;
-  if (beforeDisconnect !== undefined && typeof beforeDisconnect !== 'function') {
-    throw new TypeError(`statman: beforeDisconnect is a function, not ${quote(beforeDisconnect)}`);
-  }
+  checkCallback('beforeDisconnect', options.beforeDisconnect);
   checkWorker('clusterSender');
   return new ClusterSender(new ClusterLink(), options);
 }

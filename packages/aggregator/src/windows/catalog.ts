@@ -1,6 +1,6 @@
 import type { Labels, SeriesName } from '@statman/core';
-import { seriesId } from '@statman/core/internal';
-import { isLevel, isSameDescription } from '../wire/checks';
+import { isLevel, seriesId } from '@statman/core/internal';
+import { isSameDescription } from '../wire/checks';
 import { nameOf, type Name } from '../wire/names';
 
 export class Series {

@@ -1,5 +1,6 @@
 import type { SeriesName } from '@statman/core';
-import { checkOptions, keyText, labelText, METRIC_TYPES, quote } from '@statman/core/internal';
+import { checkOptions, keyText, labelOf, labelText, METRIC_TYPES } from '@statman/core/internal';
+import { quote } from '@statman/core/internal';
 import type { SeriesFilter } from '../types';
 import type { Catalog, Series } from './catalog';
 
@@ -50,7 +51,7 @@ function labelTests(labels: unknown): Test[] {
   return Object.entries(labels).map(([label, value]) => {
     const text = labelText(value);
     if (text === undefined) throw mistake(`label ${quote(label)}`, 'text or a number', value);
-    return (name) => (Object.hasOwn(name.labels, label) ? name.labels[label] : '') === text;
+    return (name) => labelOf(name.labels, label) === text;
   });
 }
 

@@ -1,8 +1,7 @@
 import type { Metric } from '@statman/core';
-import { DEFAULT_SCALE, emptyTable } from '@statman/core/internal';
+import { DEFAULT_SCALE, emptyTable, isLevel, withValue } from '@statman/core/internal';
 import type { MergedRow, NodeRow } from '../types';
-import { isLevel } from '../wire/checks';
-import { withValue, type Name } from '../wire/names';
+import { type Name } from '../wire/names';
 import type { Series } from './catalog';
 import { Scan, type Amount, type Chunk } from './chunk';
 import { secondsCovered, type Coverage, type Span } from './coverage';

@@ -1,6 +1,6 @@
 import type { Metric, Report } from '@statman/core';
-import { isLevel } from '../wire/checks';
-import { nameOf, withValue, type Name } from '../wire/names';
+import { isLevel, withValue } from '@statman/core/internal';
+import { nameOf, type Name } from '../wire/names';
 import type { Series } from './catalog';
 import { Scan } from './chunk';
 import { mergeLevels } from './levels';

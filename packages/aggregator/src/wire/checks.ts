@@ -1,5 +1,6 @@
-import type { BinnedTable, Buckets, MergeRule, Metric, MetricType, Report } from '@statman/core';
-import { LIMITS, MAX_SCALE, MERGE_RULES, METRIC_TYPES, quote } from '@statman/core/internal';
+import type { BinnedTable, Buckets, MergeRule, MetricType, Report } from '@statman/core';
+import { isLevel, LIMITS, MAX_SCALE, MERGE_RULES, METRIC_TYPES } from '@statman/core/internal';
+import { quote, type Description } from '@statman/core/internal';
 import { malformed, MAX_PARTS, type Header } from './format';
 
 // Nothing that passes these checks can make a sum infinite or an index fall out of range.
@@ -50,12 +51,6 @@ export function checkHeader(header: unknown): asserts header is Header {
   demand(leaving === undefined || typeof leaving === 'boolean', 'leaving', leaving);
 }
 
-/** What all series of a metric share. */
-export type Description = Pick<Metric, 'key' | 'type' | 'unit' | 'description'> & {
-  readonly merge?: MergeRule;
-  readonly upDown?: true;
-};
-
 export function checkDescription(metric: unknown): asserts metric is Description {
   demand(isObject(metric), 'a metric', metric);
   const { key, type, unit, description, merge, upDown } = metric;
@@ -84,10 +79,6 @@ export function isSameDescription(a: Description, b: Description): boolean {
     a.merge === b.merge &&
     a.upDown === b.upDown
   );
-}
-
-export function isLevel({ type, upDown }: Description): boolean {
-  return type === 'gauge' || upDown === true;
 }
 
 export function checkLabels(labels: unknown): void {

@@ -1,9 +1,9 @@
 import type { Metric, Report, SeriesName } from '@statman/core';
-import { quote } from '@statman/core/internal';
+import { isLevel, quote, withValue } from '@statman/core/internal';
 import { ByteReader } from './bytes';
-import { checkHeader, checkNumber, checkTable, isLevel } from './checks';
+import { checkHeader, checkNumber, checkTable } from './checks';
 import * as F from './format';
-import { NameReader, parseJson, withValue } from './names';
+import { NameReader, parseJson } from './names';
 import { readTable } from './tables';
 
 const KNOWN_FLAGS = F.HAS_CHANGE | F.HAS_LEVEL | F.IS_REMOVED;

@@ -1,6 +1,7 @@
 import type { Labels, Metric, Report, SeriesName } from '@statman/core';
+import { type Description } from '@statman/core/internal';
 import { ByteWriter } from './bytes';
-import { checkReport, descriptionOf, isSameDescription, type Description } from './checks';
+import { checkReport, descriptionOf, isSameDescription } from './checks';
 import * as F from './format';
 import { writeTable } from './tables';
 

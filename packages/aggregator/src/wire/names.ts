@@ -1,5 +1,6 @@
-import type { Labels, Metric, SeriesName } from '@statman/core';
-import { checkDescription, checkLabels, descriptionOf, type Description } from './checks';
+import type { Labels, SeriesName } from '@statman/core';
+import { now, type Description } from '@statman/core/internal';
+import { checkDescription, checkLabels, descriptionOf } from './checks';
 import { malformed, MAX_SERIES_PER_MESSAGE, oversized } from './format';
 
 /** A series without its value. */
@@ -8,17 +9,6 @@ export type Name = Description & SeriesName;
 export function nameOf(metric: Description, labels: Labels): Name {
   const { key, type, unit, description, merge, upDown } = metric;
   return { key, type, labels, unit, description, merge, upDown };
-}
-
-/** Members in one order, so that rows of one kind share a shape. */
-export function withValue(name: Name, value: Metric['value']): Metric {
-  const { key, type, labels, unit, description, merge, upDown } = name;
-  const metric: Record<string, unknown> = { key, type, labels, value };
-  if (unit !== undefined) metric.unit = unit;
-  if (description !== undefined) metric.description = description;
-  if (merge !== undefined) metric.merge = merge;
-  if (upDown) metric.upDown = true;
-  return metric as unknown as Metric;
 }
 
 interface KnownMetric {
@@ -38,17 +28,21 @@ interface KnownSeries {
 /** About how many bytes the cache may take, and what an entry costs beside its text. */
 const CACHE_BYTES = 32 * 2 ** 20;
 const ENTRY_BYTES = 300;
+/** In ms. Series come and go, and the names of those that went must not fill the cache. */
+const CACHE_LIFE = 30_000;
 
-/** Every message spells out its names, and a fleet sends the same ones, so each is parsed once. */
+/** Every message spells out its names, and a fleet sends the same ones, so they are cached. */
 export class NameReader {
   private readonly metrics = new Map<string, KnownMetric>();
   private bytes = 0;
+  private emptiedAt = now();
 
   /** The series that the lines of `text` name, in order. */
   read(text: string): Name[] {
-    if (this.bytes > CACHE_BYTES) {
+    if (this.bytes > CACHE_BYTES || now() - this.emptiedAt >= CACHE_LIFE) {
       this.metrics.clear();
       this.bytes = 0;
+      this.emptiedAt = now();
     }
     const names: Name[] = [];
     let metric: KnownMetric | undefined;

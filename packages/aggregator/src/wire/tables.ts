@@ -1,5 +1,5 @@
 import type { BinnedTable, Buckets, Moments } from '@statman/core';
-import { binnedTable, emptyTable } from '@statman/core/internal';
+import { binnedTable, emptyTable, totalOf } from '@statman/core/internal';
 import type { ByteReader, ByteWriter } from './bytes';
 import { malformed } from './format';
 
@@ -101,10 +101,4 @@ function readBuckets(reader: ByteReader): Buckets {
     counts[i] = count === LARGE_COUNT ? count + reader.varint() : count;
   }
   return { indexes, counts };
-}
-
-function totalOf({ counts }: Buckets): number {
-  let total = 0;
-  for (let i = 0; i < counts.length; i++) total += counts[i]!;
-  return total;
 }

@@ -1,6 +1,6 @@
 import { merge } from '../maths/merge';
 import { subtract } from '../maths/subtract';
-import { seriesId } from '../metric';
+import { isLevel, seriesId, withValue } from '../metric';
 import type { CounterMetric, GaugeMetric, Metric, SeriesName } from '../metric';
 import { Pin, removalCount } from '../table/pins';
 import { readTable, type Reading } from '../table/reader';
@@ -59,7 +59,7 @@ export class ChangeTracker {
       // Without a change the baseline stays: sums that ran ahead of their bucket are still to come.
       if (baseline && (change || removed)) baseline.reading = reading;
       if (removed) gone.push(metric);
-      else if (isLevel(metric)) levels.push(metric);
+      else if (isLevel(metric)) levels.push(metric as GaugeMetric | CounterMetric);
     }
     for (const [identity, baseline] of this.baselines) {
       if (baseline.seenIn === seenIn) continue;
@@ -85,10 +85,6 @@ export class ChangeTracker {
   }
 }
 
-function isLevel(metric: Metric): metric is GaugeMetric | CounterMetric {
-  return metric.type === 'gauge' || (metric.type === 'counter' && metric.upDown === true);
-}
-
 /** A removed series reads lower than before if it outlasted the pin and some cells were freed. */
 function changeOf(metric: Metric, before: Metric): Metric | undefined {
   if (metric.type === 'histogram') {
@@ -100,11 +96,6 @@ function changeOf(metric: Metric, before: Metric): Metric | undefined {
   if (metric.type === 'gauge') return metric;
   const value = metric.value - (before.value as number);
   return value > 0 || metric.upDown ? withValue(metric, value) : undefined;
-}
-
-/** Not a spread: once frozen, each of those gets a shape of its own, which slows every subscriber. */
-function withValue<M extends Metric>(metric: M, value: M['value']): M {
-  return Object.assign({}, metric, { value });
 }
 
 /** A series that was removed and made again within the interval has been read twice. */

@@ -1,15 +1,15 @@
 import { checkMilliseconds, checkOptions, checkText, quoteError } from '../checks';
-import { every, wallTime } from '../clock';
-import { environmentVariable, hostProcess } from '../host';
+import { every } from '../clock';
 import { LIMITS } from '../limits';
+import { SlicedWork } from '../slices';
 import { CREATED_AT_F64 } from '../table/layout';
 import { f64 } from '../table/memory';
 import { warnOnce } from '../warnings';
 import { ChangeTracker, type Changes } from './changes';
 import { addExitHook } from './exit';
-import type { Report, Subscriber } from './report';
-import { SlicedWork } from './sliced-work';
-import { Subscription } from './subscription';
+import { defaultNodeName } from './identity';
+import { Publisher } from './publisher';
+import type { Subscriber } from './report';
 import { waitAtMost } from './wait';
 
 export interface ReporterOptions {
@@ -35,14 +35,11 @@ export class Reporter {
   readonly node: string;
   readonly interval: number;
   private readonly timeout: number;
-  private readonly run = randomId();
-  private readonly subscriptions = new Map<Subscriber, Subscription>();
+  private readonly publisher: Publisher;
   private readonly changes: ChangeTracker;
   private readonly cleanUps: (() => void)[];
-  private sequence = 0;
-  private reportedUntil: number;
+
   private reading: SlicedWork | undefined;
-  private isDelivering = false;
   private hasFlushedBeforeExit = false;
   private stopping: Promise<void> | undefined;
 
@@ -55,7 +52,8 @@ export class Reporter {
     if (after !== undefined && !(after instanceof Reporter && after.stopping)) {
       throw new TypeError('statman: after must be a Reporter on which stop() has been called');
     }
-    this.reportedUntil = after?.reportedUntil ?? f64[CREATED_AT_F64]!;
+    const since = after?.publisher.reportedUntil ?? f64[CREATED_AT_F64]!;
+    this.publisher = new Publisher(this.node, this.interval, since);
     this.changes = new ChangeTracker(2 * this.interval + GRACE, after?.changes);
     this.cleanUps = [
       every(this.interval, () => this.reportInSlices()),
@@ -65,14 +63,12 @@ export class Reporter {
 
   /** Returns a function that unsubscribes. Subscribing twice is the same as once. */
   subscribe(subscriber: Subscriber): () => void {
-    if (!this.subscriptions.has(subscriber)) {
-      this.subscriptions.set(subscriber, new Subscription(subscriber));
-    }
+    this.publisher.subscribe(subscriber);
     return () => this.unsubscribe(subscriber);
   }
 
   unsubscribe(subscriber: Subscriber): void {
-    this.subscriptions.delete(subscriber);
+    this.publisher.unsubscribe(subscriber);
   }
 
   /** Reports now, and waits until subscribers have passed it on or `timeout` is up. Never rejects. */
@@ -88,7 +84,7 @@ export class Reporter {
     this.stopping = this.flush();
     for (const cleanUp of this.cleanUps) cleanUp();
     this.changes.stop();
-    this.subscriptions.clear();
+    this.publisher.unsubscribeAll();
     return this.stopping;
   }
 
@@ -105,14 +101,14 @@ export class Reporter {
   }
 
   private reportNow(isWorthSending?: (changes: Changes) => boolean): void {
-    if (this.isDelivering) return;
+    if (this.publisher.isPublishing) return;
     this.reading?.finish();
-    if (this.subscriptions.size > 0) new SlicedWork(this.report(true, isWorthSending)).finish();
+    if (this.publisher.hasSubscribers) new SlicedWork(this.report(true, isWorthSending)).finish();
   }
 
   /** With nobody to tell, the changes wait in the table for the next subscriber. */
   private reportInSlices(): void {
-    if (this.subscriptions.size === 0 || this.reading?.isDone === false) return;
+    if (!this.publisher.hasSubscribers || this.reading?.isDone === false) return;
     this.reading = new SlicedWork(this.report(false));
     this.reading.start();
   }
@@ -123,51 +119,16 @@ export class Reporter {
   ): Generator<void, void, undefined> {
     try {
       const changes = yield* this.changes.read(thorough);
-      if (isWorthSending?.(changes) !== false) this.deliver(changes);
+      if (isWorthSending?.(changes) !== false) this.publisher.publish(changes);
     } catch (error) {
       warnOnce('STATMAN_REPORTER', '', () => `a report failed with ${quoteError(error)}`);
     }
   }
 
-  private deliver(changes: Changes): void {
-    const { node, run, interval } = this;
-    const end = wallTime();
-    const start = Math.min(this.reportedUntil, end);
-    this.reportedUntil = end;
-    const report = { node, run, sequence: ++this.sequence, start, end, interval, ...changes };
-    freezeReport(report);
-    this.isDelivering = true;
-    for (const subscription of [...this.subscriptions.values()]) subscription.deliver(report);
-    this.isDelivering = false;
-  }
-
   private async awaitSubscribers(keepAlive: boolean): Promise<void> {
-    const flushes = [...this.subscriptions.values()].map((subscription) => subscription.flush());
-    if (await waitAtMost(this.timeout, flushes, keepAlive)) return;
+    if (await waitAtMost(this.timeout, this.publisher.flush(), keepAlive)) return;
     warnOnce('STATMAN_TIMEOUT', '', () => {
       return `a subscriber took over ${this.timeout} ms to flush (see the Reporter's timeout)`;
     });
   }
-}
-
-/** So that a subscriber cannot change what the next one gets. */
-export function freezeReport(report: Report): void {
-  for (const rows of [report.metrics, report.levels, report.removed]) {
-    for (const row of rows) Object.freeze(row);
-    Object.freeze(rows);
-  }
-  Object.freeze(report);
-}
-
-export function defaultNodeName(): string {
-  const named = environmentVariable('STATMAN_NODE');
-  if (named !== undefined) return named;
-  const os = hostProcess?.getBuiltinModule?.('node:os');
-  return os ? `${os.hostname()}:${hostProcess?.pid ?? 0}` : randomId();
-}
-
-/** Not from `Math.random`: processes started with one seed must still differ. */
-export function randomId(): string {
-  const words = globalThis.crypto.getRandomValues(new Uint32Array(2));
-  return Array.from(words, (word) => word.toString(16).padStart(8, '0')).join('');
 }

@@ -1,7 +1,7 @@
 import { processTime } from '../clock';
 import { DROPPED_KEY } from '../limits';
 import { toScale } from '../maths/merge';
-import { splitSeriesId, type Labels, type Metric, type MetricType } from '../metric';
+import { splitSeriesId, withValue, type Labels, type Metric, type MetricType } from '../metric';
 import type { Declaration } from '../recording/declaration';
 import { hasExpired, metricOf, readDeclaration, removedAt, removeSeries } from './catalog';
 import { revisionOf, wasDiscarded } from './catalog';
@@ -24,7 +24,7 @@ export interface Reading {
 }
 
 /** What is known of a series without reading its value. Decoded once, as it costs the most. */
-interface Description extends Entry {
+interface KnownSeries extends Entry {
   readonly type: MetricType;
   readonly key: string;
   readonly metric: Entry;
@@ -33,7 +33,7 @@ interface Description extends Entry {
 }
 
 // Both by slot. Slots are reused, so neither outgrows the directory.
-const descriptions = new Map<number, Description>();
+const descriptions = new Map<number, KnownSeries>();
 const declarations = new Map<number, { revision: number; declaration: Declaration }>();
 
 let dropped = { resets: 0 };
@@ -74,7 +74,7 @@ export function* readTable(
   yield* readDropped();
 }
 
-function describe(series: Entry): Description | undefined {
+function describe(series: Entry): KnownSeries | undefined {
   let description = descriptions.get(series.slot);
   if (description?.state !== series.state) {
     const metric = metricOf(series);
@@ -113,7 +113,7 @@ function declarationOf(metric: Entry): Declaration | undefined {
  * Threads free their cells of a removed series one by one. While any is left the series must be
  * seen, or a reporter would forget it and later take the rest for a new one.
  */
-function readRemainingCells(description: Description, found: number[]): Metric | undefined {
+function readRemainingCells(description: KnownSeries, found: number[]): Metric | undefined {
   for (let cells = found; cells.length > 0;) {
     const metric = readMetric(description, cells);
     if (metric) return metric;
@@ -123,7 +123,7 @@ function readRemainingCells(description: Description, found: number[]): Metric |
 }
 
 /** `undefined` if a cell was freed during the read, which happens only to a removed series. */
-function readMetric(description: Description, cells: number[]): Metric | undefined {
+function readMetric(description: KnownSeries, cells: number[]): Metric | undefined {
   const { key, type, labels } = description;
   const { unit, description: help, merge, upDown, precision } = description.declaration!;
   const areIntact = (): boolean => cells.every((cell) => belongsTo(cell, description));
@@ -134,12 +134,8 @@ function readMetric(description: Description, cells: number[]): Metric | undefin
   else value = toScale(readHistogram(cells), precision ?? Infinity);
   if (!areIntact()) return undefined;
 
-  const metric: Record<string, unknown> = { key, type, labels, value };
-  if (unit !== undefined) metric.unit = unit;
-  if (help !== undefined) metric.description = help;
-  if (merge !== undefined) metric.merge = merge;
-  if (upDown) metric.upDown = true;
-  return metric as unknown as Metric;
+  const name = { key, type, labels, unit, description: help, merge, upDown: upDown || undefined };
+  return withValue(name, value);
 }
 
 /** This count is in the header, so that it works when the table is full. */

@@ -1,6 +1,6 @@
 import { merge } from '../maths/merge';
 import { summarize, type Summary } from '../maths/summary';
-import { keyText, labelText } from '../metric';
+import { keyText, labelOf, labelText } from '../metric';
 import type { Key, LabelValues, Metric, MetricType } from '../metric';
 import { snapshot } from '../snapshot';
 
@@ -16,9 +16,7 @@ function matching<Type extends MetricType>(
     (metric): metric is Extract<Metric, { type: Type }> =>
       metric.type === type &&
       metric.key === keyText(key) &&
-      wanted.every(([name, value]) => {
-        return (Object.hasOwn(metric.labels, name) ? metric.labels[name] : '') === labelText(value);
-      }),
+      wanted.every(([name, value]) => labelOf(metric.labels, name) === labelText(value)),
   );
 }
 

@@ -1,5 +1,5 @@
 import { parseArgs } from 'node:util';
-import { quote } from '@statman/core/internal';
+import { environmentVariable, quote } from '@statman/core/internal';
 
 /** The command line or the environment is wrong. */
 export class UsageError extends Error {}
@@ -81,7 +81,7 @@ export class Settings {
 
   private fromEnvironment(name: string): string | undefined {
     const { variable } = this.command.flags[name]!;
-    const value = variable && process.env[variable]?.trim();
+    const value = variable && environmentVariable(variable);
     // Kubernetes sets STATMAN_PORT to tcp://... wherever there is a service called statman.
     return value && !(name === 'port' && value.startsWith('tcp://')) ? value : undefined;
   }

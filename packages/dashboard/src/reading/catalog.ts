@@ -2,8 +2,8 @@ import type { MergedRow, WindowRow } from '@statman/aggregator';
 import type { Labels, Metric } from '@statman/core';
 import { seriesId } from '@statman/core/internal';
 import type { ListName, Row, Subject } from '../shared/frames';
-import { CALLS, ERRORS, isBuiltIn, isRequest, listOf, METHOD, methodName } from './conventions';
-import { ROUTE, RUNTIME, unitOf } from './conventions';
+import { CALLS, ERRORS, isBuiltIn, isPerNode, isRequest, listOf, METHOD } from './conventions';
+import { methodName, ROUTE, RUNTIME, unitOf } from './conventions';
 import type { SeriesRef } from './reader';
 import { errorFraction, Tally } from './tally';
 
@@ -56,11 +56,9 @@ export function rowOf(sample: Metric, subject: Subject, tally: Tally): Row {
   return { ...common, name: isOperation ? methodName(key) : key, note };
 }
 
-/** A gauge without a merge rule has a row for each node, which must say which. */
 export function subjectOf(row: MergedRow, hasManyNodes: boolean): Subject {
   const { type, key, labels } = row;
-  const isPerNode = hasManyNodes && row.type === 'gauge' && row.merge === undefined;
-  return { type, key, labels, ...(isPerNode && { node: row.nodes[0] }) };
+  return { type, key, labels, ...(hasManyNodes && isPerNode(row) && { node: row.nodes[0] }) };
 }
 
 function entryOf(list: ListName, row: Row, refs: SeriesRef[]): Entry {

@@ -1,4 +1,5 @@
 import type { Labels, Metric, SeriesName } from '@statman/core';
+import { isLevel } from '@statman/core/internal';
 import type { ListName } from '../shared/frames';
 
 // What the dashboard knows of the names that the other statman packages record under.
@@ -32,10 +33,6 @@ export function isFailedRequest(labels: Labels): boolean {
   return Number(labels['http.response.status_code']) >= 500 || Boolean(labels['error.type']);
 }
 
-export function isLevel(metric: Metric): boolean {
-  return metric.type === 'gauge' || (metric.type === 'counter' && metric.upDown === true);
-}
-
 export function listOf(metric: Metric): ListName {
   const { type, key, unit } = metric;
   if (isLevel(metric)) return 'gauges';
@@ -53,4 +50,9 @@ export function methodName(key: string): string {
 /** The unit to show a metric in. */
 export function unitOf({ key, unit = '' }: Metric): string {
   return (unit === '' || unit === '1') && key.endsWith('.utilization') ? 'fraction' : unit;
+}
+
+/** A gauge without a merge rule has a row for each node, even in a merged window. */
+export function isPerNode(metric: Metric): boolean {
+  return metric.type === 'gauge' && metric.merge === undefined;
 }

@@ -1,11 +1,9 @@
-import { nextTurn, now } from '@statman/core/internal';
-
-/** The ms after which the service gets the event loop back. */
-const SLICE = 2;
+import { now, Slice } from '@statman/core/internal';
 
 /** Splits long work into slices, and knows how long they took. */
 export class Pacer {
   isCancelled = false;
+  private readonly slice = new Slice();
   private sliceStart = now();
   private earlierSlices = 0;
 
@@ -16,9 +14,9 @@ export class Pacer {
 
   /** Call between small pieces of work. Throws once the work has been cancelled. */
   async breathe(): Promise<void> {
-    if (now() - this.sliceStart >= SLICE) {
+    if (this.slice.isOver) {
       this.earlierSlices = this.busyTime;
-      await nextTurn();
+      await this.slice.next();
       this.sliceStart = now();
     }
     if (this.isCancelled) throw new Error('the read was cancelled');

@@ -1,7 +1,8 @@
 import type { WindowRow } from '@statman/aggregator';
 import { quantile, type BinnedTable } from '@statman/core';
+import { isLevel } from '@statman/core/internal';
 import type { Figures, Reading } from '../shared/frames';
-import { isFailedRequest, isLevel, isRequest } from './conventions';
+import { isFailedRequest, isRequest } from './conventions';
 import { TableSum } from './table-sum';
 
 /** Adds up rows: the statuses of a route, the series of a metric, or the methods of a service. */

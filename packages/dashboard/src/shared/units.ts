@@ -21,6 +21,7 @@ const SECONDS_PER_UNIT = new Map([
   ['ns', 1e-9],
   ['us', 1e-6],
   ['ms', 1e-3],
+  ['milliseconds', 1e-3],
   ['s', 1],
   ['seconds', 1],
 ]);

@@ -1,7 +1,8 @@
 import type { MergedRow } from '@statman/aggregator';
 import { summarize } from '@statman/core';
+import { isLevel } from '@statman/core/internal';
 import { rowOf } from '../reading/catalog';
-import { isLevel, isRequest, listOf } from '../reading/conventions';
+import { isPerNode, isRequest, listOf } from '../reading/conventions';
 import { History } from '../reading/history';
 import type { Reader, Scope } from '../reading/reader';
 import { Tally } from '../reading/tally';
@@ -50,7 +51,7 @@ async function levelCharts(
 ): Promise<Charts> {
   const isNodeNamed = hasManyNodes(reader, scope) && subject.type === 'gauge';
   const values = await levelsChart(reader, scope, rows, (row) => {
-    const isOneNode = isNodeNamed && row.type === 'gauge' && row.merge === undefined;
+    const isOneNode = isNodeNamed && isPerNode(row);
     const parts = [furtherLabels(row, subject), isOneNode ? row.nodes[0] : ''];
     return parts.filter(Boolean).join(' · ') || 'value';
   });

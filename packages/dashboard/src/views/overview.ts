@@ -1,5 +1,5 @@
 import type { MergedRow } from '@statman/aggregator';
-import { GC_PAUSES, HEAP_USED, LOOP_DELAY } from '../reading/conventions';
+import { GC_PAUSES, HEAP_USED, isPerNode, LOOP_DELAY } from '../reading/conventions';
 import { RESIDENT_MEMORY, UTILIZATION } from '../reading/conventions';
 import { History } from '../reading/history';
 import type { Reader, Scope } from '../reading/reader';
@@ -84,7 +84,7 @@ async function utilizationPanel(reader: Reader, scope: Scope): Promise<Panel> {
   const isNodeNamed = hasManyNodes(reader, scope);
   const chart = await levelsChart(reader, scope, rows, (row) => {
     const { thread = 'main' } = row.labels;
-    const isOneNode = isNodeNamed && row.type === 'gauge' && row.merge === undefined;
+    const isOneNode = isNodeNamed && isPerNode(row);
     if (!isOneNode) return thread;
     return thread === 'main' ? row.nodes[0]! : `${row.nodes[0]!} ${thread}`;
   });

@@ -1,7 +1,8 @@
 import type { MergedRow, WindowFilter, WindowRow } from '@statman/aggregator';
 import type { SeriesName } from '@statman/core';
+import { isLevel } from '@statman/core/internal';
 import { labelsText, rowOf, subjectOf, Traffic } from '../reading/catalog';
-import { BREAKDOWN, ERRORS, isLevel, METHOD, methodName, ROUTE } from '../reading/conventions';
+import { BREAKDOWN, ERRORS, isPerNode, METHOD, methodName, ROUTE } from '../reading/conventions';
 import type { Reader, Scope } from '../reading/reader';
 import { errorFraction, Tally } from '../reading/tally';
 import type { Page, Row, Segment, Subject } from '../shared/frames';
@@ -111,7 +112,7 @@ export async function readNodes(
     nodes.push({ ...rowFor(node, node, tally), note: stale.has(node) ? 'not reporting' : '' });
     await reader.breathe();
   }
-  if (sample.type === 'gauge' && sample.merge === undefined) return top(nodes);
+  if (isPerNode(sample)) return top(nodes);
 
   const merged = new Tally();
   for await (const rows of reader.merged(window, filterOf(subject))) {

@@ -1,9 +1,9 @@
 import type { LookupFunction, Socket } from 'node:net';
-import { checkInteger, type Outcome } from '@statman/core/internal';
+import { checkFlag, checkInteger, type Outcome } from '@statman/core/internal';
 import { networkFailure, SENT, sizeOfText, type Destination } from '../push/destination';
 import { PushExporter } from '../push/exporter';
 import { Losses } from '../push/losses';
-import { checkFlag, checkHost, checkPrefix, checkPushOptions } from '../push/options';
+import { checkHost, checkPrefix, checkPushOptions } from '../push/options';
 import type { PushOptions } from '../push/options';
 import { checkTls, release, type TlsOptions } from '../push/sockets';
 import { builtin } from '../shared/lazy';

@@ -1,5 +1,5 @@
 import type { Metric } from '@statman/core';
-import { isLevel } from '../push/accumulator';
+import { isLevel } from '@statman/core/internal';
 import type { Export } from '../push/destination';
 import { FlatNames, type Named, type Spelling } from '../push/flat-names';
 import { cleanPairs, shorten, wellFormed } from '../shared/text';

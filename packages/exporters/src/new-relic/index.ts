@@ -1,4 +1,4 @@
-import type { Outcome } from '@statman/core/internal';
+import { environmentVariable, type Outcome } from '@statman/core/internal';
 import { otlp, resourceFrom, type ResourceOptions } from '../otlp/destination';
 import { resource } from '../otlp/environment';
 import { DELTA } from '../otlp/model';
@@ -8,7 +8,7 @@ import { PushExporter } from '../push/exporter';
 import { checkUrl, HTTP_OPTIONS, HttpSender, splitOrRefuse } from '../push/http';
 import type { HttpPushOptions, Reply } from '../push/http';
 import { Losses } from '../push/losses';
-import { checkChoice, checkPushOptions, checkSecret, variable } from '../push/options';
+import { checkChoice, checkPushOptions, checkSecret } from '../push/options';
 import { newRelicBody, newRelicNames, newRelicPoints, type Piece } from './format';
 
 export interface NewRelicOptions extends HttpPushOptions {
@@ -64,7 +64,7 @@ function account(
 ): { url: URL; headers: Record<string, string> } {
   const key = checkSecret(
     'licenseKey (or NEW_RELIC_LICENSE_KEY)',
-    options.licenseKey ?? variable('NEW_RELIC_LICENSE_KEY'),
+    options.licenseKey ?? environmentVariable('NEW_RELIC_LICENSE_KEY'),
     /^[\x21-\x7e]{1,255}$/,
     "your account's license key, without spaces or line breaks",
   );

@@ -1,7 +1,6 @@
 import type { Labels } from '@statman/core';
-import { MAX_DELAY, warnOnce } from '@statman/core/internal';
+import { environmentVariable, MAX_DELAY, warnOnce } from '@statman/core/internal';
 import { checkUrl } from '../push/http';
-import { variable } from '../push/options';
 import type { TlsOptions } from '../push/sockets';
 import { builtin } from '../shared/lazy';
 
@@ -11,7 +10,7 @@ import { builtin } from '../shared/lazy';
 /** The name under which a setting of the exporter is found: the one for metrics wins. */
 function nameOf(setting: string): string {
   const specific = `OTEL_EXPORTER_OTLP_METRICS_${setting}`;
-  return variable(specific) === undefined ? `OTEL_EXPORTER_OTLP_${setting}` : specific;
+  return environmentVariable(specific) === undefined ? `OTEL_EXPORTER_OTLP_${setting}` : specific;
 }
 
 function ignore(name: string, rule: string): void {
@@ -19,8 +18,8 @@ function ignore(name: string, rule: string): void {
 }
 
 export function isSwitchedOff(): boolean {
-  const exporters = variable('OTEL_METRICS_EXPORTER')?.toLowerCase();
-  return variable('OTEL_SDK_DISABLED')?.toLowerCase() === 'true' || exporters === 'none';
+  const exporters = environmentVariable('OTEL_METRICS_EXPORTER')?.toLowerCase();
+  return environmentVariable('OTEL_SDK_DISABLED')?.toLowerCase() === 'true' || exporters === 'none';
 }
 
 export function choice<const Choice extends string>(
@@ -28,14 +27,14 @@ export function choice<const Choice extends string>(
   choices: readonly Choice[],
 ): Choice | undefined {
   const name = nameOf(setting);
-  const value = variable(name)?.toLowerCase();
+  const value = environmentVariable(name)?.toLowerCase();
   const found = choices.find((candidate) => candidate === value);
   if (value !== undefined && !found) ignore(name, choices.join(' or '));
   return found;
 }
 
 function milliseconds(name: string, least: number): number | undefined {
-  const value = variable(name);
+  const value = environmentVariable(name);
   if (value === undefined) return undefined;
   if (/^\d+$/.test(value) && Number(value) >= least) return Math.min(Number(value), MAX_DELAY);
   ignore(name, `a whole number of milliseconds, from ${least}`);
@@ -56,14 +55,16 @@ export function timeout(): number {
 /** A bad one throws: to fall back would send the metrics somewhere else. */
 export function endpoint(): URL {
   const name = nameOf('ENDPOINT');
-  const url = checkUrl(name, variable(name) ?? 'http://localhost:4318');
+  const url = checkUrl(name, environmentVariable(name) ?? 'http://localhost:4318');
   if (!name.includes('METRICS')) url.pathname = `${url.pathname.replace(/\/$/, '')}/v1/metrics`;
   return url;
 }
 
 /** `a=1,b=2`, percent-encoded. One mistake voids them all. */
 function pairs(name: string): Labels {
-  const entries = (variable(name) ?? '').split(',').filter((entry) => entry.trim() !== '');
+  const entries = (environmentVariable(name) ?? '')
+    .split(',')
+    .filter((entry) => entry.trim() !== '');
   try {
     return Object.fromEntries(
       entries.map((entry) => {
@@ -83,7 +84,7 @@ export function headers(): [name: string, headers: Labels] {
 }
 
 export function resource(): Labels {
-  const serviceName = variable('OTEL_SERVICE_NAME');
+  const serviceName = environmentVariable('OTEL_SERVICE_NAME');
   return {
     ...pairs('OTEL_RESOURCE_ATTRIBUTES'),
     ...(serviceName !== undefined && { 'service.name': serviceName }),
@@ -96,7 +97,7 @@ export function tls(): TlsOptions {
 
 function file(setting: string): Buffer | undefined {
   const name = nameOf(setting);
-  const path = variable(name);
+  const path = environmentVariable(name);
   try {
     return path === undefined ? undefined : builtin('node:fs').readFileSync(path);
   } catch {

@@ -1,9 +1,9 @@
 import type { BinnedTable, Buckets, Labels, Metric } from '@statman/core';
-import { isLevel, type Point } from '../push/accumulator';
+import { isLevel, type Steps } from '@statman/core/internal';
+import { type Point } from '../push/accumulator';
 import type { Export } from '../push/destination';
 import { NameBook, type Applicant } from '../shared/name-book';
 import type { BucketChooser, ClassicBuckets } from '../shared/classic-buckets';
-import type { Steps } from '../shared/slices';
 import { pairsOf, shorten, wellFormed, type Pair } from '../shared/text';
 
 // OTLP's messages, as far as both encodings share them.

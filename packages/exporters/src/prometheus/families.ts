@@ -1,10 +1,9 @@
 import type { Labels, Metric } from '@statman/core';
-import { scanMetrics, seriesId } from '@statman/core/internal';
+import { scanMetrics, seriesId, type Steps } from '@statman/core/internal';
 import type { BucketChooser, ClassicBuckets } from '../shared/classic-buckets';
 import { combine } from '../shared/combine';
 import { withDefaults } from '../shared/labels';
 import { NameBook, type Applicant } from '../shared/name-book';
-import type { Steps } from '../shared/slices';
 import { familyName, familyType, labelName, namesTakenBy, unitWord } from './names';
 import type { FamilyType } from './names';
 

@@ -1,8 +1,7 @@
 import type { LabelValues, Metric } from '@statman/core';
-import { checkOptions, quote } from '@statman/core/internal';
+import { checkOptions, quote, runAtOnce } from '@statman/core/internal';
 import { bucketChooser, type BucketBounds } from '../shared/classic-buckets';
 import { checkLabels } from '../shared/labels';
-import { runAtOnce } from '../shared/slices';
 import { Grouper } from './families';
 import { TextEncoder } from './text';
 

@@ -1,8 +1,8 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Metric } from '@statman/core';
-import { checkOptions, quote, quoteError, warnOnce } from '@statman/core/internal';
+import { checkFlag, checkOptions, quote, quoteError, runInSlices } from '@statman/core/internal';
+import { Slice, warnOnce } from '@statman/core/internal';
 import { builtin, protobuf } from '../shared/lazy';
-import { runInSlices, Slice } from '../shared/slices';
 import type { Encoder, Grouper } from './families';
 import { checkMetrics, grouperFor, type PrometheusOptions } from './format';
 import { acceptsGzip, chooseFormat, CONTENT_TYPES, type Format } from './negotiate';
@@ -38,9 +38,7 @@ export function prometheusHandler(options: PrometheusHandlerOptions = {}): Prome
       `statman: source must be a function, such as () => aggregator.totals(), not ${quote(source)}`,
     );
   }
-  if (typeof gzip !== 'boolean') {
-    throw new TypeError(`statman: gzip must be true or false, not ${quote(gzip)}`);
-  }
+  checkFlag('gzip', gzip);
   const grouper = grouperFor(options);
   // Loading takes over 10 ms, which belongs in set-up and not in the first scrape.
   protobuf();

@@ -1,7 +1,6 @@
 import type { Metric, Report } from '@statman/core';
-import { emptyTable, seriesId } from '@statman/core/internal';
+import { emptyTable, isLevel, seriesId, type Steps } from '@statman/core/internal';
 import { combine } from '../shared/combine';
-import type { Steps } from '../shared/slices';
 import type { Losses } from './losses';
 import type { Mapper } from './mapper';
 
@@ -122,10 +121,6 @@ export class Accumulator {
       }
     }
   }
-}
-
-export function isLevel(metric: Metric): boolean {
-  return metric.type === 'gauge' || (metric.type === 'counter' && metric.upDown === true);
 }
 
 function emptied(metric: Metric): Metric {

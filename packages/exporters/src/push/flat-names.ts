@@ -1,6 +1,6 @@
 import { summarize, type BinnedTable, type Labels, type Metric } from '@statman/core';
+import { type Steps } from '@statman/core/internal';
 import { NameBook, type Applicant } from '../shared/name-book';
-import type { Steps } from '../shared/slices';
 import { pairsOf, shorten } from '../shared/text';
 import type { Point } from './accumulator';
 

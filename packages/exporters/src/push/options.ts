@@ -1,6 +1,6 @@
 import type { LookupFunction } from 'node:net';
 import type { Key, LabelValues, SeriesName } from '@statman/core';
-import { checkOptions, quote } from '@statman/core/internal';
+import { checkCallback, checkOptions, quote } from '@statman/core/internal';
 
 /** What every push exporter takes. Durations are in ms. */
 export interface PushOptions {
@@ -52,9 +52,7 @@ export function checkPushOptions(
   }
   checkOptions(owner, options, [...own, ...PUSH_OPTIONS]);
   for (const name of ['filter', 'rename', 'lookup'] as const) {
-    if (options[name] !== undefined && typeof options[name] !== 'function') {
-      throw new TypeError(`statman: ${name} must be a function, not ${quote(options[name])}`);
-    }
+    checkCallback(name, options[name]);
   }
 }
 
@@ -67,10 +65,6 @@ export function checkChoice<const Choice>(
   throw new TypeError(
     `statman: ${name} must be ${choices.map(quote).join(' or ')}, not ${quote(value)}`,
   );
-}
-
-export function checkFlag(name: string, value: unknown): boolean {
-  return checkChoice(name, value, [true, false]);
 }
 
 /** Checks a text without ever quoting it. */
@@ -89,9 +83,4 @@ export function checkPrefix(value: unknown): string {
   const rule = 'up to 100 letters, digits, _ and -, in parts divided by dots';
   const prefix = checkSecret('prefix', value, /^(?=.{1,100}$)[\w-]+(\.[\w-]+)*\.?$/, rule);
   return prefix.endsWith('.') ? prefix : `${prefix}.`;
-}
-
-/** An empty variable counts as unset. */
-export function variable(name: string): string | undefined {
-  return process.env[name]?.trim() || undefined;
 }

@@ -1,7 +1,7 @@
 import type { Report } from '@statman/core';
-import { checkInteger, checkMilliseconds, Outbox, quoteError } from '@statman/core/internal';
-import { MAX_DELAY, setTimer, wallTime } from '@statman/core/internal';
-import { runInSlices, Slice, type Steps } from '../shared/slices';
+import { checkInteger, checkMilliseconds, MAX_DELAY, Outbox } from '@statman/core/internal';
+import { quoteError, runInSlices, setTimer, Slice, wallTime } from '@statman/core/internal';
+import { type Steps } from '@statman/core/internal';
 import { Accumulator } from './accumulator';
 import type { Batch, Destination } from './destination';
 import { Mapper } from './mapper';

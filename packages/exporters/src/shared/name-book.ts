@@ -1,5 +1,4 @@
-import { now } from '@statman/core/internal';
-import type { Steps } from './slices';
+import { now, type Steps } from '@statman/core/internal';
 import { fingerprint } from './text';
 
 /** Something that needs a name in a format that cannot spell every text. */

@@ -1,5 +1,5 @@
 import type { Metric } from '@statman/core';
-import { isLevel } from '../push/accumulator';
+import { isLevel } from '@statman/core/internal';
 import type { Export } from '../push/destination';
 import { FlatNames, STATISTICS, statisticsOf, type Spelling } from '../push/flat-names';
 import { pairsOf, shorten, wellFormed } from '../shared/text';

@@ -1,10 +1,10 @@
-import type { Outcome } from '@statman/core/internal';
+import { environmentVariable, type Outcome } from '@statman/core/internal';
 import { SENT, sizeOfText, type Batch, type Destination } from '../push/destination';
 import { PushExporter } from '../push/exporter';
 import { checkUrl, HTTP_OPTIONS, HttpSender, quoteWithout, splitOrRefuse } from '../push/http';
 import type { HttpPushOptions, Reply } from '../push/http';
 import { Losses } from '../push/losses';
-import { checkPrefix, checkPushOptions, checkSecret, variable } from '../push/options';
+import { checkPrefix, checkPushOptions, checkSecret } from '../push/options';
 import { statHatItems, statHatNames } from './format';
 
 export interface StatHatOptions extends HttpPushOptions {
@@ -27,7 +27,7 @@ function statHat(options: StatHatOptions): Destination<string> {
   checkPushOptions('StatHatExporter', options, ['ezKey', 'prefix', ...HTTP_OPTIONS]);
   const ezKey = checkSecret(
     'ezKey (or STATHAT_EZ_KEY)',
-    options.ezKey ?? variable('STATHAT_EZ_KEY'),
+    options.ezKey ?? environmentVariable('STATHAT_EZ_KEY'),
     /^.{1,255}$/,
     "your account's EZ key",
   );

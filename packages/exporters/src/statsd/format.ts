@@ -1,5 +1,5 @@
 import { frequencies, type BinnedTable, type Metric } from '@statman/core';
-import { isLevel } from '../push/accumulator';
+import { isLevel } from '@statman/core/internal';
 import type { Export } from '../push/destination';
 import { FlatNames, pathOf, STATISTICS, statisticsOf, type Spelling } from '../push/flat-names';
 import { cleanPairs, shorten } from '../shared/text';

@@ -1,10 +1,10 @@
-import { checkInteger } from '@statman/core/internal';
+import { checkInteger, environmentVariable } from '@statman/core/internal';
 import { sizeOfText, type Destination } from '../push/destination';
 import { PushExporter } from '../push/exporter';
 import { FlatNames, STATISTICS } from '../push/flat-names';
 import { Losses } from '../push/losses';
 import { checkChoice, checkHost, checkPrefix, checkPushOptions } from '../push/options';
-import { variable, type PushOptions } from '../push/options';
+import { type PushOptions } from '../push/options';
 import { checkLabels } from '../shared/labels';
 import { spellAsPath, spellForDatadog, statsdLines, type Dialect } from './format';
 import { UdpSender } from './udp';
@@ -47,14 +47,19 @@ export class DogStatsdExporter extends PushExporter {
     const names = new FlatNames(spellForDatadog, hasDistributions ? [''] : STATISTICS);
     const options = {
       ...given,
-      host: given.host ?? variable('DD_AGENT_HOST'),
+      host: given.host ?? environmentVariable('DD_AGENT_HOST'),
       port:
         given.port ??
-        checkInteger('DD_DOGSTATSD_PORT', Number(variable('DD_DOGSTATSD_PORT') ?? 8125), 1, 65_535),
+        checkInteger(
+          'DD_DOGSTATSD_PORT',
+          Number(environmentVariable('DD_DOGSTATSD_PORT') ?? 8125),
+          1,
+          65_535,
+        ),
       labels: {
-        env: variable('DD_ENV'),
-        service: variable('DD_SERVICE'),
-        version: variable('DD_VERSION'),
+        env: environmentVariable('DD_ENV'),
+        service: environmentVariable('DD_SERVICE'),
+        version: environmentVariable('DD_VERSION'),
         ...checkLabels('labels', given.labels),
       },
     };

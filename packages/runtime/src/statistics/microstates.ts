@@ -1,5 +1,5 @@
 import { isMainThread, threadId } from 'node:worker_threads';
-import { quote } from '@statman/core/internal';
+import { checkFlag } from '@statman/core/internal';
 import { idleTime, uptime } from '../loop';
 import { gcTotals, holdGcProfile, releaseGcProfile } from './gc-profile';
 import type { Microstates } from './items';
@@ -11,9 +11,7 @@ let since: ReturnType<typeof read> | undefined;
 
 /** Switches this thread's `microstate_accounting` on, counting from zero, or off. */
 export function setMicrostateAccounting(enabled: boolean): void {
-  if (typeof enabled !== 'boolean') {
-    throw new TypeError(`statman: microstate accounting is true or false, not ${quote(enabled)}`);
-  }
+  checkFlag('microstate accounting', enabled);
   if (enabled) holdGcProfile(HOLDER);
   else releaseGcProfile(HOLDER);
   since = enabled ? (since ?? read()) : undefined;

@@ -1,5 +1,5 @@
 import { threadId } from 'node:worker_threads';
-import { checkOptions, quote } from '@statman/core/internal';
+import { checkFlag, checkOptions } from '@statman/core/internal';
 import { idleTime, uptime } from '../loop';
 import { busyTime, listTasks, taskName } from '../os/tasks';
 import type { Slot } from './board';
@@ -38,9 +38,7 @@ export interface UtilizationOptions {
 export function getSample(options: UtilizationOptions = {}): UtilizationSample {
   checkOptions('a utilization sample', options, ['all']);
   const { all = false } = options;
-  if (typeof all !== 'boolean') {
-    throw new TypeError(`statman: all must be true or false, not ${quote(all)}`);
-  }
+  checkFlag('all', all);
   const sample = sampleLoops(liveSlots());
   return all ? { ...sample, others: readOthers(sample.loops) } : sample;
 }

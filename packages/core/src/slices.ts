@@ -1,4 +1,5 @@
-import { nextTurn, now } from '@statman/core/internal';
+import { now, setTimer } from './clock';
+import { nextTurn } from './reporter/wait';
 
 /** Work that may be paused wherever it yields. */
 export type Steps<Result = void> = Generator<undefined, Result, undefined>;
@@ -39,5 +40,36 @@ export function runAtOnce<Result>(steps: Steps<Result>): Result {
   for (;;) {
     const step = steps.next();
     if (step.done) return step.value;
+  }
+}
+
+/** Work of fewer steps is never split, however slow the machine. */
+const STEPS_BETWEEN_CLOCK_READS = 128;
+
+/**
+ * Runs a generator, which must not throw, in slices. Unlike `runInSlices` it keeps no process alive,
+ * and can be finished at once, as when the process ends.
+ */
+export class SlicedWork {
+  isDone = false;
+  private cancel: (() => void) | undefined;
+
+  constructor(private readonly steps: Iterator<void, void>) {}
+
+  start(): void {
+    if (!this.runUntil(now() + LONGEST_SLICE)) this.cancel = setTimer(() => this.start(), 0);
+  }
+
+  /** Does what is left, at once. */
+  finish(): void {
+    this.cancel?.();
+    this.runUntil(Infinity);
+  }
+
+  private runUntil(deadline: number): boolean {
+    for (let step = 1; !this.steps.next().done; step++) {
+      if (step % STEPS_BETWEEN_CLOCK_READS === 0 && now() >= deadline) return false;
+    }
+    return (this.isDone = true);
   }
 }
