@@ -1,8 +1,9 @@
-// Usage: npm run bench -- [suite ...] [--rounds 3] [--only <pattern>] [--json]
+// Usage: npm run bench -- [suite ...] [--rounds 3] [--only <pattern>] [--everything] [--json]
 //
 // A suite is a file in suites/ that exports { title, cases, targets }. A case is a function, run in
 // a process of its own, that gives a number or an object of numbers; lower is better. Rounds are
 // interleaved and each figure is its best round, so that a noisy moment does not decide a ratio.
+// With --everything, each case's process first switches on all of statman; see lib/everything.js.
 const { execFileSync } = require('node:child_process');
 const { readdirSync } = require('node:fs');
 const { cpus } = require('node:os');
@@ -11,10 +12,19 @@ const { parseArgs } = require('node:util');
 
 const { values: flags, positionals } = parseArgs({
   allowPositionals: true,
-  options: { rounds: { type: 'string' }, only: { type: 'string' }, json: { type: 'boolean' } },
+  options: {
+    rounds: { type: 'string' },
+    only: { type: 'string' },
+    everything: { type: 'boolean' },
+    json: { type: 'boolean' },
+  },
 });
 
-const available = readdirSync(join(__dirname, 'suites')).map((file) => basename(file, '.js'));
+// The others time a bare process, replace the clock, or switch things on themselves.
+const WITH_EVERYTHING = ['recording', 'decorators', 'threads', 'http', 'scrape'];
+const available = flags.everything
+  ? WITH_EVERYTHING
+  : readdirSync(join(__dirname, 'suites')).map((file) => basename(file, '.js'));
 const unknown = positionals.find((name) => !available.includes(name));
 if (unknown) {
   console.error(`There is no suite "${unknown}". Choose from: ${available.join(', ')}`);
@@ -23,6 +33,7 @@ if (unknown) {
 
 function runCase(suiteName, caseName, nodeFlags = []) {
   const args = ['--expose-gc', ...nodeFlags, join(__dirname, 'lib/case.js'), suiteName, caseName];
+  if (flags.everything) args.push('everything');
   const output = execFileSync(process.execPath, args, { stdio: ['ignore', 'pipe', 'inherit'] });
   const result = JSON.parse(String(output).trim().split('\n').at(-1));
   if (typeof result === 'number') return [[caseName, result]];

@@ -17,7 +17,7 @@ async function startBackEnds() {
     if (state.hangs) return;
     const body = await buffer(request);
     heardSinceReturn.add(request.url.slice(1));
-    if (request.url === '/otlp') {
+    if (request.url === '/otlp' && request.headers['content-type'] === 'application/json') {
       const { metrics } = JSON.parse(body).resourceMetrics[0].scopeMetrics[0];
       const points = metrics.find(({ name }) => name === 'soak.ops')?.sum.dataPoints;
       for (const { attributes, asDouble, asInt } of points ?? []) {

@@ -4,24 +4,11 @@ const { once } = require('node:events');
 const { join } = require('node:path');
 const { setTimeout: sleep } = require('node:timers/promises');
 const sdk = require('@statman/sdk');
+const { everyExporter } = require('./exporters');
 const { randomFrom } = require('./random');
 
 const { seconds, seed, ports } = JSON.parse(process.env.SOAK);
 const warnings = new Set();
-
-function everyExporter() {
-  const common = { interval: 1000, timeout: 1000, flushTimeout: 10_000 };
-  const posting = (name) => ({ ...common, url: `http://127.0.0.1:${ports.http}/${name}` });
-  const sending = (name) => ({ ...common, host: '127.0.0.1', port: ports[name] });
-  return [
-    new sdk.OtlpExporter({ ...posting('otlp'), protocol: 'http/json', gzip: false }),
-    new sdk.NewRelicExporter({ ...posting('new-relic'), licenseKey: 'soak' }),
-    new sdk.StatHatExporter({ ...posting('stathat'), ezKey: 'soak' }),
-    new sdk.GraphiteExporter(sending('graphite')),
-    new sdk.StatsdExporter(sending('statsd')),
-    new sdk.DogStatsdExporter(sending('dogstatsd')),
-  ];
-}
 
 /** Adds up what the aggregator passes on, by worker and key. */
 function tally(reported) {
@@ -41,7 +28,11 @@ async function main() {
     // Short, so that what killed workers leave behind is let go within the run.
     aggregator: { maxWindow: 30, keepTotalsFor: 60_000 },
     dashboard: { port: 0 },
-    exporters: everyExporter(),
+    exporters: everyExporter(
+      ports,
+      { interval: 1000, timeout: 1000, flushTimeout: 10_000 },
+      { protocol: 'http/json' },
+    ),
   });
   const reported = {};
   statman.aggregator.subscribe(tally(reported));

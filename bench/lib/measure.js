@@ -1,3 +1,4 @@
+const { setImmediate: nextTurn } = require('node:timers/promises');
 const { GCProfiler, getHeapStatistics } = require('node:v8');
 
 const BATCH_MS = 2;
@@ -14,6 +15,8 @@ function median(values) {
  */
 async function nanosPerCall(loop) {
   const time = async (calls) => {
+    // Whatever else the process runs gets its turns.
+    await nextTurn();
     const start = performance.now();
     await loop(calls);
     return performance.now() - start;

@@ -142,36 +142,7 @@ function reportSize(valuesPerSecond) {
   };
 }
 
-/** What a lone process pays each second for its own aggregator, if all its series are busy. */
-async function local(series) {
-  const { Aggregator } = require('@statman/aggregator');
-  const { histogram, Reporter } = require('@statman/core');
-  const clock = require('@statman/core/testing').useManualClock();
-  const latency = histogram('latency', { labels: ['route'] });
-  const values = logNormalValues(10_007);
-  const aggregator = new Aggregator();
-  const reporter = new Reporter({ interval: 3_600_000 });
-  let pauses = [];
-  reporter.subscribe((report) => pauses.push(millisOf(() => aggregator.receive(report), 1)));
-  for (let second = 0, i = 0; second < 90; second++) {
-    for (let n = 0; n < 5 * series; n++) {
-      latency.with({ route: n % series }).record(values[i++ % values.length]);
-    }
-    if (second === 70) pauses = [];
-    // A ms at a time, so that each turn of the aggregator's timer is a pause of its own.
-    for (let ms = 0; ms < 1000; ms++) pauses.push(millisOf(() => clock.advance(1), 1));
-    await reporter.flush();
-  }
-  return {
-    'ms per report': pauses.reduce((sum, pause) => sum + pause) / 20,
-    'longest, ms': Math.max(...pauses),
-  };
-}
-
 const cases = {
-  'one process, 100 histograms': () => local(100),
-  'one process, 2,000 histograms': () => local(2000),
-  'one process, 10,000 histograms': () => local(10_000),
   'report, 20 values a histogram': () => reportSize(20),
   'report, 200 values a histogram': () => reportSize(200),
   '100 nodes': () => speed(100),
