@@ -1,7 +1,10 @@
+import { once } from 'node:events';
 import { existsSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { createServer } from 'node:https';
 import { tmpdir, userInfo } from 'node:os';
 import { delimiter, join } from 'node:path';
-import { natsSender } from '@statman/aggregator';
+import { httpSender, natsSender } from '@statman/aggregator';
+import { makeCertificate } from '../../aggregator/test/servers';
 import {
   afterTest,
   BIN,
@@ -136,4 +139,26 @@ test('in a terminal, top updates, sorts, outlasts a lost server, and restores th
   terminal.child.stdin.write('q');
   const { code, stdout } = await terminal.ended;
   expect([code, stdout.endsWith('\x1b[?25h\x1b[?1049l')]).toEqual([0, true]);
+});
+
+test.each([
+  ['a certificate in a file', (certFile) => `tls.ca=${certFile}`],
+  ['no check of the certificate', () => 'tls.rejectUnauthorized=false'],
+])('serve exports over TLS with %s', async (_name, optionFor) => {
+  const { key, cert, certFile } = makeCertificate(afterTest);
+  let posts = 0;
+  const backEnd = createServer({ key, cert }, (request, response) => {
+    posts++;
+    request.resume().on('end', () => response.end());
+  });
+  afterTest(() => backEnd.close().closeAllConnections());
+  await once(backEnd.listen(0, '127.0.0.1'), 'listening');
+  const description = `otlp,url=https://127.0.0.1:${backEnd.address().port}/,${optionFor(certFile)}`;
+  const server = statman(['serve', '--port', '0', '--export', description]);
+  const sender = httpSender({ url: await server.printedUrl() });
+  sender.receive(report('a', [counter('hits', 1)]));
+  await sender.stop();
+  server.child.kill('SIGTERM');
+  expect(await server.ended).toMatchObject({ code: 0, stderr: '' });
+  expect(posts).toBeGreaterThan(0);
 });

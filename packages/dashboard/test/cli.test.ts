@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { createServer, type AddressInfo } from 'node:net';
-import { httpSender } from '@statman/aggregator';
+import { Aggregator, httpSender } from '@statman/aggregator';
 import { version } from '../package.json';
 import { afterTest, counter, get, listen, report, serve, statman, timings } from './support';
 
@@ -27,6 +27,8 @@ test.each([
   ['serve', { STATMAN_PORT: 'http' }, 'STATMAN_PORT must be a whole number'],
   ['serve --port 0 --host 0.0.0.0', {}, 'set STATMAN_TOKEN'],
   ['serve --port 0 --export graphite,prefix=secret!', {}, 'prefix must be'],
+  ['serve --port 0 --export otlp,tls.key=secret', {}, 'tls.key in --export must name a file'],
+  ['serve --token secret --push-token secret', {}, '--token and --push-token must differ'],
   ['top http://user:secret@127.0.0.1', {}, 'no user or password'],
   ['munin suggest', {}, 'config, autoconf or none'],
 ])('"statman %s" is wrong usage', async (line, env, message) => {
@@ -104,6 +106,13 @@ describe('top', () => {
     expect((plain.stdout + json.stdout).replaceAll('\n', '')).not.toMatch(/\p{Cc}/u);
   });
 
+  test('suggests --all only if that would show more', async () => {
+    const { url, aggregator } = await serve();
+    expect((await statman(['top', url]).ended).stdout).toMatch(/Nothing to show\.\n$/);
+    aggregator.receive(report('a', [counter('process.cpu.time', 1)]));
+    expect((await statman(['top', url]).ended).stdout).toContain('--all adds');
+  });
+
   test('says why it cannot read', async () => {
     const guarded = await serve({ token: 'read' });
     const other = await listen((_request, response) => response.end('hello'));
@@ -131,4 +140,14 @@ test('munin gives values with the config where Munin allows, and nothing to an o
   ]);
   expect(old).toMatchObject({ code: 0, stdout: '' });
   expect(dirty.stdout).toMatch(/graph_title hits\n.*value\.value 3\n/s);
+});
+
+test('munin makes do with a server that keeps less than its period, unless told the window', async () => {
+  const { url, aggregator } = await serve({}, new Aggregator({ maxWindow: 120 }));
+  aggregator.receive(report('a', [counter('hits', 3)]));
+  const [usual, told] = await Promise.all(
+    [[], ['--window', '300']].map((flags) => statman(['munin', '--url', url, ...flags]).ended),
+  );
+  expect(usual).toMatchObject({ code: 0, stdout: expect.stringContaining('value.value 3') });
+  expect(told).toMatchObject({ code: 1, stderr: expect.stringContaining('from 1 to 120') });
 });

@@ -1,4 +1,4 @@
-import { Aggregator } from '@statman/aggregator';
+import { Aggregator, httpSender } from '@statman/aggregator';
 import { configure } from '@statman/core';
 import { dashboardHandler } from '../src';
 import { afterTest, counter, get, listen, report, stream, until } from './support';
@@ -40,6 +40,20 @@ test.each(Object.keys(HOSTS))('under a path in %s', async (name) => {
   for (const path of ['/', '/api/summary', '/ops/statmanx', '/ops/statman/other']) {
     expect([path, (await get(url + path)).text]).toEqual([path, 'host']);
   }
+});
+
+test('a sender with the push token can be given the URL of the page', async () => {
+  const aggregator = new Aggregator();
+  const options = { aggregator, basePath: '/ops/statman', token: 'read', pushToken: 'push' };
+  const { url } = await listen(dashboardHandler(options));
+  configure({ onWarning: () => undefined });
+  afterTest(() => configure({ onWarning: null }));
+  for (const token of ['read', 'push']) {
+    const sender = httpSender({ url: `${url}/ops/statman`, token });
+    sender.receive(report('a', [counter(token, 1)]));
+    await sender.stop();
+  }
+  expect(aggregator.keys()).toEqual(['push']);
 });
 
 test('a failure inside is a 500 and a warning, and is not thrown into the host', async () => {

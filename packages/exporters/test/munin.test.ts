@@ -13,7 +13,7 @@ const ROWS = [
 ];
 
 test('describes the graphs', () => {
-  expect(unmarked(toMuninConfig(ROWS.slice(0, 2), { prefix: 'shop', category: 'web' }))).toBe(
+  expect(unmarked(toMuninConfig(ROWS.slice(0, 2), { name: 'shop', category: 'web' }))).toBe(
     `multigraph shop_http_hits_#
 graph_title http.hits
 graph_category web
@@ -88,7 +88,7 @@ test("users' text starts no line, and config and values name the same distinct f
   fc.assert(fc.property(awkwardMetrics, check), SEEDED);
 });
 
-test('a bad prefix or category throws', () => {
-  expect(() => toMuninValues([], { prefix: 'a.b' })).toThrow('a Munin prefix is');
+test('a bad name or category throws', () => {
+  expect(() => toMuninValues([], { name: 'a.b' })).toThrow('a Munin name is');
   expect(() => toMuninConfig([], { category: 'a\nb' })).toThrow('a Munin category is');
 });

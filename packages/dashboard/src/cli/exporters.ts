@@ -1,3 +1,4 @@
+import { readFileSync } from 'node:fs';
 import { quote } from '@statman/core/internal';
 import * as exporters from '@statman/exporters';
 import { UsageError } from './command';
@@ -15,7 +16,8 @@ const EXPORTERS = new Map<string, new (options: object) => exporters.PushExporte
 export const EXPORTER_NAMES = [...EXPORTERS.keys()].join(', ');
 
 const NUMBERS = /^(port|interval|timeout|flushTimeout|max[A-Z]\w+)$/;
-const SWITCHES = /^(tls|tags|gzip)$/;
+const SWITCHES = /^(tls|tags|gzip|rejectUnauthorized)$/;
+const TLS_FILES = /^(ca|cert|key|pfx)$/;
 
 /** Makes an exporter of `name,option=value,...`. No value is quoted in an error: it may be a key. */
 export function exporterOf(description: string): exporters.PushExporter {
@@ -35,7 +37,10 @@ export function exporterOf(description: string): exporters.PushExporter {
     const value =
       member === undefined
         ? valueOf(option, text)
-        : { ...(options.get(option) as object), [member]: text };
+        : {
+            ...(options.get(option) as object),
+            [member]: option === 'tls' ? tlsValueOf(member, text) : text,
+          };
     options.set(option, value);
   }
   return new Exporter(Object.fromEntries(options));
@@ -46,4 +51,12 @@ function valueOf(option: string, text: string): unknown {
   if (NUMBERS.test(option) && /^\d+$/.test(text)) return Number(text);
   if (SWITCHES.test(option) && /^(true|false)$/.test(text)) return text === 'true';
   return text;
+}
+
+function tlsValueOf(member: string, text: string): unknown {
+  try {
+    return TLS_FILES.test(member) ? readFileSync(text) : valueOf(member, text);
+  } catch {
+    throw new UsageError(`tls.${member} in --export must name a file that can be read`);
+  }
 }

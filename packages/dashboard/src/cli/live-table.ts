@@ -7,8 +7,6 @@ import { fit, terminalText } from '../terminal/text';
 import type { Remote } from './remote';
 import { onEndSignal } from './signals';
 
-export const NOTHING = 'Nothing to show. --all adds the metrics of the runtime.';
-
 /** The alternate screen, no cursor and no wrapping of long lines; and back. */
 const ENTER = '\x1b[?1049h\x1b[?25l\x1b[?7l';
 const LEAVE = '\x1b[?7h\x1b[?25h\x1b[?1049l';
@@ -29,6 +27,13 @@ export function headline(url: string, window: number, nodes: readonly NodeStatus
   const names = stale.slice(0, 3).join(', ') + (stale.length > 3 ? ', …' : '');
   const warning = stale.length > 0 ? `, ${stale.length} stale (${names})` : '';
   return terminalText(`${url}  last ${window} s  ${count}${warning}`);
+}
+
+/** The table, or what to say in place of an empty one. */
+export function tableOrHint(metrics: readonly MergedRow[], options: MetricsTableOptions): string {
+  const hidesSome = metrics.length > 0 && !options.builtIn;
+  const hint = hidesSome ? ' --all adds the metrics of the runtime.' : '';
+  return metricsTable(metrics, options) || `Nothing to show.${hint}`;
 }
 
 /** The table of `top` on the whole terminal, until q or a signal. */
@@ -70,7 +75,7 @@ export class LiveTable {
   private async read(): Promise<void> {
     const { remote, ended } = this;
     const [{ window, metrics }, nodes] = await Promise.all([
-      remote.rows(undefined, ended.signal),
+      remote.rows(ended.signal),
       remote.nodes(ended.signal),
     ]);
     this.metrics = metrics;
@@ -105,7 +110,7 @@ export class LiveTable {
     // A terminal that does not know its size says 0.
     const [width, height] = [stdout.columns || 80, stdout.rows || 24];
     const size = { width, height: Math.max(1, height - 3), color: stdout.hasColors() };
-    const table = metricsTable(this.metrics, { ...this.options, ...size }) || NOTHING;
+    const table = tableOrHint(this.metrics, { ...this.options, ...size });
     const lines = [fit(this.status, width), fit(KEYS_HELP, width), '', ...table.split('\n')];
     stdout.write(`\x1b[H\x1b[J${lines.join('\n')}`);
   }

@@ -47,8 +47,8 @@ async function run(settings: Settings): Promise<void> {
   // A Munin that cannot take several graphs gets none. A person at a shell gets them all.
   if (MUNIN_LIBDIR !== undefined && MUNIN_CAP_MULTIGRAPH !== '1') return;
 
-  const options = { prefix: settings.text('name'), category: settings.text('category') };
-  const { metrics } = await remote.rows(MUNIN_PERIOD);
+  const options = { name: settings.text('name'), category: settings.text('category') };
+  const { metrics } = await remote.rowsOver(MUNIN_PERIOD);
   process.stdout.write(
     action === 'config'
       ? toMuninConfig(metrics, { ...options, withValues: MUNIN_CAP_DIRTYCONFIG === '1' })

@@ -16,6 +16,14 @@ export const REMOTE_FLAGS: Record<string, Flag> = {
   prefix: { value: 'text', variable: 'STATMAN_PREFIX', help: 'Only keys that start with this' },
 };
 
+interface Rows {
+  /** In seconds. */
+  readonly window: number;
+  readonly metrics: MergedRow[];
+}
+
+class BadRequest extends Error {}
+
 /** A dashboard's API, read from another process. */
 export class Remote {
   readonly url: string;
@@ -33,11 +41,18 @@ export class Remote {
     }
   }
 
-  /** `window` is in seconds, and gives way to the flag. */
-  rows(window?: number, signal?: AbortSignal): Promise<{ window: number; metrics: MergedRow[] }> {
-    const query = new URLSearchParams(this.filter);
-    if (window !== undefined && !query.has('window')) query.set('window', String(window));
-    return this.get(`raw?${query.toString()}`, 'metrics', signal);
+  rows(signal?: AbortSignal): Promise<Rows> {
+    return this.get(`raw?${this.filter.toString()}`, 'metrics', signal);
+  }
+
+  /** Over `seconds`, unless the flag says otherwise or the server keeps less. */
+  async rowsOver(seconds: number): Promise<Rows> {
+    if (this.filter.has('window')) return this.rows();
+    const path = `raw?window=${seconds}&${this.filter.toString()}`;
+    return this.get<Rows>(path, 'metrics').catch((error: unknown) => {
+      if (error instanceof BadRequest) return this.rows();
+      throw error;
+    });
   }
 
   summary(): Promise<{ metrics: object[] }> {
@@ -56,8 +71,11 @@ export class Remote {
     const { status, body } = await this.request(path, cancelled);
     if (status === 200 && Array.isArray(body?.[list])) return body as Body;
     if (status === 401) throw new Error(`${this.url} needs its read token; set STATMAN_TOKEN`);
-    if (typeof body?.error === 'string')
-      throw new Error(`${this.url} answered ${status}: ${body.error}`);
+    if (typeof body?.error === 'string') {
+      throw new (status === 400 ? BadRequest : Error)(
+        `${this.url} answered ${status}: ${body.error}`,
+      );
+    }
     throw new Error(`${this.url} answered ${status}, but not as a statman dashboard does`);
   }
 

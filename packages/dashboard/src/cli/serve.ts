@@ -124,13 +124,17 @@ function serverOptions(
         'or --allow-unauthenticated if something else guards the address',
     );
   }
+  const pushToken = settings.text('push-token');
+  if (token !== undefined && token === pushToken) {
+    throw new UsageError('--token and --push-token must differ, or every reader could push');
+  }
   return {
     aggregator,
     host,
     token,
     allowUnauthenticated,
     port: settings.integer('port', 0, 65_535),
-    pushToken: settings.text('push-token'),
+    pushToken,
     allowedHosts: settings
       .all('allowed-hosts')
       .flatMap((names) => names.split(','))

@@ -1,8 +1,7 @@
 import { SORT_NAMES } from '../shared/frames';
-import { metricsTable } from '../terminal/table';
 import { terminalText } from '../terminal/text';
 import { UsageError, type Command, type Settings } from './command';
-import { headline, LiveTable, NOTHING } from './live-table';
+import { headline, LiveTable, tableOrHint } from './live-table';
 import { Remote, REMOTE_FLAGS } from './remote';
 
 export const top: Command = {
@@ -39,8 +38,6 @@ async function run(settings: Settings): Promise<void> {
     await new LiveTable(remote, options).run(interval);
   } else {
     const [{ window, metrics }, nodes] = await Promise.all([remote.rows(), remote.nodes()]);
-    console.log(
-      `${headline(remote.url, window, nodes)}\n\n${metricsTable(metrics, options) || NOTHING}`,
-    );
+    console.log(`${headline(remote.url, window, nodes)}\n\n${tableOrHint(metrics, options)}`);
   }
 }

@@ -32,7 +32,7 @@ export function readGuard(options: DashboardOptions): (request: IncomingMessage)
     throw new Refusal(
       403,
       'without a token the dashboard answers only direct requests from its own machine; ' +
-        'set token, or allowUnauthenticated',
+        'set token (--token), or allowUnauthenticated (--allow-unauthenticated)',
     );
   };
 }
@@ -41,7 +41,10 @@ export function readGuard(options: DashboardOptions): (request: IncomingMessage)
 function checkHost({ headers }: IncomingMessage, allowed: ReadonlySet<string>): void {
   const name = hostName(String(headers.host ?? headers[':authority'] ?? ''));
   if (isLoopback(name) || name.endsWith('.localhost') || allowed.has(name)) return;
-  throw new Refusal(403, `the Host ${quote(name)} is not allowed; add it to allowedHosts`);
+  throw new Refusal(
+    403,
+    `the Host ${quote(name)} is not allowed; add it to allowedHosts (--allowed-hosts)`,
+  );
 }
 
 /** Without the port, and an IPv6 address without its brackets. */

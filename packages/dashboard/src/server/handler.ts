@@ -59,7 +59,8 @@ export function createHandler(
 
   async function answer(request: IncomingMessage, response: ServerResponse, target: Target) {
     const { path, query } = target;
-    if (path === REPORTS_PATH) {
+    // At the root too, so that senders and readers can be given one URL under any base path.
+    if (path === REPORTS_PATH || (path === '/' && request.method === 'POST')) {
       if (!receive) throw new Refusal(404, 'this dashboard takes no reports; give it a push token');
       if (pushToken === undefined) checkAccess(request);
       receive(request, response);

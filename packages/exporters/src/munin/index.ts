@@ -11,7 +11,7 @@ export type MuninRow = Metric & {
 
 export interface MuninOptions {
   /** How the names of the graphs begin; `statman` by default. Give each service on a host its own. */
-  readonly prefix?: string;
+  readonly name?: string;
   /** Where Munin lists the graphs; `statman` by default. */
   readonly category?: string;
 }
@@ -39,7 +39,7 @@ const QUANTILES = { p25: 0.25, median: 0.5, p75: 0.75, p95: 0.95, p99: 0.99, p99
 
 /** What a multigraph plugin prints for the argument `config`. */
 export function toMuninConfig(rows: Iterable<MuninRow>, options: MuninConfigOptions = {}): string {
-  checkOptions('toMuninConfig', options, ['prefix', 'category', 'withValues']);
+  checkOptions('toMuninConfig', options, ['name', 'category', 'withValues']);
   const category = checkName(
     'category',
     options.category,
@@ -61,7 +61,7 @@ export function toMuninConfig(rows: Iterable<MuninRow>, options: MuninConfigOpti
 
 /** What a multigraph plugin prints when it is run without an argument. */
 export function toMuninValues(rows: Iterable<MuninRow>, options: MuninOptions = {}): string {
-  checkOptions('toMuninValues', options, ['prefix', 'category', 'withValues']);
+  checkOptions('toMuninValues', options, ['name', 'category', 'withValues']);
   return graphsOf(rows, options)
     .flatMap(({ name, fields }) => [`multigraph ${name}`, ...fields.map(valueLine)])
     .map((line) => `${line}\n`)
@@ -82,7 +82,7 @@ function checkName(option: string, given: unknown, pattern: RegExp, allowed: str
 
 /** A graph for each metric, with a line for each series; and one for each histogram's quantiles. */
 function graphsOf(given: Iterable<MuninRow>, options: MuninOptions): Graph[] {
-  const prefix = checkName('prefix', options.prefix, /^[a-z]\w{0,39}$/i, 'a-z A-Z 0-9 _');
+  const prefix = checkName('name', options.name, /^[a-z]\w{0,39}$/i, 'a-z A-Z 0-9 _');
   const graphs = new Map<string, Graph>();
   for (const { row, id, label } of distinctSeries(given)) {
     const { key, type, description: info } = row;
