@@ -14,7 +14,7 @@ async function startOutside() {
 
 /** Runtime metrics, the aggregator, an open page, a push, six exporters and the request breakdown. */
 async function switchEverythingOn() {
-  const { instrumentHttp, start } = require('@statman/sdk');
+  const { instrumentHttp, start } = require('../..');
   const { everyExporter } = require('../../soak/exporters');
   const { outside, ports } = await startOutside();
   const statman = await start({

@@ -11,20 +11,20 @@ const VALUES_PER_SECOND = 5;
 const TICKS_PER_SECOND = 4;
 
 const SET_UPS = {
-  'start()': () => require('@statman/sdk').start(),
+  'start()': () => require('../..').start(),
   async 'a thread and a push'() {
     const push = { url: `http://127.0.0.1:${(await startOutside()).ports.http}` };
-    return require('@statman/sdk').start({ dashboard: { port: 0, thread: true }, push });
+    return require('../..').start({ dashboard: { port: 0, thread: true }, push });
   },
   async 'a push'() {
     const push = { url: `http://127.0.0.1:${(await startOutside()).ports.http}` };
-    return require('@statman/sdk').start({ push });
+    return require('../..').start({ push });
   },
   everything: switchEverythingOn,
 };
 
 function keepBusy(count) {
-  const latency = require('@statman/sdk').histogram('latency', { labels: ['route'], unit: 's' });
+  const latency = require('../..').histogram('latency', { labels: ['route'], unit: 's' });
   const series = Array.from({ length: count }, (_, i) => latency.with({ route: `/route/${i}` }));
   const values = logNormalValues(10_007);
   let next = 0;
