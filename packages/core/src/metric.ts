@@ -83,9 +83,16 @@ export function labelOf(labels: Labels, name: string): string {
 
 export type LabelPair = readonly [name: string, value: string];
 
+/** Reports give a series the same frozen labels each time, and spelling out an id takes a µs. */
+const knownIds = new WeakMap<Labels, { type: MetricType; key: string; id: string }>();
+
 /** The text that identifies a series, whatever the order of its labels. */
 export function seriesId({ type, key, labels }: SeriesName): string {
-  return joinSeriesId(type, key, Object.entries(labels));
+  const known = knownIds.get(labels);
+  if (known?.type === type && known.key === key) return known.id;
+  const id = joinSeriesId(type, key, Object.entries(labels));
+  if (Object.isFrozen(labels)) knownIds.set(labels, { type, key, id });
+  return id;
 }
 
 export function joinSeriesId(type: MetricType, key: string, labels: readonly LabelPair[]): string {

@@ -13,11 +13,11 @@ const LONGEST_SLICE = 4;
 export class Slice {
   private end = now() + SHORTEST_SLICE;
 
-  /** While `isUrgent`, the slice does not end. */
-  constructor(private readonly isUrgent = () => false) {}
+  /** `overtime` gives the ms by which a slice may run over, for work that has fallen behind. */
+  constructor(private readonly overtime = () => 0) {}
 
   get isOver(): boolean {
-    return now() >= this.end && !this.isUrgent();
+    return now() >= this.end + this.overtime();
   }
 
   async next(): Promise<void> {
@@ -52,6 +52,7 @@ const STEPS_BETWEEN_CLOCK_READS = 128;
  */
 export class SlicedWork {
   isDone = false;
+  private isRunning = false;
   private cancel: (() => void) | undefined;
 
   constructor(private readonly steps: Iterator<void, void>) {}
@@ -60,16 +61,19 @@ export class SlicedWork {
     if (!this.runUntil(now() + LONGEST_SLICE)) this.cancel = setTimer(() => this.start(), 0);
   }
 
-  /** Does what is left, at once. */
+  /** Does what is left, at once, unless it is the work itself that has led here. */
   finish(): void {
+    if (this.isRunning) return;
     this.cancel?.();
     this.runUntil(Infinity);
   }
 
   private runUntil(deadline: number): boolean {
-    for (let step = 1; !this.steps.next().done; step++) {
-      if (step % STEPS_BETWEEN_CLOCK_READS === 0 && now() >= deadline) return false;
+    this.isRunning = true;
+    for (let step = 1; !(this.isDone = this.steps.next().done === true); step++) {
+      if (step % STEPS_BETWEEN_CLOCK_READS === 0 && now() >= deadline) break;
     }
-    return (this.isDone = true);
+    this.isRunning = false;
+    return this.isDone;
   }
 }

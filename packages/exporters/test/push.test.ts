@@ -31,6 +31,17 @@ function reporterFor(exporter, interval = 60_000) {
 }
 
 describe('the interval', () => {
+  test("has all of a histogram's values, however many reports brought them", async () => {
+    const { exporter, last } = await otlp();
+    const reporter = reporterFor({ receive: (report) => exporter.receive(report) });
+    for (let report = 1; report <= 40; report++) {
+      record('size', report);
+      await reporter.flush();
+    }
+    await exporter.flush();
+    expect(last()).toEqual({ size: 40 });
+  });
+
   test('adds up reports in between', async () => {
     clock = useManualClock();
     const { exporter, requests } = await otlp({ interval: 5000, temporality: 'delta' });

@@ -1,4 +1,4 @@
-import type { Labels, SeriesName } from '@statman/core';
+import type { SeriesName } from '@statman/core';
 import { isLevel, seriesId } from '@statman/core/internal';
 import { isSameDescription } from '../wire/checks';
 import { nameOf, type Name } from '../wire/names';
@@ -38,8 +38,6 @@ export class Catalog {
   /** The pairs of a run and a series. */
   holdings = 0;
   private readonly byText = new Map<string, Series>();
-  /** Reporters and the decoder reuse a series' frozen labels, which saves spelling out its id. */
-  private readonly byLabels = new WeakMap<Labels, Series>();
   /** Series that only their totals keep, with since when, oldest first. */
   private readonly orphans = new Map<Series, number>();
   private lastId = 0;
@@ -55,12 +53,7 @@ export class Catalog {
   }
 
   find(name: SeriesName): Series | undefined {
-    const { key, type, labels } = name;
-    const cached = this.byLabels.get(labels);
-    if (cached?.name.key === key && cached.name.type === type && !cached.isFreed) return cached;
-    const series = this.byText.get(seriesId(name));
-    if (series && Object.isFrozen(labels)) this.byLabels.set(labels, series);
-    return series;
+    return this.byText.get(seriesId(name));
   }
 
   /** `undefined` if there is no room. The caller must `hold` the series at once. */

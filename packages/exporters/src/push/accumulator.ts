@@ -1,5 +1,5 @@
-import type { Metric, Report } from '@statman/core';
-import { emptyTable, isLevel, seriesId, type Steps } from '@statman/core/internal';
+import { merge, type BinnedTable, type Metric, type Report } from '@statman/core';
+import { emptyTable, isLevel, seriesId, withValue, type Steps } from '@statman/core/internal';
 import { combine } from '../shared/combine';
 import type { Losses } from './losses';
 import type { Mapper } from './mapper';
@@ -20,8 +20,16 @@ export interface Point {
   readonly start: number;
 }
 
+/**
+ * A merged table that waits for the next report is old to the garbage collector by then, and dear
+ * to free. So this many of a histogram's changes, which all exporters share, are merged at once.
+ */
+const MERGE_EVERY = 16;
+
 interface Tally extends Point {
   metric: Metric;
+  /** A histogram's changes that are not in `metric` yet. */
+  readonly unmerged: BinnedTable[];
   /** How many live series are renamed to this one. */
   sources: number;
 }
@@ -65,6 +73,7 @@ export class Accumulator {
     const points: Point[] = [];
     const isFinal = endsInterval || this.coverage !== 'interval';
     for (const tally of this.tallies.values()) {
+      mergeChanges(tally);
       const { id, metric, start } = tally;
       points.push({ id, metric, start });
       if (isFinal && tally.sources === 0) this.tallies.delete(id);
@@ -85,7 +94,9 @@ export class Accumulator {
   private addChange(change: Metric, start: number): void {
     const source = seriesId(change);
     const tally = this.bySource.get(source) ?? this.open(source, change, start);
-    if (tally) tally.metric = combine(tally.metric, change, 1);
+    if (!tally) return;
+    if (change.type !== 'histogram') tally.metric = combine(tally.metric, change, 1);
+    else if (tally.unmerged.push(change.value) >= MERGE_EVERY) mergeChanges(tally);
   }
 
   private open(source: string, change: Metric, start: number): Tally | undefined {
@@ -96,7 +107,13 @@ export class Accumulator {
     const metric = this.mapper.map(change);
     if (!metric) return undefined;
     const id = seriesId(metric);
-    const tally = this.tallies.get(id) ?? { id, metric: emptied(metric), start, sources: 0 };
+    const tally = this.tallies.get(id) ?? {
+      id,
+      metric: emptied(metric),
+      start,
+      sources: 0,
+      unmerged: [],
+    };
     tally.sources++;
     this.tallies.set(id, tally);
     this.bySource.set(source, tally);
@@ -104,7 +121,7 @@ export class Accumulator {
   }
 
   private *takeLevels(points: Point[]): Steps {
-    const tallies = new Map<string, Tally>();
+    const tallies = new Map<string, Omit<Tally, 'unmerged'>>();
     for (const level of this.levels) {
       yield;
       const metric = this.mapper.accepts(level) && this.mapper.map(level);
@@ -121,6 +138,12 @@ export class Accumulator {
       }
     }
   }
+}
+
+function mergeChanges(tally: Tally): void {
+  if (tally.unmerged.length === 0) return;
+  const value = tally.unmerged.splice(0).reduce((sum, change) => merge(sum, change));
+  tally.metric = combine(tally.metric, withValue(tally.metric, value), 1);
 }
 
 function emptied(metric: Metric): Metric {

@@ -7,8 +7,8 @@ import type { Batch, Destination } from './destination';
 import { Mapper } from './mapper';
 import type { PushOptions } from './options';
 
-/** With more jobs than this waiting, work no longer pauses: reports must not pile up. */
-const MAX_BACKLOG = 4;
+/** Each job that waits beyond so many doubles the slices of work: reports must not pile up. */
+const USUAL_BACKLOG = 4;
 
 /** From reports to batches on their way: all that push exporters have in common. */
 export class Pipeline<Piece> {
@@ -122,7 +122,9 @@ export class Pipeline<Piece> {
   private enqueue(job: Steps): void {
     this.backlog++;
     this.work = this.work
-      .then(() => runInSlices(job, new Slice(() => this.backlog > MAX_BACKLOG)))
+      .then(() =>
+        runInSlices(job, new Slice(() => 2 ** Math.max(0, this.backlog - USUAL_BACKLOG) - 1)),
+      )
       .catch((error: unknown) => {
         this.destination.losses.warn('report', () => `a report failed with ${quoteError(error)}`);
       })

@@ -1,11 +1,11 @@
 import { merge, type GaugeMetric, type Metric } from '@statman/core';
-import { quote, warnOnce } from '@statman/core/internal';
+import { quote, warnOnce, withValue } from '@statman/core/internal';
 
 /** One series for two of the same type and name. `weight` is how many series `a` stands for. */
 export function combine(a: Metric, b: Metric, weight: number): Metric {
-  if (a.type === 'histogram') return { ...a, value: merge(b.value as typeof a.value, a.value) };
+  if (a.type === 'histogram') return withValue(a, merge(b.value as typeof a.value, a.value));
   const value = b.value as number;
-  return { ...a, value: a.type === 'counter' ? a.value + value : gaugeOf(a, value, weight) };
+  return withValue(a, a.type === 'counter' ? a.value + value : gaugeOf(a, value, weight));
 }
 
 function gaugeOf(gauge: GaugeMetric, value: number, weight: number): number {
