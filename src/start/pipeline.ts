@@ -3,6 +3,7 @@ import { Reporter, type Metric } from '@statman/core';
 import { waitAtMost, warnOnce } from '@statman/core/internal';
 import { serveDashboard } from '@statman/dashboard';
 import { pacedTotals } from '@statman/dashboard/internal';
+import { Intake } from './intake';
 import type { Plan } from './options';
 
 type Exporter = Plan['exporters'][number];
@@ -13,6 +14,7 @@ const STOP_TIMEOUT = 10_000;
 /** A reporter and all that it feeds, on one thread. */
 export class Pipeline {
   readonly reporter: Reporter;
+  private readonly intake: Intake;
   private readonly exporters: Exporter[] = [];
   private readonly senders: ReportSender[] = [];
   private readonly beforeLastReport: (() => unknown)[] = [];
@@ -27,12 +29,17 @@ export class Pipeline {
     // A reporter of another copy of core can be followed only by one of that copy.
     const Kind = (after?.constructor ?? Reporter) as typeof Reporter;
     this.reporter = new Kind({ node, interval, after });
+    this.intake = new Intake(ownAggregator);
   }
 
   /** Fed from its first use on. Until a reporter has a subscriber it reads nothing. */
   get aggregator(): Aggregator {
-    this.reporter.subscribe(this.ownAggregator);
+    this.aggregate();
     return this.ownAggregator;
+  }
+
+  aggregate(): void {
+    this.reporter.subscribe(this.intake);
   }
 
   /** What a scrape gets; `null` for the table, which is fresher and cheaper, and needs no label for the node. */
@@ -97,7 +104,7 @@ export class Pipeline {
   /** Stops with no last report, and leaves the exporters running: both are for the next attempt. */
   abandon(): Promise<void> {
     const exporters = this.exporters.splice(0);
-    for (const one of [this.ownAggregator, ...this.senders, ...exporters]) {
+    for (const one of [this.intake, ...this.senders, ...exporters]) {
       this.reporter.unsubscribe(one);
     }
     return this.stop();

@@ -78,7 +78,7 @@ export class Running {
     if (!this.ownsTable) return;
     const sendsFromThread = plan.onThread && !this.isClusterWorker;
     if (!sendsFromThread) {
-      pipeline.reporter.subscribe(this.collected);
+      pipeline.aggregate();
       pipeline.sendOverNetwork(plan);
     }
     if (this.reportsToPrimary) {

@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import { createServer, request, type RequestListener } from 'node:http';
 import { buffer, text } from 'node:stream/consumers';
+import { useManualClock } from '@statman/core/testing';
 import { Aggregator, encodeReport, httpSender, reportHandler } from '../src';
 import type { HttpSenderOptions } from '../src';
 import { cleanUps, freePort, kill, listen, runScript, startPeer, startProxy } from './processes';
@@ -40,6 +41,28 @@ describe('the sender', () => {
     await sender.stop();
     expect(totals()).toEqual({ hits: 3 });
     expect(warnings).toEqual([]);
+  });
+
+  test('encodes a large report over several turns, but before whatever follows it', async () => {
+    const sender = senderTo(await serve());
+    const clock = useManualClock();
+    later(() => clock.restore());
+    let reads = 0;
+    // Reading this row uses up a slice.
+    const slow = {
+      ...count('slow', 0),
+      get value() {
+        clock.advance(5);
+        return ++reads && 1;
+      },
+    };
+    const large = (name) => [slow, ...Array.from({ length: 300 }, (_, i) => count(name + i, 1))];
+    sender.receive(node.report(large('first')));
+    expect(reads).toBe(1);
+    sender.receive(node.report(large('second')));
+    await sender.stop();
+    expect(totals()).toMatchObject({ slow: 2, first299: 1, second299: 1 });
+    expect(aggregator.nodes()).toMatchObject([{ left: true, series: 601 }]);
   });
 
   test('posts to /api/reports unless the URL has a path', async () => {

@@ -65,6 +65,7 @@ class ClusterSender extends Sender {
   /** Writes all that waits, without waiting for answers. The primary ignores any repeat. */
   protected override lastChance(): void {
     this.isEnding = true;
+    this.finishEncoding();
     for (const parcel of this.unsent) this.channel.write(parcel);
   }
 

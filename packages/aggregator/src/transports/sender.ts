@@ -1,8 +1,9 @@
 import type { Receiver, Report } from '@statman/core';
-import { addExitHook, checkInteger, checkMilliseconds, now } from '@statman/core/internal';
-import { Outbox, quoteError, randomId, warnOnce, type Outcome } from '@statman/core/internal';
+import { addExitHook, checkInteger, checkMilliseconds, now, Outbox } from '@statman/core/internal';
+import { quoteError, randomId, SlicedWork, warnOnce, type Outcome } from '@statman/core/internal';
+import { type Steps } from '@statman/core/internal';
 import { countDropped, type Transport } from '../losses';
-import { encodeFarewell, encodeReport, stampAge } from '../wire/encode';
+import { encodeFarewell, encodingReport, stampAge } from '../wire/encode';
 import { MAX_MESSAGE_BYTES, type Header } from '../wire/format';
 
 export interface SenderOptions {
@@ -56,6 +57,7 @@ export class Sender implements ReportSender {
   private readonly outbox: Outbox<Parcel>;
   private readonly idPrefix = randomId();
   private readonly removeExitHook: () => void;
+  private encoding: SlicedWork | undefined;
   private parcels = 0;
   private failures = 0;
   private lastReport: Header | undefined;
@@ -84,16 +86,13 @@ export class Sender implements ReportSender {
   }
 
   receive(report: Report): void {
-    try {
-      for (const bytes of encodeReport(report)) this.add(bytes, false);
-      const { node, run, sequence, start, end, interval } = report;
-      this.lastReport = { node, run, sequence, start, end, interval };
-    } catch (error) {
-      countDropped(this.transport, quoteError(error));
-    }
+    this.finishEncoding();
+    this.encoding = new SlicedWork(this.encode(report, now()));
+    this.encoding.start();
   }
 
   flush(): Promise<void> {
+    this.finishEncoding();
     return this.outbox.flush();
   }
 
@@ -104,6 +103,21 @@ export class Sender implements ReportSender {
   /** The process is ending, and only what is synchronous gets done. */
   protected lastChance(): void {
     // A network has nothing synchronous to offer.
+  }
+
+  /** A large report is encoded in slices, and is among the `unsent` only after the last. */
+  protected finishEncoding(): void {
+    this.encoding?.finish();
+  }
+
+  private *encode(report: Report, madeAt: number): Steps {
+    try {
+      for (const bytes of yield* encodingReport(report)) this.add(bytes, madeAt, false);
+      const { node, run, sequence, start, end, interval } = report;
+      this.lastReport = { node, run, sequence, start, end, interval };
+    } catch (error) {
+      countDropped(this.transport, quoteError(error));
+    }
   }
 
   private async close(): Promise<void> {
@@ -130,12 +144,13 @@ export class Sender implements ReportSender {
   }
 
   private sayFarewell(): void {
-    if (this.lastReport) this.add(encodeFarewell(this.lastReport), true);
+    this.finishEncoding();
+    if (this.lastReport) this.add(encodeFarewell(this.lastReport), now(), true);
     this.lastReport = undefined;
   }
 
-  private add(bytes: Uint8Array, isFarewell: boolean): void {
-    const parcel = { id: `${this.idPrefix}.${++this.parcels}`, bytes, madeAt: now(), isFarewell };
+  private add(bytes: Uint8Array, madeAt: number, isFarewell: boolean): void {
+    const parcel = { id: `${this.idPrefix}.${++this.parcels}`, bytes, madeAt, isFarewell };
     this.unsent.add(parcel);
     this.outbox.add(parcel);
   }

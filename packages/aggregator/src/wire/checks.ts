@@ -1,6 +1,6 @@
 import type { BinnedTable, Buckets, MergeRule, MetricType, Report } from '@statman/core';
 import { isLevel, LIMITS, MAX_SCALE, MERGE_RULES, METRIC_TYPES } from '@statman/core/internal';
-import { quote, type Description } from '@statman/core/internal';
+import { quote, runAtOnce, type Description, type Steps } from '@statman/core/internal';
 import { malformed, MAX_PARTS, type Header } from './format';
 
 // Nothing that passes these checks can make a sum infinite or an index fall out of range.
@@ -127,11 +127,16 @@ function checkBuckets(buckets: unknown, scale: number): void {
 
 /** For a report that came as an object; the decoder makes the same checks as it reads. */
 export function checkReport(report: unknown): asserts report is Report {
+  runAtOnce(checkingReport(report));
+}
+
+export function* checkingReport(report: unknown): Steps {
   checkHeader(report);
   for (const list of ['metrics', 'levels', 'removed'] as const) {
     const rows = (report as unknown as Fields)[list];
     demand(Array.isArray(rows), list, rows);
     for (const row of rows as unknown[]) {
+      yield;
       checkDescription(row);
       const { labels, value } = row as Fields;
       checkLabels(labels);

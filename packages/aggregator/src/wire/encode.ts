@@ -1,7 +1,7 @@
 import type { Labels, Metric, Report, SeriesName } from '@statman/core';
-import { type Description } from '@statman/core/internal';
+import { runAtOnce, type Description, type Steps } from '@statman/core/internal';
 import { ByteWriter } from './bytes';
-import { checkReport, descriptionOf, isSameDescription } from './checks';
+import { checkingReport, descriptionOf, isSameDescription } from './checks';
 import * as F from './format';
 import { writeTable } from './tables';
 
@@ -19,15 +19,19 @@ interface Entry {
  * for one. Each can be read alone, and the same report always gives the same messages.
  */
 export function encodeReport(report: Report): Uint8Array[] {
-  checkReport(report);
-  const bodies = bodiesOf(entriesOf(report));
+  return runAtOnce(encodingReport(report));
+}
+
+export function* encodingReport(report: Report): Steps<Uint8Array[]> {
+  yield* checkingReport(report);
+  const bodies = yield* bodiesOf(yield* entriesOf(report));
   if (bodies.length > F.MAX_PARTS) throw F.oversized(`${F.MAX_PARTS} parts`);
   return bodies.map((body, part) => frame(report, part === 0 ? {} : { part }, body));
 }
 
 /** The message that says that a run has ended with the report `last`. */
 export function encodeFarewell(last: F.Header): Uint8Array {
-  return frame(last, { leaving: true }, bodiesOf([])[0]!);
+  return frame(last, { leaving: true }, runAtOnce(bodiesOf([]))[0]!);
 }
 
 /** Notes in a message how many ms it has waited, so that no two clocks need agree. */
@@ -48,7 +52,7 @@ function frame(header: F.Header, extra: Partial<F.Header>, body: Uint8Array): Ui
 }
 
 /** The entries, with those of one metric side by side. */
-function entriesOf({ metrics, levels, removed }: Report): Entry[] {
+function* entriesOf({ metrics, levels, removed }: Report): Steps<Entry[]> {
   const groups = new Map<string, Map<string, Entry>>();
   let previous: Description | undefined;
   let metricLine = '';
@@ -66,9 +70,18 @@ function entriesOf({ metrics, levels, removed }: Report): Entry[] {
     }
     return entry;
   }
-  for (const metric of metrics) entryOf(metric).change = metric.value;
-  for (const level of levels) entryOf(level).level = level.value;
-  for (const name of removed) entryOf(name).isRemoved = true;
+  for (const metric of metrics) {
+    entryOf(metric).change = metric.value;
+    yield;
+  }
+  for (const level of levels) {
+    entryOf(level).level = level.value;
+    yield;
+  }
+  for (const name of removed) {
+    entryOf(name).isRemoved = true;
+    yield;
+  }
   return [...groups.values()].flatMap((group) => [...group.values()]);
 }
 
@@ -85,8 +98,8 @@ function seriesLineOf(labels: Labels): string {
 }
 
 /** Halves the entries until each half fits in a message. */
-function bodiesOf(entries: readonly Entry[]): Uint8Array[] {
-  const body = entries.length <= F.MAX_SERIES_PER_MESSAGE ? bodyOf(entries) : undefined;
+function* bodiesOf(entries: readonly Entry[]): Steps<Uint8Array[]> {
+  const body = entries.length <= F.MAX_SERIES_PER_MESSAGE ? yield* bodyOf(entries) : undefined;
   if (body && body.length <= F.MAX_BODY_BYTES) {
     // The fastest level: this runs on the service's own thread.
     const compressed = process.getBuiltinModule('node:zlib').deflateSync(body, { level: 1 });
@@ -96,10 +109,10 @@ function bodiesOf(entries: readonly Entry[]): Uint8Array[] {
   }
   if (entries.length === 1) throw F.oversized(`${F.MAX_MESSAGE_BYTES} bytes for one series`);
   const half = entries.length >> 1;
-  return [...bodiesOf(entries.slice(0, half)), ...bodiesOf(entries.slice(half))];
+  return [...(yield* bodiesOf(entries.slice(0, half))), ...(yield* bodiesOf(entries.slice(half)))];
 }
 
-function bodyOf(entries: readonly Entry[]): Uint8Array {
+function* bodyOf(entries: readonly Entry[]): Steps<Uint8Array> {
   let names = '';
   let currentMetric = '';
   for (const { metricLine, seriesLine } of entries) {
@@ -119,6 +132,7 @@ function bodyOf(entries: readonly Entry[]): Uint8Array {
     if (typeof change === 'number') writer.number(change);
     else if (change) writeTable(writer, change);
     if (level !== undefined) writer.number(level);
+    yield;
   }
   return writer.take();
 }
