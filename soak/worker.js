@@ -12,10 +12,12 @@ const { seed, folder } = JSON.parse(process.env.SOAK);
 const life = Number(process.env.SOAK_LIFE);
 /** A thread that finishes nothing for this many ms is taken to be blocked. */
 const PATIENCE = 10_000;
+/** In ms. A flush that took longer may have given up on a stalled primary, with reports unsent. */
+const SURE_FLUSH = 2000;
 
 const counts = Array.from({ length: THREADS }, () => new Float64Array(new SharedArrayBuffer(128)));
 const totalOf = (cell) => counts.reduce((sum, cells) => sum + cells[cell], 0);
-const status = { terminations: 0, blocked: 0, slowestRead: 0, warnings: [] };
+const status = { finished: 0, terminations: 0, blocked: 0, slowestRead: 0, warnings: [] };
 let isFinishing = false;
 
 async function keepThreadGoing(position) {
@@ -47,12 +49,14 @@ async function main() {
   /** Tells the primary of a count that has certainly been reported. */
   async function checkIn() {
     const [begun, finished] = [totalOf(BEGUN), totalOf(FINISHED)];
+    const flushedFrom = performance.now();
     await statman.flush();
     const startedAt = performance.now();
+    if (startedAt - flushedFrom < SURE_FLUSH) status.finished = finished;
     snapshot();
     status.slowestRead = Math.max(status.slowestRead, performance.now() - startedAt);
     const memory = { rss: process.memoryUsage.rss(), table: tableMemory().used };
-    await new Promise((sent) => process.send({ ...status, ...memory, begun, finished }, sent));
+    await new Promise((sent) => process.send({ ...status, ...memory, begun }, sent));
   }
 
   const threads = Promise.all(counts.map((_, position) => keepThreadGoing(position)));
