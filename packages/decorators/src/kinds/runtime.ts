@@ -1,5 +1,5 @@
 import { counter, histogram, type Counter, type Histogram } from '@statman/core';
-import { afterSettled, breakdowns, isEnabled, now, secondsSince } from '@statman/core/internal';
+import { breakdowns, isEnabled, now, secondsSince } from '@statman/core/internal';
 import type { Breakdown, OnSettled } from '@statman/core/internal';
 import { CALL_METHOD, compile } from '../compile';
 import { createDecorator } from '../define/decorator';
@@ -21,6 +21,11 @@ const START = `
   const breakdown = breakdowns.find?.();
   const startedAt = now();`;
 
+const RECORD = `
+  const seconds = secondsSince(startedAt);
+  series.durations.record(seconds);
+  breakdown?.add(probe.key, 1000 * seconds);`;
+
 /** Quicker forms of the `general` wrapper, for fixed labels. */
 const TIMING = {
   plain: `${START}
@@ -34,12 +39,19 @@ const TIMING = {
     if (typeof result === 'object' && isDeferred(result)) {
       if (follow(result, stopper(probe, startedAt, breakdown), method)) return result;
     }
-    const seconds = secondsSince(startedAt);
-    series.durations.record(seconds);
-    breakdown?.add(probe.key, 1000 * seconds);
+    ${RECORD}
     return result;`,
   async: `${START}
-    return afterSettled(${CALL_METHOD}, stopper(probe, startedAt, breakdown));`,
+    return ${CALL_METHOD}.then(
+      (value) => {
+        ${RECORD}
+        return value;
+      },
+      (error) => {
+        stopper(probe, startedAt, breakdown)(true, error);
+        throw error;
+      },
+    );`,
 };
 
 const RUNTIME: Kind<Timing> = {
@@ -75,7 +87,6 @@ function timing(method: Method, probe: Probe<Timing>): Method {
   const flavour = flavourOf(method);
   if (labels.isComputed || isLazy || flavour === 'generator') return general;
   const helpers = {
-    afterSettled,
     breakdowns,
     follow,
     isDeferred,
