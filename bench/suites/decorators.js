@@ -108,6 +108,7 @@ const ratio = (ours, theirs, atMost) => ({
 
 module.exports = {
   title: 'Decorators (ns per call)',
+  rounds: 8,
   cases,
   targets: [
     ratio('@CallRate', 'bare add', 3),

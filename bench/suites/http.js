@@ -201,7 +201,7 @@ function casesOf([name, build]) {
 
 module.exports = {
   title: 'A hello-world server (ns per request)',
-  rounds: 2,
+  rounds: 3,
   cases: Object.fromEntries(Object.entries(FRAMEWORKS).flatMap(casesOf)),
   targets: Object.keys(FRAMEWORKS).map((name) => ({
     name: `${name}: added by statman / by the cheapest peer`,

@@ -91,7 +91,7 @@ const cases = {
 module.exports = {
   title: 'Recording (ns per call)',
   // A busy neighbour slows a whole process by half or more, and these cases are short.
-  rounds: 6,
+  rounds: 10,
   cases,
   targets: [
     {
