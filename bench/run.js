@@ -42,7 +42,9 @@ function runCase(suiteName, caseName, nodeFlags = []) {
 
 function measureSuite(suiteName, suite) {
   const figures = {};
-  const names = Object.keys(suite.cases).filter((name) => new RegExp(flags.only ?? '').test(name));
+  const names = Object.keys(suite.cases)
+    .filter((name) => new RegExp(flags.only ?? '').test(name))
+    .filter((name) => !(flags.everything && suite.notWithEverything?.includes(name)));
   for (let round = 0; round < Number(flags.rounds ?? suite.rounds ?? 3); round++) {
     for (const [name, value] of names.flatMap((n) => runCase(suiteName, n, suite.nodeFlags))) {
       figures[name] = Math.min(figures[name] ?? Infinity, value);

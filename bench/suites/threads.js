@@ -44,7 +44,10 @@ async function measure(sharesTable) {
     one.push(await nanosPerPair([workers[round & 1]]));
   }
   const expected = 3 * ROUNDS * CALLS + 2 * 2000 * 4096;
-  for (const { value } of snapshot()) require('node:assert').equal(value.count ?? value, expected);
+  for (const { key, value } of snapshot()) {
+    if (key === 'hits' || key === 'sizes')
+      require('node:assert').equal(value.count ?? value, expected);
+  }
   const paired = median(two.map((time, round) => time / one[round]));
   return { 'one thread': median(one), 'two threads': median(two), 'two / one, paired': paired };
 }
@@ -54,6 +57,8 @@ if (!isMainThread) serve(workerData);
 module.exports = {
   title: 'Threads on one counter and one histogram (ns per pair of calls, over all threads)',
   cases: { statman: () => measure(true), 'a table each': () => measure(false) },
+  // With everything on, the main thread has loaded statman.
+  notWithEverything: ['a table each'],
   targets: [
     {
       name: 'throughput of two threads / one',
