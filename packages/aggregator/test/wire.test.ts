@@ -211,3 +211,17 @@ test('a name is parsed once, and let go within half a minute', () => {
   expect(labels()).not.toBe(first);
   expect(labels()).toEqual(first);
 });
+
+test('a report of thousands of series is several messages, with every level in the first', () => {
+  const counts = Array.from({ length: 4500 }, (_, i) => count(`hits${i}`, 1));
+  const messages = encodeReport(new FakeNode('a').report([...counts, level('depth', 7)]));
+  const sizes = messages.map((message) => {
+    const { metrics, levels } = decodeMessage(message);
+    return [metrics.length, levels.length];
+  });
+  expect(sizes).toEqual([
+    [2001, 1],
+    [2000, 0],
+    [500, 0],
+  ]);
+});

@@ -5,6 +5,11 @@ import { checkingReport, descriptionOf, isSameDescription } from './checks';
 import * as F from './format';
 import { writeTable } from './tables';
 
+/** Up to 10 ms of compressing. */
+const SERIES_PER_SHARE = 2000;
+/** Each message waits for the answer to the one before, so a huge report gets larger shares. */
+const MAX_SHARES = 8;
+
 /** All that a report says about one series. */
 interface Entry {
   readonly metricLine: string;
@@ -15,8 +20,8 @@ interface Entry {
 }
 
 /**
- * A report in the wire format, for `Aggregator.ingest`: one message, or several if it is too large
- * for one. Each can be read alone, and the same report always gives the same messages.
+ * A report in the wire format, for `Aggregator.ingest`: one message, or several if it is large.
+ * Each can be read alone, and the same report always gives the same messages.
  */
 export function encodeReport(report: Report): Uint8Array[] {
   return runAtOnce(encodingReport(report));
@@ -24,7 +29,8 @@ export function encodeReport(report: Report): Uint8Array[] {
 
 export function* encodingReport(report: Report): Steps<Uint8Array[]> {
   yield* checkingReport(report);
-  const bodies = yield* bodiesOf(yield* entriesOf(report));
+  const bodies: Uint8Array[] = [];
+  for (const share of sharesOf(yield* entriesOf(report))) bodies.push(...(yield* bodiesOf(share)));
   if (bodies.length > F.MAX_PARTS) throw F.oversized(`${F.MAX_PARTS} parts`);
   return bodies.map((body, part) => frame(report, part === 0 ? {} : { part }, body));
 }
@@ -95,6 +101,20 @@ function seriesLineOf(labels: Labels): string {
     if (Object.isFrozen(labels)) seriesLines.set(labels, line);
   }
   return line;
+}
+
+/**
+ * A message is compressed, and later ingested, in one go, so a large report is dealt out over several.
+ * Its levels stay together: until the last of them arrived, the others would seem to have gone.
+ */
+function sharesOf(entries: Entry[]): Entry[][] {
+  if (entries.length <= SERIES_PER_SHARE) return [entries];
+  const levels = entries.filter(({ level }) => level !== undefined);
+  const others = entries.filter(({ level }) => level === undefined);
+  const size = Math.max(SERIES_PER_SHARE, Math.ceil(others.length / MAX_SHARES));
+  const shares = [levels.concat(others.slice(0, size))];
+  for (let at = size; at < others.length; at += size) shares.push(others.slice(at, at + size));
+  return shares;
 }
 
 /** Halves the entries until each half fits in a message. */
