@@ -21,7 +21,10 @@ async function statsd() {
     mgmt_port: consolePort,
   };
   writeFileSync(config, JSON.stringify({ ...addresses, backends: [], flushInterval: 3_600_000 }));
-  await startProgram(process.execPath, [require.resolve('statsd/stats.js'), config], consolePort);
+  // The server calls `util.log`, which Node 24 no longer has.
+  const shim = 'data:text/javascript,import util from "node:util"; util.log = console.log';
+  const args = ['--import', shim, require.resolve('statsd/stats.js'), config];
+  await startProgram(process.execPath, args, consolePort);
 
   async function ask(command: string): Promise<Record<string, number>> {
     const socket = connect(consolePort, '127.0.0.1');
