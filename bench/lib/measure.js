@@ -1,4 +1,4 @@
-const { setImmediate: nextTurn } = require('node:timers/promises');
+const { setImmediate: nextTurn, setTimeout: sleep } = require('node:timers/promises');
 const { GCProfiler, getHeapStatistics } = require('node:v8');
 
 const BATCH_MS = 2;
@@ -61,6 +61,15 @@ function settledMemory() {
   return heapUsed + arrayBuffers;
 }
 
+/** The CPU time of the whole process after a warm-up, as a percentage of the time that passes. */
+async function percentOfCore(warmUpMs, measuredMs) {
+  await sleep(warmUpMs);
+  const [start, before] = [performance.now(), process.cpuUsage()];
+  await sleep(measuredMs);
+  const { user, system } = process.cpuUsage(before);
+  return (user + system) / 10 / (performance.now() - start);
+}
+
 /** Seeded log-normal values: a median of 20 (ms, say) and a sigma of 1. */
 function logNormalValues(count, seed = 1) {
   const uniform = () => (seed = (seed * 48271) % 0x7fffffff) / 0x7fffffff;
@@ -74,4 +83,12 @@ function best(figures, pattern) {
   return matches.length === 0 ? NaN : Math.min(...matches.map(([, value]) => value));
 }
 
-module.exports = { best, garbagePerCall, logNormalValues, median, nanosPerCall, settledMemory };
+module.exports = {
+  best,
+  garbagePerCall,
+  logNormalValues,
+  median,
+  nanosPerCall,
+  percentOfCore,
+  settledMemory,
+};

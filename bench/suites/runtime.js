@@ -1,20 +1,13 @@
 const { once } = require('node:events');
-const { setImmediate: nextTurn, setTimeout: sleep } = require('node:timers/promises');
+const { setImmediate: nextTurn } = require('node:timers/promises');
 const { Worker } = require('node:worker_threads');
-const { median } = require('../lib/measure');
+const { median, percentOfCore } = require('../lib/measure');
 
 const WARM_UP_MS = 2500;
 const MEASURED_MS = 4000;
 const BATCH = 500;
 
-/** The CPU time of the whole process, as a percentage of the time that passes. */
-async function percentOfCore() {
-  await sleep(WARM_UP_MS);
-  const [start, before] = [performance.now(), process.cpuUsage()];
-  await sleep(MEASURED_MS);
-  const { user, system } = process.cpuUsage(before);
-  return (user + system) / 10 / (performance.now() - start);
-}
+const idlePercent = () => percentOfCore(WARM_UP_MS, MEASURED_MS);
 
 /** An idle process is the dearest case: every timer has to wake it, and its code stays cold. */
 async function collecting(workers) {
@@ -22,7 +15,7 @@ async function collecting(workers) {
   const idle = () => new Worker('setInterval(() => {}, 1e9)', { eval: true });
   await Promise.all(Array.from({ length: workers }, () => once(idle(), 'online')));
   collectRuntimeMetrics({ interval: 1000 });
-  const percent = await percentOfCore();
+  const percent = await idlePercent();
   const loops = require('@statman/core')
     .snapshot()
     .filter(({ key }) => key === 'nodejs.eventloop.utilization');
@@ -58,13 +51,13 @@ function readGc({ statistics }) {
 module.exports = {
   title: 'Runtime metrics at a one-second interval (% of a core, whole process)',
   cases: {
-    'nothing collected': percentOfCore,
+    'nothing collected': idlePercent,
     statman: () => collecting(0),
     'statman, 8 workers': () => collecting(8),
     // It only samples the loop delay here: the rest of its work is done when it is scraped.
     'prom-client, never scraped': () => {
       require('prom-client').collectDefaultMetrics();
-      return percentOfCore();
+      return idlePercent();
     },
     'µs added to a GC by collecting': () =>
       addedPerCollection((runtime) => runtime.collectRuntimeMetrics()),

@@ -2,7 +2,7 @@
 const { monitorEventLoopDelay } = require('node:perf_hooks');
 const { setTimeout: sleep } = require('node:timers/promises');
 const { startOutside, switchEverythingOn } = require('../lib/everything');
-const { logNormalValues } = require('../lib/measure');
+const { logNormalValues, percentOfCore } = require('../lib/measure');
 
 /** Each takes in one export of every exporter. */
 const WARM_UP_MS = 11_000;
@@ -10,16 +10,15 @@ const MEASURED_MS = 10_000;
 const VALUES_PER_SECOND = 5;
 const TICKS_PER_SECOND = 4;
 
+async function startWithPush(options) {
+  const push = { url: `http://127.0.0.1:${(await startOutside()).ports.http}` };
+  return require('../..').start({ ...options, push });
+}
+
 const SET_UPS = {
   'start()': () => require('../..').start(),
-  async 'a thread and a push'() {
-    const push = { url: `http://127.0.0.1:${(await startOutside()).ports.http}` };
-    return require('../..').start({ dashboard: { port: 0, thread: true }, push });
-  },
-  async 'a push'() {
-    const push = { url: `http://127.0.0.1:${(await startOutside()).ports.http}` };
-    return require('../..').start({ push });
-  },
+  'a thread and a push': () => startWithPush({ dashboard: { port: 0, thread: true } }),
+  'a push': startWithPush,
   everything: switchEverythingOn,
 };
 
@@ -38,11 +37,7 @@ function keepBusy(count) {
 async function measure(setUp, series) {
   await setUp();
   keepBusy(series);
-  await sleep(WARM_UP_MS);
-  const [start, before] = [performance.now(), process.cpuUsage()];
-  await sleep(MEASURED_MS);
-  const { user, system } = process.cpuUsage(before);
-  const percent = (user + system) / 10 / (performance.now() - start);
+  const percent = await percentOfCore(WARM_UP_MS, MEASURED_MS);
   // Apart, since watching the loop wakes it every ms.
   const delays = monitorEventLoopDelay({ resolution: 1 });
   delays.enable();

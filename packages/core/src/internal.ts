@@ -22,7 +22,7 @@ export { addExitHook } from './reporter/exit';
 export { defaultNodeName, randomId } from './reporter/identity';
 export { backOff, Outbox, type Outcome } from './reporter/outbox';
 export { Publisher } from './reporter/publisher';
-export { nextTurn, waitAtMost } from './reporter/wait';
+export { waitAtMost } from './reporter/wait';
 export { runAtOnce, runInSlices, Slice, SlicedWork, type Steps } from './slices';
 export { scanMetrics } from './snapshot';
 export { runtimeArea } from './table/allocator';
