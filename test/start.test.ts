@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import { addObserver } from '@statman/core/internal';
 import { configure, incr, start } from '../src';
 import { useManualClock } from '../src/testing';
-import { runNodeForJson } from './support/run-node';
+import { runNode, runNodeForJson } from './support/run-node';
 
 const scenario = (...args: string[]) =>
   runNodeForJson([join(__dirname, 'fixtures/start.js'), ...args]);
@@ -13,6 +13,17 @@ test('in a lone process it feeds an aggregator, earlier values included, and hol
     hasRuntime: true,
     scraped: ['hits_total 2', 'depth 3'],
   });
+});
+
+test('a full garbage collection leaves process.nextTick on its fast path', () => {
+  const statesAfter = (...args: string[]) => {
+    const flags = ['--expose-gc', '--allow-natives-syntax'];
+    const { stdout } = runNode([...flags, join(__dirname, 'fixtures/next-tick.js'), ...args]);
+    return new Set(stdout.match(/(?<=DefineKeyedOwnPropertyInLiteral )[A-Z]+/g));
+  };
+  // Once this fails on every supported Node, src/start/next-tick.ts can go.
+  expect(statesAfter()).toContain('MEGAMORPHIC');
+  expect(statesAfter('start')).toEqual(new Set(['MONOMORPHIC']));
 });
 
 test('a script that reaches its end gives its exporters a last report', () => {

@@ -2,6 +2,7 @@ import type { Aggregator } from '@statman/aggregator';
 import type { Reporter } from '@statman/core';
 import { sharedByCopies } from '@statman/core/internal';
 import type { PrometheusHandler } from '@statman/exporters';
+import { keepNextTickFast } from './next-tick';
 import { planOf, type Plan, type StartOptions } from './options';
 import { Running, type Progress } from './running';
 
@@ -34,6 +35,7 @@ interface Shared extends Progress {
 
 export async function startOnce(options: StartOptions): Promise<Statman> {
   const plan = planOf(options);
+  keepNextTickFast();
   const shared = sharedState();
   return inTurn(shared, async () => {
     if (shared.instance) await shared.instance.extend(plan);
