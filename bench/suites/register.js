@@ -7,21 +7,22 @@
 // Two processes of one program can differ by several percent for life, so a loss is the median of
 // trials with new processes. "nothing" is a second bare one, and so shows the method's error.
 const assert = require('node:assert');
+const { executionAsyncResource } = require('node:async_hooks');
 const { fork } = require('node:child_process');
 const { once } = require('node:events');
 const { createServer } = require('node:http');
 const { connect } = require('node:net');
 const { join } = require('node:path');
-const { setTimeout: sleep } = require('node:timers/promises');
 const { median } = require('../lib/measure');
 
 const REQUEST = 'GET /hello/42 HTTP/1.1\r\nHost: bench\r\n\r\n';
 const BODY = 'Hello World!';
 const CONNECTIONS = 10;
-/** Node 24 is still compiling its HTTP code after 20,000. */
-const WARM_UP_REQUESTS = 30_000;
 const REQUESTS_PER_TURN = 500;
-const TURNS = 40;
+const EXPORT_INTERVAL = 5000;
+/** After each of the first exports, V8 compiles again what Node's client and server share. */
+const WARM_UP_MS = 3 * EXPORT_INTERVAL;
+const MEASURED_MS = 3 * EXPORT_INTERVAL;
 const TRIALS = 5;
 
 const openTelemetry = (env) => ({
@@ -41,6 +42,10 @@ const PEERS = {
 };
 
 function beApplication() {
+  // As `start` does; see src/start/next-tick.ts. A bare process that was unlucky would flatter us.
+  if (process.execArgv.length === 0) {
+    process.nextTick(() => (globalThis.tick = executionAsyncResource()));
+  }
   const app = require('express')().get('/hello/:id', (_request, response) => response.send(BODY));
   const server = app.listen(0, '127.0.0.1', () => process.send(server.address().port));
   server.keepAliveTimeout = 0;
@@ -72,25 +77,14 @@ async function startApplication({ flags, env }) {
       NODE_ENV: 'production',
       OTEL_EXPORTER_OTLP_ENDPOINT: `http://127.0.0.1:${backEnd.address().port}`,
       // The default is a minute, within which a trial would pay for no export.
-      OTEL_METRIC_EXPORT_INTERVAL: '5000',
-      OTEL_METRIC_EXPORT_TIMEOUT: '5000',
+      OTEL_METRIC_EXPORT_INTERVAL: `${EXPORT_INTERVAL}`,
+      OTEL_METRIC_EXPORT_TIMEOUT: `${EXPORT_INTERVAL}`,
       ...env,
     },
   });
   const [port] = await once(child, 'message');
   const sockets = Array.from({ length: CONNECTIONS }, () => connect(port, '127.0.0.1'));
-  return { child, sockets, backEnd, isMeasured: Boolean(flags), microseconds: 0 };
-}
-
-/** Takes in the first export, after which V8 compiles again what Node's client and server share. */
-async function warmUp(application) {
-  await turn(application, WARM_UP_REQUESTS / 3);
-  const deadline = Date.now() + 20_000;
-  while (application.isMeasured && !application.backEnd.hasRoute) {
-    assert(Date.now() < deadline, 'an instrumented application has not exported its route');
-    await sleep(10);
-  }
-  await turn(application, (WARM_UP_REQUESTS * 2) / 3);
+  return { child, sockets, backEnd, isMeasured: Boolean(flags) };
 }
 
 async function stopApplication({ child, sockets, backEnd }) {
@@ -124,20 +118,30 @@ function send(socket, remaining) {
   });
 }
 
-/** The µs per request of each set-up. */
-async function trial(setUps) {
-  const applications = await Promise.all(setUps.map(startApplication));
-  await Promise.all(applications.map(warmUp));
-  for (let i = 0; i < TURNS; i++) {
+/** Gives each application's µs per request. */
+async function takeTurns(applications, milliseconds) {
+  const spent = applications.map(() => 0);
+  let requests = 0;
+  for (const end = Date.now() + milliseconds; Date.now() < end; requests += REQUESTS_PER_TURN) {
     // In an order drawn by lot, so that none always follows the same other.
-    const waiting = [...applications];
+    const waiting = [...applications.keys()];
     while (waiting.length > 0) {
-      const [application] = waiting.splice(Math.floor(Math.random() * waiting.length), 1);
-      application.microseconds += await turn(application, REQUESTS_PER_TURN);
+      const [i] = waiting.splice(Math.floor(Math.random() * waiting.length), 1);
+      spent[i] += await turn(applications[i], REQUESTS_PER_TURN);
     }
   }
+  return spent.map((microseconds) => microseconds / requests);
+}
+
+async function trial(setUps) {
+  const applications = await Promise.all(setUps.map(startApplication));
+  await takeTurns(applications, WARM_UP_MS);
+  const times = await takeTurns(applications, MEASURED_MS);
   await Promise.all(applications.map(stopApplication));
-  return applications.map(({ microseconds }) => microseconds / (TURNS * REQUESTS_PER_TURN));
+  for (const { isMeasured, backEnd } of applications) {
+    assert(!isMeasured || backEnd.hasRoute, 'an instrumented application did not export its route');
+  }
+  return times;
 }
 
 async function compare(setUps, count) {
