@@ -48,6 +48,10 @@ describe('what is collected', () => {
     expect(run('knownAmounts').increases).toEqual([25, between(4.8e6, 5.2e6), between(3, 5)]);
   });
 
+  test('keeps the series of a resource and a heap space that have gone, at 0', () => {
+    expect(run('passingResource')).toEqual({ servers: [1, 0], removed: [] });
+  });
+
   test('loses the gauge of each worker that ends', () => {
     expect(run('churn')).toBe(1);
   });

@@ -17,6 +17,11 @@ export class ThreadMetrics {
   private readonly declarations = new Declarations();
   private readonly v8 = process.getBuiltinModule('node:v8');
   private readonly countResources = sparingly(() => process.getActiveResourcesInfo(), countByType);
+  /**
+   * These come and go from one second to the next, and stay at 0 in between: each series that is
+   * made or removed sends every handle through its slow path, and every reader over the whole table.
+   */
+  private readonly seen = { spaces: new Set<string>(), resources: new Set<string>() };
 
   /** `counted` holds the totals recorded so far, and outlasts one collection. */
   constructor(private readonly counted: Map<string, number>) {}
@@ -43,7 +48,8 @@ export class ThreadMetrics {
     if (isBun) return [];
     const rows = [this.row(THREAD.heapLimit, this.v8.getHeapStatistics().heap_size_limit)];
     for (const space of this.v8.getHeapSpaceStatistics()) {
-      if (space.space_size === 0) continue;
+      if (space.space_size > 0) this.seen.spaces.add(space.space_name);
+      if (!this.seen.spaces.has(space.space_name)) continue;
       rows.push(
         this.row(THREAD.heapUsed, space.space_used_size, space.space_name),
         this.row(THREAD.spaceSize, space.space_size, space.space_name),
@@ -60,8 +66,10 @@ export class ThreadMetrics {
       const arrayBuffers = Math.max(0, memory.arrayBuffers - (isOwn ? reserved : 0));
       rows.push(this.row(THREAD.arrayBuffers, arrayBuffers));
     }
-    for (const [type, count] of this.countResources() ?? []) {
-      rows.push(this.row(THREAD.resources, count, type));
+    const resources = this.countResources();
+    for (const type of resources?.keys() ?? []) this.seen.resources.add(type);
+    for (const type of resources ? this.seen.resources : []) {
+      rows.push(this.row(THREAD.resources, resources?.get(type) ?? 0, type));
     }
     return rows;
   }
