@@ -7,6 +7,8 @@ const TICKS = 20;
 
 function microsecondsPerSeries(pastSeconds) {
   const { histogram, Reporter } = require('@statman/core');
+  // Under it a tick is not split into slices.
+  const clock = require('@statman/core/testing').useManualClock();
   const latency = histogram('latency', { labels: ['route'], unit: 's' });
   const series = Array.from({ length: SERIES }, (_, i) => latency.with({ route: `/route/${i}` }));
   const values = logNormalValues(100_003);
@@ -18,14 +20,14 @@ function microsecondsPerSeries(pastSeconds) {
       }
     }
   }
-  const reporter = new Reporter({ interval: 3_600_000 });
+  const reporter = new Reporter({ interval: 1000 });
   let latest;
   reporter.subscribe((report) => (latest = report));
   // The timed ticks lie around the end of that past.
   recordFor(Math.max(0, pastSeconds - 15));
   const times = Array.from({ length: TICKS }, () => {
     recordFor(1);
-    return cpuMillisOf(() => void reporter.flush());
+    return cpuMillisOf(() => clock.advance(1000));
   });
   const isWhole = latest.metrics.every(({ value }) => value.count === VALUES_PER_SECOND);
   if (!isWhole || latest.metrics.length !== SERIES) throw new Error('values are missing');

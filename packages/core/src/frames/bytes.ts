@@ -151,6 +151,14 @@ export class ByteReader {
     return (this.view ?? this.makeView()).getFloat64(this.skip(9) + 1, true);
   }
 
+  /** Reads so many numbers in a row. A double that `number` returns is garbage unless V8 inlines it. */
+  numbers(into: Float64Array, count: number): void {
+    for (let i = 0; i < count; i++) {
+      if (this.bytes[this.at] !== DOUBLE_TAG) into[i] = this.wholeNumber();
+      else into[i] = (this.view ?? this.makeView()).getFloat64(this.skip(9) + 1, true);
+    }
+  }
+
   /** Gives the place that it moved on from. */
   skip(count: number): number {
     const { at } = this;

@@ -73,15 +73,21 @@ function takeSpareWriter(capacity: number): ByteWriter {
   return writer;
 }
 
+/** As `spareWriter`, for a packer's list. */
+let spareNumbers: Float64Array | undefined;
+
 /** Collects the changes of a frame under the receiver's own numbers, from 1, for their series. */
 export class ChunkPacker {
-  /** By row; 0 for a row that is left out. */
-  private readonly numbers: number[];
+  /** By row; 0 for a row that is left out. It may be longer than the frame. */
+  private readonly numbers: Float64Array;
   private last = 0;
   private isAscending = true;
 
   constructor(private readonly frame: Frame) {
-    this.numbers = new Array<number>(frame.descriptors.length).fill(0);
+    const rows = frame.descriptors.length;
+    const fits = spareNumbers !== undefined && spareNumbers.length >= rows;
+    this.numbers = fits ? spareNumbers!.fill(0, 0, rows) : new Float64Array(2 * rows);
+    spareNumbers = undefined;
   }
 
   /** Takes the change of the cursor's row, unless it is nothing. Gives whether it did. */
@@ -95,17 +101,18 @@ export class ChunkPacker {
     return true;
   }
 
-  /** `undefined` if nothing was gained. Rows under one number are added up. */
+  /** `undefined` if nothing was gained. Rows under one number are added up. Call it once. */
   finish(): Chunk | undefined {
-    const { numbers } = this;
+    const { descriptors } = this.frame;
+    const numbers = (spareNumbers = this.numbers);
     if (this.last === 0) return undefined;
     const bytes = takeSpareWriter(this.frame.bytes.length);
     const writer = new ChunkWriter(bytes);
     const cursor = new FrameCursor(this.frame);
     if (this.isAscending) {
-      for (let row = 0; row < numbers.length; row++) this.copy(writer, cursor, row);
+      for (let row = 0; row < descriptors.length; row++) this.copy(writer, cursor, row);
     } else {
-      const rows = numbers.map((_, row) => row).sort((a, b) => numbers[a]! - numbers[b]!);
+      const rows = descriptors.map((_, row) => row).sort((a, b) => numbers[a]! - numbers[b]!);
       for (let from = 0, to = 1; from < rows.length; from = to++) {
         const series = numbers[rows[from]!]!;
         while (series !== 0 && to < rows.length && numbers[rows[to]!] === series) to++;

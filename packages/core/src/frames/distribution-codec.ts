@@ -144,15 +144,20 @@ export function readDistribution(reader: ByteReader, into: DistributionBuffer): 
   return into;
 }
 
+const moments = /* @__PURE__ */ new Float64Array(6);
+
+/** What is omitted is left as nonsense, for the caller to compute. */
 function readMoments(reader: ByteReader, omits: number, into: DistributionBuffer): void {
-  into.sum = reader.number();
-  if (!(omits & OMITS_MIN)) into.min = reader.number();
-  if (!(omits & OMITS_MAX)) into.max = reader.number();
-  if (!(omits & OMITS_PIVOT)) {
-    into.pivot = reader.number();
-    into.pivotSum = reader.number();
-  }
-  into.pivotSum2 = reader.number();
+  const maxAt = omits & OMITS_MIN ? 1 : 2;
+  const pivotAt = omits & OMITS_MAX ? maxAt : maxAt + 1;
+  const squaresAt = omits & OMITS_PIVOT ? pivotAt : pivotAt + 2;
+  reader.numbers(moments, squaresAt + 1);
+  into.sum = moments[0]!;
+  into.min = moments[1]!;
+  into.max = moments[maxAt]!;
+  into.pivot = moments[pivotAt]!;
+  into.pivotSum = moments[pivotAt + 1]!;
+  into.pivotSum2 = moments[squaresAt]!;
 }
 
 /** Also adds them to the count of `into`. */

@@ -33,9 +33,13 @@ export function toValue(amount: Amount): Metric['value'] {
   return typeof amount === 'number' ? amount : amount.toTable();
 }
 
+/** A frame that has a few more rows than were expected need not be copied. */
+const SPARE_ROWS = 32;
+
 export class FrameWriter {
   private readonly descriptors: Descriptor[];
-  private readonly offsets: number[];
+  /** Off the JavaScript heap, so that a large frame does not fill the young generation. */
+  private offsets: Uint32Array;
   private rows = 0;
 
   /** A `writer` that is used again, and a good guess at the rows, spare growing for each frame. */
@@ -44,8 +48,8 @@ export class FrameWriter {
     expectedRows = 0,
   ) {
     writer.length = 0;
-    this.descriptors = new Array<Descriptor>(expectedRows);
-    (this.offsets = new Array<number>(expectedRows + 1))[0] = 0;
+    this.descriptors = new Array<Descriptor>(expectedRows + SPARE_ROWS);
+    this.offsets = new Uint32Array(expectedRows + SPARE_ROWS);
   }
 
   add(descriptor: Descriptor, change: Amount | undefined, level?: number, flags = 0): void {
@@ -57,13 +61,17 @@ export class FrameWriter {
     else if (change) writeDistribution(writer, change);
     if (level !== undefined) writer.number(level);
     this.descriptors[this.rows++] = descriptor;
+    if (this.rows === this.offsets.length) {
+      const { offsets } = this;
+      (this.offsets = new Uint32Array(2 * offsets.length)).set(offsets);
+    }
     this.offsets[this.rows] = writer.length;
   }
 
   finish(): Frame {
     this.descriptors.length = this.rows;
-    this.offsets.length = this.rows + 1;
-    return { descriptors: this.descriptors, offsets: this.offsets, bytes: this.writer.take() };
+    const offsets = this.offsets.subarray(0, this.rows + 1);
+    return { descriptors: this.descriptors, offsets, bytes: this.writer.take() };
   }
 }
 

@@ -92,13 +92,16 @@ export class ChangeTracker {
     if (live !== this.live) this.liveBaselines = [];
     this.live = live;
     const writer = new FrameWriter(this.bytes, this.rows);
+    const goneIds = new Set(Array.from(farewells.values(), ({ descriptor }) => descriptor.id));
     const cycle = reminderCycle(live.length, this.interval);
     for (let i = 0; i < live.length; i++) {
       const series = live[i]!;
       const turn = series.serial + number;
       const baseline = (this.liveBaselines[i] ??= this.baselineOf(series));
       let change = this.takeChange(series, baseline, thorough || turn % FULL_READ_EVERY === 0);
-      if (farewells.size > 0) change = this.withFarewell(series, change, farewells);
+      if (goneIds.size > 0 && goneIds.has(series.descriptor.id)) {
+        change = this.withFarewell(series, change, farewells);
+      }
       addRow(writer, series, baseline, change, turn % cycle === 0);
       baseline.seenIn = number;
       if (isPauseDue(i)) yield;
@@ -208,13 +211,13 @@ export class ChangeTracker {
   /** Series whose cells have been freed. After a reset or a lapsed lease, that is news. */
   private forgetMissing(live: readonly KnownSeries[], farewells: Map<string, Farewell>): void {
     let liveIds: Set<string> | undefined;
-    for (const [series, { seenIn, isRemoved }] of this.baselines) {
-      if (seenIn === this.frames) continue;
+    this.baselines.forEach(({ seenIn, isRemoved }, series) => {
+      if (seenIn === this.frames) return;
       this.baselines.delete(series);
-      if (isRemoved) continue;
+      if (isRemoved) return;
       liveIds ??= new Set(live.map(({ descriptor }) => variantId(descriptor)));
       if (!liveIds.has(variantId(series.descriptor))) addFarewell(farewells, series, undefined);
-    }
+    });
   }
 }
 
