@@ -5,7 +5,7 @@ import { cleanUps } from '../packages/aggregator/test/processes';
 import { need } from '../packages/aggregator/test/servers';
 import { grafana, readShipped, type Period } from './support/grafana';
 import { LATE, truth, type Fact, type Rows } from './support/grafana-truth';
-import { freePort, launch, listen, startServe, until } from './support/programs';
+import { freePort, launch, listen, REGISTER, startServe, until } from './support/programs';
 import { startPrometheus, type Scraper } from './support/prometheus';
 import { ROOT } from './support/run-node';
 
@@ -232,6 +232,55 @@ test('every query of the dashboards gives the right answer, from classic and nat
   await checkVariables(classic.url, period);
   await checkAlerts(classic.url, period);
   await checkAlerts(native.url, period, 'MethodFailing');
+}, 120_000);
+
+test("every query has an answer for the example service, and the answers fit the example's code", async () => {
+  const starting = startPrometheus(later, ['example/one']);
+  // The flag adds outgoing calls: those of the example's own customers.
+  const example = launch([...REGISTER, 'examples/service/dist/main.js']);
+  const url = await example.printed(/Dashboard: (\S+)/);
+  const prometheus = await starting;
+  prometheus.scrape('example/one', () => url);
+  const method = 'orders_place_runtime';
+  const collections = 'count(v8js_gc_duration_seconds_count)';
+  await until(() => prometheus.value(`${collections} and count(${method}_errors_total)`));
+  const from = Date.now();
+  // Long enough for a garbage collection, and for an order that fails.
+  const hasGrown = (name: string) => `sum(increase(${name}[${Date.now() - from}ms])) > 0`;
+  await sleep(PERIOD);
+  await until(() =>
+    prometheus.value(
+      `${hasGrown('v8js_gc_duration_seconds_count')} and ${hasGrown(`${method}_errors_total`)}`,
+    ),
+  );
+  const chosen = { job: 'example', service: '.*', instance: '.*', method };
+  const to = Date.now();
+  await sleep(LATE);
+  const { rows } = grafana(prometheus.url, { from, to }, chosen);
+
+  const answers: Record<string, Record<string, number>[]> = {};
+  for (const { title, targets = [] } of DASHBOARDS.flatMap(({ panels }) => panels)) {
+    for (const { expr, range } of targets) {
+      const answer = await rows({ expr, instant: !range });
+      expect([title, Object.values(answer).some((value) => value >= 0)]).toEqual([title, true]);
+      (answers[title] ??= []).push(answer);
+    }
+  }
+  const rateOf = (panel: string, row: string) => answers[panel]![1]![row]!;
+  const routeRate = (verb: string, route: string) =>
+    rateOf('Routes by time', `http_request_method=${verb} http_route=${route}`);
+  const ratios = [
+    Object.values(answers['Servers by time']![1]!)[0]! / answers['Requests']![0]!['']!,
+    answers['Counted calls']![0]!['statman_method=orders_count']! / routeRate('GET', '/orders'),
+    rateOf('Methods by time', `statman_method=${method}`) / routeRate('POST', '/orders'),
+    rateOf('Methods by time', 'statman_method=db_select') / routeRate('GET', '/orders/:id'),
+    answers['Calls of $method']![1]!['']! /
+      answers['Requests by status']![0]!['http_response_status_code=400']!,
+  ];
+  // A scrape can fall between a call and the end of its request, which matters most for rare ones.
+  expect(ratios).toEqual([1, 1, 1, 1, 0].map((digits) => expect.closeTo(1, digits)));
+  expect(answers['Failed requests']).toEqual([{ '': 0 }]);
+  expect(answers['Processes']).toEqual([{ '': 1 }]);
 }, 120_000);
 
 // Two instances can have the same percentile, so an answer alone does not show a missing filter.
