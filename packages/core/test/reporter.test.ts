@@ -178,6 +178,21 @@ test('a value too small to show in the sums is still reported: soon, or at once 
   expect(countsReported()).toEqual([2, 1, 1]);
 });
 
+test.each([
+  ['after a placeholder', [0], (i) => 1e9 + i / 10, ['STATMAN_ACCURACY']],
+  ['falling, after an outlier', [1e9, 2e9], (i) => 1e9 - i / 10, ['STATMAN_ACCURACY']],
+  ['from the start', [1e9], (i) => 1e9 + i / 10, []],
+  ['and all the same', [0], () => 1e9 + 0.1, []],
+])('values close together, %s, warn only if their sd is lost', (_, earlier, valueOf, codes) => {
+  for (const value of earlier) record('h', value);
+  next();
+  const values = [1, 2, 3].map(valueOf);
+  for (const value of values) record('h', value);
+  const { sd } = summarize(next().metrics[0]!.value as BinnedTable)!;
+  expect(warnings.map(({ code }) => code)).toEqual(codes);
+  if (codes.length === 0) expect(sd).toBeCloseTo(values[1]! - values[0]!, 4);
+});
+
 test('a reporter can carry on from a stopped one', async () => {
   expect(() => new Reporter({ after: reporter })).toThrow('stop() has been called');
   incr('c', 5);

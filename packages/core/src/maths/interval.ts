@@ -41,6 +41,16 @@ export function removeNoise(change: DistributionBuffer, life: Lifetime): void {
 }
 
 /**
+ * Whether the values have no spread only because the running sums are too coarse to show it. The
+ * evidence is a new record, which is exact, that lies apart from the mean.
+ */
+export function hasLostSpread(change: DistributionBuffer, life: Lifetime, record: number): boolean {
+  if (change.count < 2 || squaredDeviations(change) > 0) return false;
+  const distance = Math.abs(record - change.sum / change.count);
+  return distance > NOISE * Math.abs(life.sum) && distance ** 2 < NOISE * life.pivotSum2;
+}
+
+/**
  * Narrows `min` and `max` from those of the series' whole life to those of the interval: exact if
  * they are new records, and otherwise as accurate as a bucket.
  */

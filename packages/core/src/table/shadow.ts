@@ -1,6 +1,8 @@
+import { quote } from '../checks';
 import type { DistributionBuffer } from '../maths/distribution-buffer';
 import { resolveBounds } from '../maths/explicit';
-import { narrowExtremes, removeNoise } from '../maths/interval';
+import { hasLostSpread, narrowExtremes, removeNoise } from '../maths/interval';
+import { warnOnce } from '../warnings';
 import { belongsTo } from './cells';
 import { readExemplars } from './exemplars';
 import type { KnownSeries } from './known-series';
@@ -92,7 +94,7 @@ export class Shadow {
     change.whole = !(flags & L.HAS_FRACTIONS);
     if (flags & L.HAS_BOUNDS) resolveBounds(change, series.bounds());
     if (i32[cell + L.CELL_EXEMPLARS] !== 0) takeExemplars(cell, segment.i32, 2 * was, change);
-    takeMoments(at, copy, was, change);
+    takeMoments(series, at, copy, was, change);
     return belongsTo(cell, series);
   }
 
@@ -230,11 +232,18 @@ function takeExemplars(
   [change.exemplars, copy[was + SEEN_EXEMPLAR]] = readExemplars(cell, copy[was + SEEN_EXEMPLAR]);
 }
 
+function warnOfLostSpread({ descriptor: { key } }: KnownSeries): void {
+  warnOnce('STATMAN_ACCURACY', key, () => {
+    return `the sd of ${quote(key)} is too low in reports and windows, as its values now lie very close together and far from an earlier one; record their distance from a base, or leave out placeholders such as 0`;
+  });
+}
+
 /** Reused, as a double that is passed by itself is garbage. */
 const lifetime = { sum: NaN, pivotSum2: NaN };
 
 /** `change.sum` comes as the cell's whole sum. */
 function takeMoments(
+  series: KnownSeries,
   at: number,
   copy: Float64Array,
   was: number,
@@ -253,7 +262,12 @@ function takeMoments(
     lifetime.sum = sum;
     lifetime.pivotSum2 = pivotSum2;
     removeNoise(change, lifetime);
-    narrowExtremes(change, min < copy[was + L.CELL_MIN_F64]!, max > copy[was + L.CELL_MAX_F64]!);
+    const isNewMin = min < copy[was + L.CELL_MIN_F64]!;
+    const isNewMax = max > copy[was + L.CELL_MAX_F64]!;
+    if ((isNewMin || isNewMax) && hasLostSpread(change, lifetime, isNewMax ? max : min)) {
+      warnOfLostSpread(series);
+    }
+    narrowExtremes(change, isNewMin, isNewMax);
   }
   copy[was + L.CELL_SUM_F64] = sum;
   copy[was + L.CELL_PIVOT_SUM_F64] = pivotSum;
