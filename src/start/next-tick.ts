@@ -8,5 +8,7 @@ import { isNode, sharedByCopies } from '@statman/core/internal';
  */
 export function keepNextTickFast(): void {
   const kept = sharedByCopies<{ tick?: object }>('sdk.tick', () => ({}));
-  if (isNode && !kept.tick) process.nextTick(() => (kept.tick = executionAsyncResource()));
+  // A test runner's fake, which has a member `clock`, would count it as a pending timer.
+  if (!isNode || kept.tick || 'clock' in process.nextTick) return;
+  process.nextTick(() => (kept.tick = executionAsyncResource()));
 }
