@@ -7,6 +7,7 @@ import type { Gauge } from './metrics/gauge';
 import type { Histogram } from './metrics/histogram';
 import type { Summary } from './metrics/summary';
 import { extraSources, readFamilies, readRegistry } from './reading';
+import { withOneCensus } from './table/place';
 import { stores } from './table/store';
 import { familyText, pageText } from './text';
 import { NO_LABELS, type GivenLabels, type MetricObject } from './types';
@@ -101,13 +102,17 @@ export class Registry<ContentType extends RegistryContentType = PrometheusConten
 
   /** Removes all metrics and the default labels. */
   clear(): void {
-    for (const name of this.#metrics.keys()) this.removeSingleMetric(name);
+    withOneCensus(() => {
+      for (const name of this.#metrics.keys()) this.removeSingleMetric(name);
+    });
     defaultLabels.delete(this);
     extraSources.delete(this);
   }
 
   resetMetrics(): void {
-    for (const metric of this.#metrics.values()) metric.reset();
+    withOneCensus(() => {
+      for (const metric of this.#metrics.values()) metric.reset();
+    });
   }
 
   get #isOpenMetrics(): boolean {

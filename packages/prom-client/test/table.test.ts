@@ -26,6 +26,16 @@ describe('the table', () => {
     expect(table.explicit).toEqual({ bounds: [100], counts: [3, 2] });
   });
 
+  test('is emptied by resetMetrics, also of what a reset records on the way', async () => {
+    const [first, second] = ['a', 'b'].map(
+      (name) => new Counter({ name, help: 'h', labelNames: ['by'] }),
+    );
+    second!.inc({ by: 'user' });
+    first!.reset = () => second!.inc({ by: 'reset' });
+    register.resetMetrics();
+    expect([inTable(), await page()]).toEqual([[], {}]);
+  });
+
   test('keeps twins apart under one key, or under two if their buckets differ', async () => {
     const registries = [new Registry(), new Registry(), new Registry()];
     for (const [i, buckets] of [[1], [1], [5]].entries()) {
@@ -34,10 +44,11 @@ describe('the table', () => {
     expect(await Promise.all(registries.map(async (one) => (await page(one)).m_sum))).toEqual([
       1, 2, 3,
     ]);
-    expect(snapshot().map(({ key, labels }) => [key, labels['statman.registry'] ?? ''])).toEqual([
+    const names = snapshot().map(({ key, labels }) => [key, labels['statman.registry'] ?? '']);
+    expect(names.sort()).toEqual([
+      ['m#2', ''],
       ['m', ''],
       ['m', '2'],
-      ['m#2', ''],
     ]);
     expect(samplesOf(await scrape())).toMatchObject({ m_sum: 1, 'm_sum{statman_registry="2"}': 2 });
     registries.forEach((one) => one.clear());

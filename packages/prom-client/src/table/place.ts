@@ -77,6 +77,7 @@ export class Place {
     const { family } = this;
     const handle = family.hasLabels ? family.with(this.withTwin(labels)) : family.plain;
     handle.open();
+    sharedCensus?.outdated.add(this.metricId);
     return handle;
   }
 
@@ -90,11 +91,14 @@ export class Place {
 
   /** Those of every thread. */
   *series(): Steps<KnownSeries[]> {
-    return (yield* takeCensus()).live.filter(({ descriptor }) => this.holds(descriptor));
+    const groups = sharedCensus?.outdated.has(this.metricId) ? undefined : sharedCensus?.groups;
+    const candidates = groups ? (groups.get(this.metricId) ?? []) : (yield* takeCensus()).live;
+    return candidates.filter(({ descriptor }) => this.holds(descriptor));
   }
 
   removeAll(): void {
     for (const { descriptor } of runAtOnce(this.series())) removeById(descriptor.id);
+    sharedCensus?.outdated.add(this.metricId);
   }
 
   /** Frees the twin's number. A worker leaves the values, as other threads go on using them. */
@@ -130,6 +134,20 @@ export function* groupSeries(): Steps<Map<string, KnownSeries[]>> {
     group.push(series);
   }
   return groups;
+}
+
+/** While `withOneCensus` runs: the table's series, and the metrics that have changed theirs since. */
+let sharedCensus: { groups: Map<string, KnownSeries[]>; outdated: Set<string> } | undefined;
+
+/** For work that empties many metrics. Each removal would otherwise call for a new census. */
+export function withOneCensus(work: () => void): void {
+  const outer = sharedCensus;
+  sharedCensus ??= { groups: runAtOnce(groupSeries()), outdated: new Set() };
+  try {
+    work();
+  } finally {
+    sharedCensus = outer;
+  }
 }
 
 /** A series' labels as prom-client would show them. */
