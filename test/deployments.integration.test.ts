@@ -104,13 +104,18 @@ describe('under PM2', () => {
   const fixture = join(ROOT, 'test/fixtures/pm2');
   beforeAll(() => install(fixture, '--ignore-scripts'), 300_000);
 
-  test("a worker's scrape warns and names the fix, which gives the total", async () => {
-    const [serve, port] = await Promise.all([startServe(), freePort()]);
-    const pm2 = launch([join(fixture, 'node_modules/.bin/pm2-runtime'), '-i', '2', DEPLOYMENTS], {
+  const launchPm2 = (args: string[], env) =>
+    launch([join(fixture, 'node_modules/.bin/pm2-runtime'), ...args], {
       PM2_HOME: temporaryFolder(later),
       // These keep it from asking its makers' servers for a newer version.
       PM2_DISABLE_VERSION_CHECK: 'true',
       PM2_DISCRETE_MODE: 'true',
+      ...env,
+    });
+
+  test("a worker's scrape warns and names the fix, which gives the total", async () => {
+    const [serve, port] = await Promise.all([startServe(), freePort()]);
+    const pm2 = launchPm2(['-i', '2', DEPLOYMENTS], {
       PROGRAM: 'pm2',
       PORT: port,
       STATMAN_URL: serve.url,
@@ -121,5 +126,15 @@ describe('under PM2', () => {
     await scrape(`http://127.0.0.1:${port}`, 'hits_total');
     const warning = await pm2.printed(/\[STATMAN_SCRAPE_PARTIAL\] (.*)\n/);
     expect(warning).toMatch(/run "statman serve", set STATMAN_URL/);
+  });
+
+  test('register holds signals back only in a worker that has something to send', async () => {
+    const serve = await startServe();
+    const listenersWith = (env) => {
+      const flags = ['-i', '1', `--node-args=--require ${join(ROOT, 'dist/register.js')}`];
+      return launchPm2([...flags, join(fixture, 'signals.js')], env).printed(/listeners (\d+)/);
+    };
+    const counts = [listenersWith({}), listenersWith({ STATMAN_URL: serve.url })];
+    expect(await Promise.all(counts)).toEqual(['0', '1']);
   });
 });

@@ -6,7 +6,9 @@ const FOLDER = join(__dirname, '../../node_modules/.cache/node-24');
 
 /** The path of a Node 24 or later: the one that runs the tests, or else conda-forge's build. */
 export function findNode24(): string {
-  if (parseInt(process.versions.node) >= 24) return process.execPath;
+  // The first releases of Node 24 lack it.
+  const knowsProxies = process.allowedNodeEnvironmentFlags.has('--use-env-proxy');
+  if (parseInt(process.versions.node) >= 24 && knowsProxies) return process.execPath;
   const node = join(FOLDER, 'bin/node');
   if (existsSync(node)) return node;
   const channel = ['--override-channels', '--channel', 'conda-forge'];
@@ -17,6 +19,6 @@ export function findNode24(): string {
   );
   if (status === 0) return node;
   throw new Error(
-    `These tests need Node 24. Run them on it, or put micromamba on the PATH to fetch it: ${error?.message ?? stderr}`,
+    `These tests need a recent Node 24. Run them on it, or put micromamba on the PATH to fetch it: ${error?.message ?? stderr}`,
   );
 }
