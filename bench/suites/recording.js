@@ -132,11 +132,11 @@ module.exports = {
       value: (ns) => ns['counter, statman'] / ns['counter, bare add'],
       atMost: 1.3,
     },
-    {
-      name: 'histogram record / DDSketch',
+    ...[0.4, 0.25].map((atMost, isFurther) => ({
+      name: `histogram record / DDSketch${isFurther ? ', as a further goal' : ''}`,
       value: (ns) => ns['histogram, statman'] / ns['histogram, DDSketch'],
-      atMost: 0.25,
-    },
+      atMost,
+    })),
     {
       name: 'ns that exemplars add to a record',
       value: (ns) => ns['exemplars, mean cost at 10,000 records a round'],

@@ -2,6 +2,7 @@
 const { execFile } = require('node:child_process');
 const { once } = require('node:events');
 const { createServer } = require('node:http');
+const { setTimeout: sleep } = require('node:timers/promises');
 const { promisify } = require('node:util');
 const { logNormalValues, median } = require('../lib/measure');
 
@@ -9,6 +10,8 @@ const SERIES = 10_000;
 const VALUES_PER_SERIES = 100;
 const BUCKETS = [0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10];
 const SCRAPES = 9;
+/** Past the first export. */
+const SETTLING_MS = 13_000;
 const PROTOBUF =
   'application/vnd.google.protobuf;proto=io.prometheus.client.MetricFamily;encoding=delimited';
 
@@ -59,6 +62,8 @@ async function measure(handler, headers = {}) {
     handler(request, response);
   }).listen(0, '127.0.0.1');
   await once(server, 'listening');
+  // With everything on, 10,000 new series at once keep the exporters and the page busy for a while.
+  if (process.argv.includes('everything')) await sleep(SETTLING_MS);
   // The garbage of filling the histograms is not the scrape's.
   global.gc();
   const job = [`http://127.0.0.1:${server.address().port}/`, headers, SCRAPES];
