@@ -1,3 +1,4 @@
+import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { cleanUps } from '../packages/aggregator/test/processes';
@@ -128,13 +129,36 @@ describe('under PM2', () => {
     expect(warning).toMatch(/run "statman serve", set STATMAN_URL/);
   });
 
-  test('register holds signals back only in a worker that has something to send', async () => {
+  test("register reads each application's own variables, and holds signals only to send", async () => {
     const serve = await startServe();
-    const listenersWith = (env) => {
-      const flags = ['-i', '1', `--node-args=--require ${join(ROOT, 'dist/register.js')}`];
-      return launchPm2([...flags, join(fixture, 'signals.js')], env).printed(/listeners (\d+)/);
+    const app = {
+      script: join(fixture, 'signals.js'),
+      exec_mode: 'cluster',
+      node_args: ['--require', join(ROOT, 'dist/register.js')],
     };
-    const counts = [listenersWith({}), listenersWith({ STATMAN_URL: serve.url })];
-    expect(await Promise.all(counts)).toEqual(['0', '1']);
+    const env = { STATMAN_URL: serve.url, STATMAN_SERVICE: 'shop' };
+    const apps = [
+      { ...app, name: 'silent' },
+      { ...app, name: 'sending', instances: 2, env },
+    ];
+    const file = join(temporaryFolder(later), 'apps.json');
+    writeFileSync(file, JSON.stringify({ apps }));
+    const pm2 = launchPm2([file], {});
+    await until(async () => String(await scrape(serve.url, 'hits_total')) === 'shop = 2');
+    const listenersOf = (name) => pm2.printed(new RegExp(`${name} has (\\d+)`));
+    expect([await listenersOf('silent'), await listenersOf('sending')]).toEqual(['0', '1']);
+    expect(pm2.output.stdout + pm2.output.stderr).not.toContain('STATMAN_');
+  });
+
+  test('PM2 inherits the flag, and leaves the port to the application', async () => {
+    const port = await freePort();
+    const pm2 = launchPm2([join(fixture, 'signals.js')], {
+      NODE_OPTIONS: `--require ${join(ROOT, 'dist/register.js')}`,
+      STATMAN_PROMETHEUS_PORT: port,
+    });
+    await pm2.printed(/signals has (\d+)/);
+    const hits = () => scrape(`http://127.0.0.1:${port}`, 'hits_total').catch(() => []);
+    await until(async () => String(await hits()) === ' = 1');
+    expect(pm2.output.stdout + pm2.output.stderr).not.toContain('STATMAN_');
   });
 });

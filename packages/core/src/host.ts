@@ -54,7 +54,26 @@ export function isPermitted(permission: Permission): boolean {
 /** Trimmed, as a secret read from a file often ends in a line break. An empty one counts as unset. */
 export function environmentVariable(name: string): string | undefined {
   if (!isPermitted({ name: 'env', variable: name })) return undefined;
+  if (isNode) unpackFromPm2(name);
   return anyProcess?.env?.[name]?.trim() || undefined;
+}
+
+let packedByPm2: Map<string, unknown> | undefined;
+
+/**
+ * PM2 gives a cluster's worker its variables as JSON, and unpacks them only after what `--import` and
+ * `--require` load. Until then, each is set at its first use, as PM2 is about to set it.
+ */
+function unpackFromPm2(name: string): void {
+  const env = hostProcess?.env;
+  if (!env?.pm2_env) return;
+  try {
+    packedByPm2 ??= new Map(Object.entries(JSON.parse(env.pm2_env) as object));
+  } catch {
+    return;
+  }
+  if (packedByPm2.has(name)) env[name] = String(packedByPm2.get(name));
+  packedByPm2.delete(name);
 }
 
 export const FLAG_SPELLINGS = '1, true, yes or on, or else 0, false, no or off';
