@@ -9,6 +9,6 @@ import { isNode, sharedByCopies } from '@statman/core/internal';
 export function keepNextTickFast(): void {
   const kept = sharedByCopies<{ tick?: object }>('sdk.tick', () => ({}));
   // A test runner's fake, which has a member `clock`, would count it as a pending timer.
-  if (!isNode || kept.tick || 'clock' in process.nextTick) return;
+  if (!isNode || kept.tick || 'clock' in Reflect.get(process, 'nextTick')) return;
   process.nextTick(() => (kept.tick = executionAsyncResource()));
 }
