@@ -7,9 +7,27 @@ const { buffer } = require('node:stream/consumers');
 const { setTimeout: sleep } = require('node:timers/promises');
 
 const NAMES = ['otlp', 'new-relic', 'stathat', 'graphite', 'statsd', 'dogstatsd'];
+/** Below the ports that systems hand out, so that no other socket is given one during an outage. */
+const FIRST_PORT = 21_000;
+const LAST_PORT = 21_999;
+
+async function listen(server, port) {
+  await once((server.listen ?? server.bind).call(server, port, '127.0.0.1'), 'listening');
+}
+
+async function listenOnFreePort(server) {
+  for (let port = FIRST_PORT; ; port++) {
+    try {
+      await listen(server, port);
+      return port;
+    } catch (error) {
+      if (error.code !== 'EADDRINUSE' || port === LAST_PORT) throw error;
+    }
+  }
+}
 
 async function startBackEnds() {
-  const ports = { http: 0, graphite: 0, statsd: 0, dogstatsd: 0 };
+  const ports = {};
   const heardSinceReturn = new Set();
   const state = { hangs: false, otlpTotals: new Map() };
 
@@ -42,11 +60,8 @@ async function startBackEnds() {
     };
     for (const [name, server] of Object.entries(servers)) {
       server.on('connection', (socket) => sockets.add(socket.on('error', () => {})));
-      await once(
-        (server.listen ?? server.bind).call(server, ports[name], '127.0.0.1'),
-        'listening',
-      );
-      ports[name] = server.address().port;
+      if (name in ports) await listen(server, ports[name]);
+      else ports[name] = await listenOnFreePort(server);
     }
     return async () => {
       const closed = Object.values(servers).map(

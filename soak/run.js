@@ -50,8 +50,8 @@ async function main(folder) {
   const primary = fork(join(__dirname, 'primary.js'), {
     env: { ...process.env, SOAK: JSON.stringify(settings) },
   });
-  // Workers end by themselves when their primary does.
-  process.on('exit', () => primary.kill('SIGKILL'));
+  // Workers end by themselves when their primary does. This comes before their folder is removed.
+  process.prependListener('exit', () => primary.kill('SIGKILL'));
   primary.on('exit', (code) => code === 0 || fail(`the primary ended with ${code}`));
   const exited = once(primary, 'exit');
 
@@ -74,7 +74,7 @@ function fail(reason) {
 }
 
 const folder = mkdtempSync(join(tmpdir(), 'statman-soak-'));
-process.on('exit', () => rmSync(folder, { recursive: true, force: true }));
+process.on('exit', () => rmSync(folder, { recursive: true, force: true, maxRetries: 10 }));
 setTimeout(() => fail('the run did not end in time'), 1000 * seconds + GRACE).unref();
 main(folder).then((checks) => {
   for (const [passed, text] of checks) console.log(`${passed ? 'ok    ' : 'FAILED'} ${text}`);
