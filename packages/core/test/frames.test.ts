@@ -13,7 +13,8 @@ import {
   DistributionBuffer,
 } from '../src/internal';
 import { FrameCursor, FrameWriter, IS_IDLE, mergeAll, originOf, toScale } from '../src/internal';
-import { runAtOnce, toValue } from '../src/internal';
+import { rowsOf, runAtOnce, toValue } from '../src/internal';
+import { ChangeTracker } from '../src/reporter/changes';
 import { reset, useManualClock } from '../src/testing';
 import { isolate, SEEDED } from './support';
 
@@ -150,6 +151,46 @@ describe('reports add up to the table', () => {
         expect(countsOf(reported(key))).toEqual(countsOf(tableOf(recorded[key])));
     });
     fc.assert(property, SEEDED);
+  });
+
+  // Pages that share a dirty bit, that are negative, and that lie too far apart to be listed.
+  const near = [0.3, 0.7, 1.1, 1.1 * 2 ** 8, 1.1 * 2 ** 16, 40, -2, 0];
+  test.each([
+    [1, [...near, 1e-60, 1e95]],
+    [3, near],
+  ])('in every frame of %i reporters, whichever of them read last', (count, pool) => {
+    const step = fc.tuple(fc.array(fc.constantFrom(...pool), { maxLength: 3 }), fc.nat(count - 1));
+    const property = fc.property(fc.array(step, { maxLength: 40, size: 'max' }), (steps) => {
+      reset();
+      const readers = Array.from({ length: count }, () => ({
+        tracker: new ChangeTracker(1000, 1000),
+        unread: [] as number[],
+      }));
+      for (const [values, turn] of steps) {
+        for (const one of values) record('h', one);
+        for (const { unread } of readers) unread.push(...values);
+        const { tracker, unread } = readers[turn]!;
+        const [row] = rowsOf(runAtOnce(tracker.read(false))).metrics;
+        expect(countsOf((row?.value as BinnedTable) ?? tableOf([]))).toEqual(
+          countsOf(tableOf(unread.splice(0))),
+        );
+      }
+      for (const { tracker } of readers) tracker.stop();
+    });
+    fc.assert(property, SEEDED);
+  });
+
+  test.each([0, 6, 8])('in every report, over many pages at precision %i', (precision) => {
+    const spread = histogram('h', { precision, labels: ['id'] });
+    const valueOf = (i: number) => 2 ** (((i * 7919) % 601) / 20 - 15) * 1.001;
+    for (let second = 0, i = 0; second < 60; second++) {
+      const values = Array.from({ length: 40 }, () => [0, 1, 2].map(() => valueOf(i++)));
+      values.forEach((some, id) => some.forEach((one) => spread.with({ id }).record(one)));
+      const rows = next().metrics.toSorted((a, b) => Number(a.labels.id) - Number(b.labels.id));
+      expect(rows.map(({ value }) => countsOf(value as BinnedTable))).toEqual(
+        values.map((some) => countsOf(tableOf(some, precision))),
+      );
+    }
   });
 
   test('when a bucket outgrows 16 bits, by any number of wraps between two reports', () => {

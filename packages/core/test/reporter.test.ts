@@ -165,17 +165,32 @@ test('bad options throw', () => {
   expect(() => new Reporter({ node: '' })).toThrow('node must be a string');
 });
 
-test('a value too small to show in the sums is still reported: soon, or at once by flush', async () => {
+describe('a value too small to show in the sums', () => {
   const countsReported = () =>
     reports.flatMap(({ metrics }) => metrics.map(({ value }) => (value as BinnedTable).count));
-  for (const value of [1, 1e40]) record('h', value);
-  next();
-  record('h', 2);
-  clock.advance(16_000);
-  expect(countsReported()).toEqual([2, 1]);
-  record('h', 3);
-  await reporter.flush();
-  expect(countsReported()).toEqual([2, 1, 1]);
+  beforeEach(() => {
+    for (const value of [1, 1e40]) record('h', value);
+    next();
+  });
+
+  test('is in the next report', () => {
+    record('h', 1);
+    next();
+    expect(countsReported()).toEqual([2, 1]);
+  });
+
+  test('is reported soon, or at once by flush, if another reporter has read it first', async () => {
+    const other = new Reporter({ interval: 1e6 });
+    other.subscribe(() => {});
+    record('h', 2);
+    await other.flush();
+    clock.advance(16_000);
+    expect(countsReported()).toEqual([2, 1]);
+    record('h', 3);
+    await other.stop();
+    await reporter.flush();
+    expect(countsReported()).toEqual([2, 1, 1]);
+  });
 });
 
 test.each([

@@ -1,5 +1,6 @@
 import type { Report } from '@statman/core';
-import { ByteWriter, HAS_LEVEL, isSameDescription, runAtOnce } from '@statman/core/internal';
+import { ByteReader, ByteWriter, HAS_LEVEL } from '@statman/core/internal';
+import { isSameDescription, runAtOnce } from '@statman/core/internal';
 import type { Descriptor, Frame, Steps } from '@statman/core/internal';
 import { toMessage } from './checks';
 import { decodeMessage } from './decode';
@@ -149,6 +150,7 @@ function* compress(frame: Frame, rows: readonly number[]): Steps<Uint8Array | un
   const values = new ByteWriter(
     Math.ceil((bytes.length * rows.length) / (descriptors.length || 1)),
   );
+  const source = new ByteReader(bytes);
   let names = '';
   let metric: Descriptor | undefined;
   for (let i = 0; i < rows.length; i++) {
@@ -157,7 +159,7 @@ function* compress(frame: Frame, rows: readonly number[]): Steps<Uint8Array | un
     if (!metric || !isSameDescription(metric, descriptor))
       names += metricLineOf((metric = descriptor));
     names += seriesLineOf(descriptor);
-    values.copy(bytes, offsets[row], offsets[row + 1]);
+    values.copy(source, offsets[row]!, offsets[row + 1]!);
     if (i % 16 === 15) yield;
   }
   const body = Buffer.concat([Buffer.alloc(4), Buffer.from(names), values.borrow()]);

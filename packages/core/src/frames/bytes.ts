@@ -6,7 +6,7 @@ const MAX_INT = 2 ** 31 - 1;
 const MAX_INT_BYTES = 5;
 const DOUBLE_TAG = 1;
 /** Below this many bytes a loop is quicker than making a view to copy from. */
-const SHORT_COPY = 64;
+const SHORT_COPY = 128;
 
 /** Bytes that are not what they should be. */
 export class FormatError extends Error {}
@@ -53,11 +53,20 @@ export class ByteWriter {
     this.length += 9;
   }
 
-  copy(source: Uint8Array, from = 0, to = source.length): void {
+  /** Leaves `source` where it stands. */
+  copy(source: ByteReader, from: number, to: number): void {
     const bytes = this.reserve(to - from);
-    if (to - from >= SHORT_COPY) bytes.set(source.subarray(from, to), this.length);
-    else for (let at = from, place = this.length; at < to;) bytes[place++] = source[at++]!;
+    let place = this.length;
     this.length += to - from;
+    if (to - from >= SHORT_COPY) {
+      bytes.set(source.bytes.subarray(from, to), place);
+      return;
+    }
+    const { view } = this;
+    const words = source.view;
+    let at = from;
+    for (; at + 4 <= to; at += 4, place += 4) view.setInt32(place, words.getInt32(at, true), true);
+    while (at < to) bytes[place++] = source.bytes[at++]!;
   }
 
   /** What was written, valid until the next write. The writer is empty again. */
@@ -123,9 +132,14 @@ function endTooSoon(): never {
 /** Reads what `ByteWriter` wrote. It throws a `FormatError` rather than pass the end. */
 export class ByteReader {
   at = 0;
-  private view: DataView | undefined;
+  private madeView: DataView | undefined;
 
   constructor(readonly bytes: Uint8Array) {}
+
+  /** Made late, since most readers of a filtered window never read a double. */
+  get view(): DataView {
+    return (this.madeView ??= new DataView(this.bytes.buffer, this.bytes.byteOffset));
+  }
 
   get remaining(): number {
     return this.bytes.length - this.at;
@@ -148,14 +162,14 @@ export class ByteReader {
 
   number(): number {
     if (this.bytes[this.at] !== DOUBLE_TAG) return this.wholeNumber();
-    return (this.view ?? this.makeView()).getFloat64(this.skip(9) + 1, true);
+    return this.view.getFloat64(this.skip(9) + 1, true);
   }
 
   /** Reads so many numbers in a row. A double that `number` returns is garbage unless V8 inlines it. */
   numbers(into: Float64Array, count: number): void {
     for (let i = 0; i < count; i++) {
       if (this.bytes[this.at] !== DOUBLE_TAG) into[i] = this.wholeNumber();
-      else into[i] = (this.view ?? this.makeView()).getFloat64(this.skip(9) + 1, true);
+      else into[i] = this.view.getFloat64(this.skip(9) + 1, true);
     }
   }
 
@@ -166,11 +180,6 @@ export class ByteReader {
     // Keeps the field a small integer to V8, whatever kind of number `count` is.
     this.at = (at + count) | 0;
     return at;
-  }
-
-  /** Only now, since most readers of a filtered window never read a double. */
-  private makeView(): DataView {
-    return (this.view = new DataView(this.bytes.buffer, this.bytes.byteOffset));
   }
 
   private wholeNumber(): number {

@@ -42,10 +42,10 @@ class ChunkWriter {
   }
 
   /** Writes the distribution that a cursor stands at, as it is. */
-  copy(series: number, { bytes, at, end }: ChunkCursor | FrameCursor): void {
+  copy(series: number, cursor: ChunkCursor | FrameCursor): void {
     this.begin(series, true);
-    this.writer.varint(end - at);
-    this.writer.copy(bytes, at, end);
+    this.writer.varint(cursor.end - cursor.at);
+    this.writer.copy(cursor, cursor.at, cursor.end);
   }
 
   finish(): Chunk {

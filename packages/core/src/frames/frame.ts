@@ -33,23 +33,21 @@ export function toValue(amount: Amount): Metric['value'] {
   return typeof amount === 'number' ? amount : amount.toTable();
 }
 
-/** A frame that has a few more rows than were expected need not be copied. */
-const SPARE_ROWS = 32;
-
+/**
+ * It can make one frame after another, in memory that it keeps. Each is copied out at its end, so
+ * that a frame which nobody keeps dies young.
+ */
 export class FrameWriter {
-  private readonly descriptors: Descriptor[];
+  private readonly writer = new ByteWriter();
+  private readonly descriptors: Descriptor[] = [];
   /** Off the JavaScript heap, so that a large frame does not fill the young generation. */
-  private offsets: Uint32Array;
+  private offsets = new Uint32Array(32);
   private rows = 0;
 
-  /** A `writer` that is used again, and a good guess at the rows, spare growing for each frame. */
-  constructor(
-    private readonly writer = new ByteWriter(),
-    expectedRows = 0,
-  ) {
-    writer.length = 0;
-    this.descriptors = new Array<Descriptor>(expectedRows + SPARE_ROWS);
-    this.offsets = new Uint32Array(expectedRows + SPARE_ROWS);
+  /** Drops the rows of a frame that was not finished. */
+  clear(): this {
+    this.rows = this.writer.length = 0;
+    return this;
   }
 
   add(descriptor: Descriptor, change: Amount | undefined, level?: number, flags = 0): void {
@@ -69,9 +67,11 @@ export class FrameWriter {
   }
 
   finish(): Frame {
-    this.descriptors.length = this.rows;
-    const offsets = this.offsets.subarray(0, this.rows + 1);
-    return { descriptors: this.descriptors, offsets, bytes: this.writer.take() };
+    const { descriptors, offsets, rows } = this;
+    descriptors.length = rows;
+    this.rows = 0;
+    const bytes = this.writer.take();
+    return { descriptors: descriptors.slice(), offsets: offsets.slice(0, rows + 1), bytes };
   }
 }
 

@@ -1,3 +1,4 @@
+import { lowestBit } from './bits';
 import { MAX_EXPONENT, MAX_SCALE, MIN_EXPONENT } from './bucket-index';
 import { DistributionBuffer, type BucketList } from './distribution-buffer';
 import { mergeExemplars } from './exemplars';
@@ -44,7 +45,7 @@ class BucketSum {
       const { indexes, counts } = list;
       let { length } = list;
       for (; bits !== 0; bits &= (bits - 1) | 0) {
-        const place = (block << BLOCK_BITS) + 31 - Math.clz32(bits & ((0 - bits) | 0));
+        const place = (block << BLOCK_BITS) + lowestBit(bits);
         indexes[length] = place + FIRST_INDEX;
         counts[length++] = sums[place]!;
         sums[place] = 0;

@@ -3,6 +3,7 @@ import { now } from '../clock';
 import { isRecordable } from '../limits';
 import { bucketIndex, fixedLog2, shiftOf } from '../maths/bucket-index';
 import { boundBucket } from '../maths/explicit';
+import { ALL_DIRTY, dirtyBit } from '../table/dirty-pages';
 import { freeMemory } from '../table/housekeeping';
 import * as L from '../table/layout';
 import { f64, i32, thread, u16, type Sampler } from '../table/memory';
@@ -50,6 +51,7 @@ export class HistogramSeries extends Series implements Histogram {
         if ((count & CHECKPOINT_DUE) !== CHECKPOINT_DUE) {
           addToMoments(this.at, value);
           u16[position] = count + 1;
+          i32[(2 * this.at + L.CELL_DIRTY) | 0]! |= dirtyBit(bucket >> L.PAGE_BITS);
           return;
         }
       }
@@ -141,8 +143,12 @@ export class HistogramSeries extends Series implements Histogram {
     if (!Number.isInteger(value)) i32[flagsAt]! |= this.hasFractions = L.HAS_FRACTIONS;
     // Adding 0 turns -0 into 0.
     addToMoments(at, value + 0);
-    if (value === 0) f64[at + L.CELL_ZEROS_F64]! += 1;
-    else u16[position]! += 1;
+    if (value === 0) {
+      f64[at + L.CELL_ZEROS_F64]! += 1;
+    } else {
+      u16[position]! += 1;
+      i32[2 * at + L.CELL_DIRTY]! |= ALL_DIRTY;
+    }
     if (thread.sampler) this.offer(thread.sampler, value);
   }
 
@@ -226,11 +232,12 @@ function unlessAtBound(counts: number, bucket: number): number {
   return (i32[(counts >> 1) - L.PAGE_COUNTS + L.PAGE_BOUNDS]! >> bucket) & 1 ? 0 : counts;
 }
 
+/** `| 0` spares each address a check for overflow. */
 function addToMoments(at: number, value: number): void {
-  const distance = value - f64[at + L.CELL_PIVOT_F64]!;
-  f64[at + L.CELL_SUM_F64]! += value;
-  f64[at + L.CELL_PIVOT_SUM_F64]! += distance;
-  f64[at + L.CELL_PIVOT_SUM2_F64]! += distance * distance;
-  if (value < f64[at + L.CELL_MIN_F64]!) f64[at + L.CELL_MIN_F64] = value;
-  if (value > f64[at + L.CELL_MAX_F64]!) f64[at + L.CELL_MAX_F64] = value;
+  const distance = value - f64[(at + L.CELL_PIVOT_F64) | 0]!;
+  f64[(at + L.CELL_SUM_F64) | 0]! += value;
+  f64[(at + L.CELL_PIVOT_SUM_F64) | 0]! += distance;
+  f64[(at + L.CELL_PIVOT_SUM2_F64) | 0]! += distance * distance;
+  if (value < f64[(at + L.CELL_MIN_F64) | 0]!) f64[at + L.CELL_MIN_F64] = value;
+  if (value > f64[(at + L.CELL_MAX_F64) | 0]!) f64[at + L.CELL_MAX_F64] = value;
 }

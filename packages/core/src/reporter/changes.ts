@@ -1,5 +1,4 @@
 import { canAdd, variantId, type Descriptor } from '../descriptor';
-import { ByteWriter } from '../frames/bytes';
 import { FrameWriter, IS_IDLE, IS_REDESCRIBED, IS_REMOVED, reminderCycle } from '../frames/frame';
 import { nothingFor, toValue, type Amount, type Frame } from '../frames/frame';
 import { MAX_SCALE } from '../maths/bucket-index';
@@ -14,7 +13,7 @@ import { CELL_SCALE } from '../table/layout';
 import { removalCount, RemovalLease } from '../table/leases';
 import { i32 } from '../table/memory';
 import { readValue, takeCensus } from '../table/reader';
-import { Shadow } from '../table/shadow';
+import { PREFETCHED_SERIES, Shadow } from '../table/shadow';
 
 /** A histogram that looks untouched is still read in full this often, counted in frames. */
 const FULL_READ_EVERY = 16;
@@ -47,11 +46,9 @@ export class ChangeTracker {
   private readonly baselines = new Map<KnownSeries, Baseline>();
   private readonly shadow: Shadow;
   private readonly lease = new RemovalLease();
-  private readonly bytes = new ByteWriter();
+  private readonly writer = new FrameWriter();
   private readonly buffer = new DistributionBuffer();
   private frames: number;
-  /** How many the last frame had. */
-  private rows = 0;
   /** The live series of the last frame, and their baselines in the same order. */
   private live: readonly KnownSeries[] = [];
   private liveBaselines: Baseline[] = [];
@@ -91,10 +88,11 @@ export class ChangeTracker {
 
     if (live !== this.live) this.liveBaselines = [];
     this.live = live;
-    const writer = new FrameWriter(this.bytes, this.rows);
+    const writer = this.writer.clear();
     const goneIds = new Set(Array.from(farewells.values(), ({ descriptor }) => descriptor.id));
     const cycle = reminderCycle(live.length, this.interval);
     for (let i = 0; i < live.length; i++) {
+      if (i % PREFETCHED_SERIES === 0) this.shadow.prefetch(live, i);
       const series = live[i]!;
       const turn = series.serial + number;
       const baseline = (this.liveBaselines[i] ??= this.baselineOf(series));
@@ -113,9 +111,7 @@ export class ChangeTracker {
       writer.add(descriptor, amount, undefined, IS_REMOVED);
     }
     this.lease.hold(removals, this.patience);
-    const frame = writer.finish();
-    this.rows = frame.descriptors.length;
-    return frame;
+    return writer.finish();
   }
 
   stop(): void {

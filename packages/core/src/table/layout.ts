@@ -5,7 +5,7 @@
 // from there; all others count words.
 
 /** Copies of statman share a table only if this is equal. Raise it with any change to this file or to `ThreadState`. */
-export const LAYOUT_VERSION = 3;
+export const LAYOUT_VERSION = 4;
 
 // The header. Every recording call reads EPOCH, so it has a cache line to itself.
 
@@ -16,6 +16,8 @@ export const STALE = 1;
 export const DISABLED = 1;
 /** Raised after any change to which cells and series there are, or to a declaration. It wraps. */
 export const CENSUS_VERSION = 31;
+/** Counts the shadows of all threads, and wraps. */
+export const SHADOWS = 30;
 /** The first word that was never allocated. */
 export const TOP = 32;
 export const LANES = 33;
@@ -115,7 +117,8 @@ export const CELL_METRIC_SLOT = 4;
 export const CELL_PAGES = 5;
 export const CELL_SCALE = 6;
 export const CELL_GAUGE_ROUND = 6;
-export const CELL_FLAGS = 7;
+/** Which of a histogram's pages have been written, and since whose read; see dirty-pages.ts. */
+export const CELL_DIRTY = 7;
 /** A counter's total, a gauge's adjustment or a histogram's sum. */
 export const CELL_SUM_F64 = 4;
 export const CELL_PIVOT_F64 = 5;
@@ -124,7 +127,8 @@ export const CELL_PIVOT_SUM2_F64 = 7;
 export const CELL_MIN_F64 = 8;
 export const CELL_MAX_F64 = 9;
 export const CELL_ZEROS_F64 = 10;
-export const CELL_WORDS = 22;
+export const CELL_FLAGS = 22;
+export const CELL_WORDS = 24;
 
 /** A value was not whole. */
 export const HAS_FRACTIONS = 1;

@@ -1,14 +1,15 @@
-import { quote } from '../checks';
+import { lowestBit } from '../maths/bits';
 import type { DistributionBuffer } from '../maths/distribution-buffer';
 import { resolveBounds } from '../maths/explicit';
-import { hasLostSpread, narrowExtremes, removeNoise } from '../maths/interval';
-import { warnOnce } from '../warnings';
 import { belongsTo } from './cells';
+import { ALL_DIRTY, dirtyBit, MAX_LISTED_PAGES, newMark, PageList } from './dirty-pages';
+import { peekDirtyBits, prefetched, takeDirtyBits } from './dirty-pages';
 import { readExemplars } from './exemplars';
 import type { KnownSeries } from './known-series';
 import * as L from './layout';
 import { f64, i32, u16 } from './memory';
 import { bucketCount, countsOf, MAX_PAGES } from './pages';
+import { hasSameSums, takeMoments } from './shadow-moments';
 import { READ_ATTEMPTS } from './values';
 
 // A reporter's copy of the histograms' cells and pages, as they were when it last reported them.
@@ -22,9 +23,10 @@ const SEGMENT_MASK = (1 << SEGMENT_BITS) - 1;
 const OWNER = 0;
 /** In the copy of a cell: the version of its latest exemplar to have been reported. */
 const SEEN_EXEMPLAR = 1;
-const LAST_WORD = L.BLOCK_WORDS - 1;
-const MAX_PREFETCHED_PAGES = 64;
 const BUCKETS_PER_DOUBLE = 4;
+
+/** How many series `prefetch` takes. */
+export const PREFETCHED_SERIES = 16;
 
 /** The copies that start in one stretch of addresses. Memory that is never written costs nothing. */
 class Segment {
@@ -38,8 +40,8 @@ class Segment {
 }
 
 export class Shadow {
-  /** Only keeps the compiler from dropping the loads of `prefetch`. */
-  prefetched = 0;
+  private readonly mark = newMark();
+  private readonly dirtyPages = new Int32Array(PREFETCHED_SERIES * MAX_LISTED_PAGES);
   private readonly segments: (Segment | undefined)[];
   /** By page: the whole counts of one whose buckets have outgrown 16 bits. */
   private readonly busyPages = new Map<number, Float64Array>();
@@ -55,8 +57,8 @@ export class Shadow {
 
   /**
    * Moves what a cell has gained into `change`, and gives false if that is nothing. Unless
-   * `thorough`, it passes over a cell whose sums are the same, and so misses a value too small to
-   * register in them, or a bucket that a paused writer has yet to raise.
+   * `thorough`, it trusts the cell's dirty bits. A bit can be missing if its writer was terminated,
+   * or if another shadow took it for a value too small to register in the sums.
    */
   takeChange(
     series: KnownSeries,
@@ -68,22 +70,23 @@ export class Shadow {
     const copy = segment.f64;
     const at = cell >> 1;
     const was = (cell & SEGMENT_MASK) >> 1;
-    if (segment.i32[2 * was + OWNER] !== series.serial) {
+    const isNew = segment.i32[2 * was + OWNER] !== series.serial;
+    if (isNew) {
       segment.i32.fill(0, 2 * was, 2 * was + L.CELL_WORDS)[2 * was + OWNER] = series.serial;
       copy[was + L.CELL_MIN_F64] = Infinity;
       copy[was + L.CELL_MAX_F64] = -Infinity;
-    } else if (!thorough && hasSameSums(at, copy, was)) {
+    } else if (!thorough && peekDirtyBits(cell) === 0 && hasSameSums(at, copy, was)) {
       return false;
     }
     // A weakly ordered processor can show the first value's bucket before its extremes.
     if (!(f64[at + L.CELL_MIN_F64]! <= f64[at + L.CELL_MAX_F64]!)) return false;
 
-    if (cell === series.cells[0]) this.prefetch(series.pages);
     change.clear(i32[cell + L.CELL_SCALE]!);
     // Under a writer that never pauses the sums may run ahead of the buckets, until the next read.
     for (let attempt = 1; attempt <= READ_ATTEMPTS; attempt++) {
       const sumBefore = f64[at + L.CELL_SUM_F64]!;
-      this.takeBuckets(series, cell, change);
+      const dirty = takeDirtyBits(cell, this.mark);
+      this.takeBuckets(series, cell, thorough || isNew ? ALL_DIRTY : dirty, change);
       change.zero = f64[at + L.CELL_ZEROS_F64]! - copy[was + L.CELL_ZEROS_F64]!;
       change.sum = f64[at + L.CELL_SUM_F64]!;
       if (change.sum === sumBefore) break;
@@ -96,6 +99,29 @@ export class Shadow {
     if (i32[cell + L.CELL_EXEMPLARS] !== 0) takeExemplars(cell, segment.i32, 2 * was, change);
     takeMoments(series, at, copy, was, change);
     return belongsTo(cell, series);
+  }
+
+  /**
+   * Call before `takeChange` for the series from `first` on. What that reads lies far apart, and has
+   * left the processor's cache since the last tick. It would wait for one load after another, while
+   * the loads of each loop here all wait at the same time.
+   */
+  prefetch(series: readonly KnownSeries[], first: number): void {
+    const { dirtyPages } = this;
+    const end = Math.min(first + PREFETCHED_SERIES, series.length);
+    let bits = 0;
+    let count = 0;
+    for (let i = first; i < end; i++) {
+      const { cells, pageList, descriptor } = series[i]!;
+      if (pageList && descriptor.type === 'histogram')
+        bits |= (pageList.pages[0] ?? 0) | this.loadEnds(cells[0] ?? 0, L.CELL_WORDS);
+    }
+    for (let i = first; i < end; i++) {
+      const list = series[i]!.pageList;
+      if (list) count = list.findDirty(peekDirtyBits(list.cell), dirtyPages, count);
+    }
+    this.prefetchPages(count);
+    prefetched[0] = bits;
   }
 
   /** Takes a series' copies from a structured clone of another thread's shadow, where it had `serial`. */
@@ -123,39 +149,59 @@ export class Shadow {
     return (this.segments[address >> SEGMENT_BITS] ??= new Segment());
   }
 
-  /**
-   * Pages lie far apart and have left the processor's cache by the next tick. Following their links
-   * waits for one after another, while these loads all wait at the same time.
-   */
-  private prefetch(pages: readonly number[]): void {
+  /** So many of `dirtyPages`. */
+  private prefetchPages(count: number): void {
     let bits = 0;
-    for (let i = 0; i < pages.length; i++) {
-      const page = pages[i]!;
-      const copies = this.segmentOf(page).i32;
-      const copy = page & SEGMENT_MASK;
-      bits |= i32[page]! | i32[page + LAST_WORD]! | copies[copy]! | copies[copy + LAST_WORD]!;
-    }
-    this.prefetched = bits;
+    for (let i = 0; i < count; i++) bits |= this.loadEnds(this.dirtyPages[i]!, L.BLOCK_WORDS);
+    prefetched[0] = bits;
   }
 
-  private takeBuckets(series: KnownSeries, cell: number, change: DistributionBuffer): void {
-    let page = Atomics.load(i32, cell + L.CELL_PAGES);
-    for (let pages = 0; page > 0 && page < i32.length && pages < MAX_PAGES; pages++) {
-      const segment = this.segmentOf(page);
-      const copy = page & SEGMENT_MASK;
-      if (segment.i32[copy + OWNER] !== series.serial) {
-        // The links of a freed cell can lead into the pages of another series.
-        if (!belongsTo(cell, series)) return;
-        segment.i32.fill(0, copy, copy + L.BLOCK_WORDS)[copy + OWNER] = series.serial;
-        this.busyPages.delete(page);
-        const isWanted = cell === series.cells[0] && series.pages.length < MAX_PREFETCHED_PAGES;
-        // A copy has no spare capacity.
-        if (isWanted && !series.pages.includes(page)) series.pages = series.pages.concat(page);
-      }
-      if (i32[page + L.PAGE_CHECKPOINTS] === 0) takeQuietPage(page, segment, change);
-      else this.takeBusyPage(page, segment, change);
-      page = i32[page]!;
+  /** The first and last word of a cell or page, and of its copy. */
+  private loadEnds(address: number, words: number): number {
+    const copies = this.segmentOf(address).i32;
+    const copy = address & SEGMENT_MASK;
+    return i32[address]! | i32[address + words - 1]! | copies[copy]! | copies[copy + words - 1]!;
+  }
+
+  private takeBuckets(
+    series: KnownSeries,
+    cell: number,
+    dirty: number,
+    change: DistributionBuffer,
+  ): void {
+    const list = series.pageList;
+    if (dirty !== ALL_DIRTY && list?.cell === cell && list.pages.length > 0) {
+      const count = list.findDirty(dirty, this.dirtyPages, 0);
+      for (let i = 0; i < count; i++) this.takePage(series, cell, this.dirtyPages[i]!, change);
+      return;
     }
+    if (list?.cell === cell) this.prefetchPages(list.findDirty(dirty, this.dirtyPages, 0));
+    let linked = 0;
+    let page = Atomics.load(i32, cell + L.CELL_PAGES);
+    for (; page > 0 && page < i32.length && linked < MAX_PAGES; page = i32[page]!, linked++) {
+      const isDirty = (dirty & dirtyBit(i32[page + L.PAGE_KEY]! >> 1)) !== 0;
+      if (isDirty && !this.takePage(series, cell, page, change)) return;
+    }
+    if (cell === series.cells[0] && linked !== list?.linked) series.pageList = new PageList(cell);
+  }
+
+  /** False if the cell has been freed, as its links can then lead into the pages of another series. */
+  private takePage(
+    series: KnownSeries,
+    cell: number,
+    page: number,
+    change: DistributionBuffer,
+  ): boolean {
+    const segment = this.segmentOf(page);
+    const copy = page & SEGMENT_MASK;
+    if (segment.i32[copy + OWNER] !== series.serial) {
+      if (!belongsTo(cell, series)) return false;
+      segment.i32.fill(0, copy, copy + L.BLOCK_WORDS)[copy + OWNER] = series.serial;
+      this.busyPages.delete(page);
+    }
+    if (i32[page + L.PAGE_CHECKPOINTS] === 0) takeQuietPage(page, segment, change);
+    else this.takeBusyPage(page, segment, change);
+    return true;
   }
 
   private takeBusyPage(page: number, segment: Segment, change: DistributionBuffer): void {
@@ -172,14 +218,6 @@ export class Shadow {
       addGain(page, position, gain, change);
     }
   }
-}
-
-function hasSameSums(at: number, copy: Float64Array, was: number): boolean {
-  return (
-    f64[at + L.CELL_SUM_F64] === copy[was + L.CELL_SUM_F64] &&
-    f64[at + L.CELL_PIVOT_SUM_F64] === copy[was + L.CELL_PIVOT_SUM_F64] &&
-    f64[at + L.CELL_ZEROS_F64] === copy[was + L.CELL_ZEROS_F64]
-  );
 }
 
 /**
@@ -203,8 +241,16 @@ function takeQuietPage(page: number, segment: Segment, change: DistributionBuffe
     (+(f64[at + 6] !== doubles[was + 6]) << 6) |
     (+(f64[at + 7] !== doubles[was + 7]) << 7);
   for (; changed !== 0; changed &= changed - 1) {
-    const from = BUCKETS_PER_DOUBLE * (31 - Math.clz32(changed & (0 - changed)));
-    for (let position = from; position < from + BUCKETS_PER_DOUBLE; position++) {
+    const from = BUCKETS_PER_DOUBLE * lowestBit(changed);
+    const now = first + from;
+    const before = firstCopy + from;
+    let raised =
+      +(u16[now]! > copies[before]!) |
+      (+(u16[now + 1]! > copies[before + 1]!) << 1) |
+      (+(u16[now + 2]! > copies[before + 2]!) << 2) |
+      (+(u16[now + 3]! > copies[before + 3]!) << 3);
+    for (; raised !== 0; raised &= raised - 1) {
+      const position = from + lowestBit(raised);
       const count = u16[first + position]!;
       const gain = count - copies[firstCopy + position]!;
       if (gain <= 0) continue;
@@ -230,49 +276,4 @@ function takeExemplars(
   change: DistributionBuffer,
 ): void {
   [change.exemplars, copy[was + SEEN_EXEMPLAR]] = readExemplars(cell, copy[was + SEEN_EXEMPLAR]);
-}
-
-function warnOfLostSpread({ descriptor: { key } }: KnownSeries): void {
-  warnOnce('STATMAN_ACCURACY', key, () => {
-    return `the sd of ${quote(key)} is too low in reports and windows, as its values now lie very close together and far from an earlier one; record their distance from a base, or leave out placeholders such as 0`;
-  });
-}
-
-/** Reused, as a double that is passed by itself is garbage. */
-const lifetime = { sum: NaN, pivotSum2: NaN };
-
-/** `change.sum` comes as the cell's whole sum. */
-function takeMoments(
-  series: KnownSeries,
-  at: number,
-  copy: Float64Array,
-  was: number,
-  change: DistributionBuffer,
-): void {
-  const { sum } = change;
-  const pivotSum = f64[at + L.CELL_PIVOT_SUM_F64]!;
-  const pivotSum2 = f64[at + L.CELL_PIVOT_SUM2_F64]!;
-  const min = (change.min = f64[at + L.CELL_MIN_F64]!);
-  const max = (change.max = f64[at + L.CELL_MAX_F64]!);
-  change.pivot = f64[at + L.CELL_PIVOT_F64]!;
-  change.sum = sum - copy[was + L.CELL_SUM_F64]!;
-  change.pivotSum = pivotSum - copy[was + L.CELL_PIVOT_SUM_F64]!;
-  change.pivotSum2 = Math.max(0, pivotSum2 - copy[was + L.CELL_PIVOT_SUM2_F64]!);
-  if (copy[was + L.CELL_MIN_F64] !== Infinity) {
-    lifetime.sum = sum;
-    lifetime.pivotSum2 = pivotSum2;
-    removeNoise(change, lifetime);
-    const isNewMin = min < copy[was + L.CELL_MIN_F64]!;
-    const isNewMax = max > copy[was + L.CELL_MAX_F64]!;
-    if ((isNewMin || isNewMax) && hasLostSpread(change, lifetime, isNewMax ? max : min)) {
-      warnOfLostSpread(series);
-    }
-    narrowExtremes(change, isNewMin, isNewMax);
-  }
-  copy[was + L.CELL_SUM_F64] = sum;
-  copy[was + L.CELL_PIVOT_SUM_F64] = pivotSum;
-  copy[was + L.CELL_PIVOT_SUM2_F64] = pivotSum2;
-  copy[was + L.CELL_MIN_F64] = min;
-  copy[was + L.CELL_MAX_F64] = max;
-  copy[was + L.CELL_ZEROS_F64]! += change.zero;
 }

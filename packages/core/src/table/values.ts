@@ -41,6 +41,7 @@ export function readHistogram(
   into: DistributionBuffer,
 ): DistributionBuffer | undefined {
   const { cells, declaration } = series;
+  series.pageList?.prefetch();
   const sum = cells.length > 1 ? beginSum() : undefined;
   let scale = declaration?.precision ?? Infinity;
   for (const cell of cells) {
