@@ -1,7 +1,8 @@
+import fc from 'fast-check';
 import { runAtOnce } from '@statman/core/internal';
 import { Aggregator, encodeReport } from '../src';
 import { queryOf } from '../src/internal';
-import { count, FakeNode, isolate, manualClock, observe } from './support';
+import { count, FakeNode, isolate, manualClock, observe, SEEDED } from './support';
 
 isolate();
 const clock = manualClock();
@@ -134,4 +135,27 @@ test('windows and totals of thousands of series are exact while their folds are 
     expect(reads.map(counts)).toEqual(Array(3).fill([1000, 10]));
     clock.advance(1);
   }
+});
+
+test('totals count all but replays once, however late they are first read or a report comes', () => {
+  const step = fc.record({
+    wait: fc.constantFrom(0, 400, 1000, 4000, 61_000, 72_000, 400_000),
+    age: fc.constantFrom(0, 0, 2500, 64_000, 68_000, 76_000, 350_000),
+    kind: fc.constantFrom(...Array(10).fill('report'), 'replay', 'read'),
+  });
+  const steps = fc.array(step, { maxLength: 60, size: 'max' });
+  const property = fc.property(steps, fc.constantFrom(1, 66, 300, 3600), (all, maxWindow) => {
+    const aggregator = new Aggregator({ maxWindow, keepTotalsFor: 1e9 });
+    const total = () => aggregator.totals()[0]?.value ?? 0;
+    let expected = 0;
+    all.forEach(({ wait, age, kind }, i) => {
+      clock.advance(wait);
+      const [message] = encodeReport(new FakeNode(`n${i}`).report([count('c', i + 1)]));
+      aggregator.ingest(message!, { age, replayed: kind === 'replay' });
+      if (kind !== 'replay') expected += i + 1;
+      if (kind === 'read') expect(total()).toBe(expected);
+    });
+    expect(total()).toBe(expected);
+  });
+  fc.assert(property, SEEDED);
 });

@@ -8,7 +8,7 @@ import type { Store } from '../windows/store';
 /** Each row's change is a total: of counters and histograms first, and then the live nodes' levels. */
 export function* totalsFrame(store: Store, now: number, wanted: readonly Series[]): Steps<Frame> {
   const writer = new FrameWriter();
-  const amounts = new ChunkReader(store.totals.chunks);
+  const amounts = new ChunkReader(store.totals.read());
   for (const series of wanted) {
     const { number, descriptor, scale, isGone } = series;
     if (isGone || isLevel(descriptor)) continue;

@@ -23,8 +23,6 @@ export interface StoreLimits {
 const ENDED_RUNS = 10_000;
 /** Kept beyond the longest window, which stretches to take in a late report. */
 const SPARE_TIME = 5000;
-/** A slot has been folded this many ms after it began: it is over at one sweep, and done by the next. */
-const FOLDING_TIME = 3 * FINEST_WIDTH;
 /** The share of `maxHistoryBytes` past which the nodes' own amounts are kept more coarsely. */
 const CROWDED = 0.25;
 
@@ -37,7 +35,7 @@ export class Store {
   readonly catalog: Catalog;
   readonly nodes = new Nodes();
   readonly merged = new Timeline(AmountSlot);
-  readonly totals = new Totals((series) => this.catalog.byNumber.has(series));
+  readonly totals = new Totals(this.merged, (series) => this.catalog.byNumber.has(series));
   /** When the merged timeline was compacted. No run's coverage is in wider slots than its. */
   sweptAt = -Infinity;
   private horizon = -Infinity;
@@ -158,7 +156,7 @@ export class Store {
     const oldest = time - this.limits.retention - SPARE_TIME;
     this.sweptAt = time;
     this.horizon = floorTo(oldest, widthAt(oldest, time));
-    this.totals.takeSlotsBefore(time - FOLDING_TIME);
+    this.totals.takeSlots(time, this.horizon);
     compactAmounts(this.merged, time, this.horizon);
     this.catalog.expire(time - this.limits.keepTotalsFor);
     let size = 0;
