@@ -1,4 +1,5 @@
 import { ChunkPacker, ChunkReader, ChunkSum, completes, FrameCursor } from '@statman/core/internal';
+import { FrameWriter } from '@statman/core/internal';
 import { HAS_CHANGE, HAS_LEVEL, IS_IDLE, IS_REDESCRIBED, IS_REMOVED } from '@statman/core/internal';
 import { isLevel, isPauseDue, nothingFor, SeriesIndex, variantId } from '@statman/core/internal';
 import type { Amount, Descriptor, Frame, Steps } from '@statman/core/internal';
@@ -66,7 +67,9 @@ export class Accumulator {
   private readonly outputs = new Map<number, Output>();
   private readonly gained: ChunkSum;
   private lastNumber = 0;
-  private latest: Frame | undefined;
+  private readonly levelWriter = new FrameWriter();
+  /** Those of the latest frame. Kept whole, that would outlive the young generation. */
+  private levels: Frame | undefined;
   private firstStart: number | undefined;
   private changesStart: number | undefined;
 
@@ -82,7 +85,7 @@ export class Accumulator {
   }
 
   *add(frame: Frame, frameStart: number): Steps {
-    this.latest = frame;
+    const levels = this.levelWriter.clear();
     this.firstStart ??= frameStart;
     this.changesStart ??= frameStart;
     const start = this.coverage === 'totals' ? frameStart : this.changesStart;
@@ -93,6 +96,7 @@ export class Accumulator {
       const { descriptor, flags } = row;
       if (flags & IS_REMOVED) removed.push(descriptor);
       if (flags & IS_REDESCRIBED) this.redescribe(descriptor);
+      if (flags & HAS_LEVEL) levels.add(descriptor, undefined, row.level);
       const isIdle = (flags & IS_IDLE) !== 0;
       if (!(flags & HAS_CHANGE) || isLevel(descriptor)) continue;
       if (isIdle && this.coverage === 'changes') continue;
@@ -104,6 +108,7 @@ export class Accumulator {
       const hasGained = packer.add(output.number, row);
       if (descriptor.type === 'histogram' && (hasGained || !known)) output.scale = row.scale;
     }
+    this.levels = levels.finish();
     const chunk = packer.finish();
     if (chunk) this.gained.add(chunk);
     for (const descriptor of removed) {
@@ -201,8 +206,7 @@ export class Accumulator {
 
   private *takeLevels(): Steps<Point[]> {
     const points = new Map<string, Level>();
-    for (const row = this.latest && new FrameCursor(this.latest); row?.next();) {
-      if (!(row.flags & HAS_LEVEL)) continue;
+    for (const row = this.levels && new FrameCursor(this.levels); row?.next();) {
       yield;
       const descriptor = this.mapper.accepts(row.descriptor) && this.mapper.map(row.descriptor);
       if (!descriptor) continue;
