@@ -54,11 +54,24 @@ function createGaugeSink(): Sink {
   };
 }
 
+/** By labels that cannot change: spelling out an id is most of what a row costs. */
+const knownIds = new WeakMap<object, { key: string; id: string }>();
+
 /** Tells gauges apart without making their series. */
 function gaugeId([key, , labels]: Row): string {
+  const known = labels && knownIds.get(labels);
+  if (known && known.key === key) return known.id;
   const pairs = Object.entries(labels ?? {}).map(([name, value]) => [
     name,
     recordedLabelText(value),
   ]);
-  return JSON.stringify([keyText(key), pairs]);
+  const id = JSON.stringify([keyText(key), pairs]);
+  if (typeof key === 'string' && isConstant(labels)) knownIds.set(labels, { key, id });
+  return id;
+}
+
+function isConstant(labels: unknown): labels is object {
+  if (typeof labels !== 'object' || labels === null || !Object.isFrozen(labels)) return false;
+  const members = Object.values(Object.getOwnPropertyDescriptors(labels));
+  return members.every(({ value }) => typeof value === 'string');
 }

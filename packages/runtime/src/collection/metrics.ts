@@ -1,4 +1,4 @@
-import { counter, gauge, histogram, remove, type MetricType } from '@statman/core';
+import { counter, gauge, histogram, remove, type Labels, type MetricType } from '@statman/core';
 
 // Every metric that is collected. Names are OpenTelemetry's where it has one.
 
@@ -155,22 +155,34 @@ const DECLARE: Record<MetricType, (key: string, options: Definition['options']) 
 
 /** Declares each metric at its first use, so that one that cannot be read is absent and not 0. */
 export class Declarations {
-  private readonly declared = new Set<Definition>();
+  /** With the labels of each series, by the value of the last. */
+  private readonly declared = new Map<Definition, Map<string, Labels>>();
+
+  /** `leading` are the values of the labels that all its metrics begin with. */
+  constructor(private readonly leading: readonly string[] = []) {}
 
   /** Gives the key to record by. */
   keyOf(definition: Definition): string {
     const { type, key, options } = definition;
     if (!this.declared.has(definition)) {
       DECLARE[type](key, options);
-      this.declared.add(definition);
+      this.declared.set(definition, new Map());
     }
     return key;
+  }
+
+  /** Call after `keyOf`. It gives the same object each time. */
+  labelsOf(definition: Definition, last: string): Labels {
+    const known = this.declared.get(definition)!;
+    let labels = known.get(last);
+    if (!labels) known.set(last, (labels = labelsOf(definition, ...this.leading, last)));
+    return labels;
   }
 }
 
 /** The labels of a series, from their values in the order of the definition. */
-export function labelsOf({ options }: Definition, ...values: string[]): Record<string, string> {
-  return Object.fromEntries(options.labels.map((name, i) => [name, values[i]!]));
+export function labelsOf({ options }: Definition, ...values: string[]): Labels {
+  return Object.freeze(Object.fromEntries(options.labels.map((name, i) => [name, values[i]!])));
 }
 
 /** A terminated thread cannot do this itself, and its name will never be used again. */

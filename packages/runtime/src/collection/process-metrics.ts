@@ -3,7 +3,7 @@ import { uptime } from '../loop';
 import { attempt } from '../os/files';
 import { descriptorCount, ioBytes, listDescriptors } from '../os/process';
 import { takeIncrease } from '../threads/board';
-import { Declarations, labelsOf, PROCESS, type Definition } from './metrics';
+import { Declarations, PROCESS, type Definition } from './metrics';
 import { sparingly } from './sparingly';
 
 /** Any number of threads may record these: each takes only what no other has counted. */
@@ -29,7 +29,11 @@ export class ProcessMetrics {
       if (total === undefined) return;
       const key = this.declarations.keyOf(definition);
       const perUnit = definition === PROCESS.cpuTime ? 1e6 : 1;
-      incr(key, takeIncrease(index, total) / perUnit, labelsOf(definition, label));
+      incr(
+        key,
+        takeIncrease(index, total) / perUnit,
+        this.declarations.labelsOf(definition, label),
+      );
     });
 
     // Node opens a file for this one, which fails when the process is out of descriptors.

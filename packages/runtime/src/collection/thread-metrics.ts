@@ -8,13 +8,12 @@ import { ownCpuWait } from '../os/tasks';
 import { gcTotals, isProfilingGc } from '../statistics/gc-profile';
 import { microstates } from '../statistics/microstates';
 import { ownActiveTime } from '../threads/sample';
-import { Declarations, labelsOf, THREAD, threadName, type Definition } from './metrics';
+import { Declarations, THREAD, threadName, type Definition } from './metrics';
 import { sparingly } from './sparingly';
 
 /** What a thread can only read of itself. */
 export class ThreadMetrics {
-  private readonly name = threadName(threadId);
-  private readonly declarations = new Declarations();
+  private readonly declarations = new Declarations([threadName(threadId)]);
   private readonly v8 = process.getBuiltinModule('node:v8');
   private readonly countResources = sparingly(() => process.getActiveResourcesInfo(), countByType);
   /**
@@ -89,11 +88,15 @@ export class ThreadMetrics {
     const id = `${key} ${label}`;
     // A total falls when microstate accounting starts again from zero.
     const increase = Math.max(0, total - (this.counted.get(id) ?? 0));
-    incr(key, increase, labelsOf(definition, this.name, label));
+    incr(key, increase, this.declarations.labelsOf(definition, label));
     this.counted.set(id, total);
   }
 
   private row(definition: Definition, value: number, label = ''): PollerSample {
-    return [this.declarations.keyOf(definition), value, labelsOf(definition, this.name, label)];
+    return [
+      this.declarations.keyOf(definition),
+      value,
+      this.declarations.labelsOf(definition, label),
+    ];
   }
 }
