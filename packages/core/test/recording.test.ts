@@ -1,5 +1,6 @@
 import { configure, counter, decrGauge, gauge, histogram, incr, incrGauge } from '../src';
 import { record, run, setGauge, snapshot, upDownCounter } from '../src';
+import { tableMemory } from '../src/internal';
 import { counterValue, gaugeValue, histogramSummary, reset, useManualClock } from '../src/testing';
 import { isolate, seriesOf } from './support';
 
@@ -245,4 +246,18 @@ test('reset empties the table and leaves handles valid', () => {
   big.record(5);
   sizes.with({ kind: 'big' }).record(6);
   expect(snapshot()).toMatchObject([{ unit: 'bytes', value: { count: 2, sum: 11, max: 6 } }]);
+});
+
+test('the memory of histograms of every width is reused', () => {
+  const sizes = histogram('h', { labels: ['doublings'] });
+  const used = [1, 2, 3, 4].map(() => {
+    for (const doublings of [2, 12, 24, 50, 100, 200]) {
+      for (let i = 0; i < 2 * doublings; i++) sizes.with({ doublings }).record(2 ** (-i / 2));
+    }
+    expect(histogramSummary('h')!.observations).toBe(776);
+    sizes.remove();
+    snapshot();
+    return tableMemory().used;
+  });
+  expect(used[3]).toBe(used[1]);
 });

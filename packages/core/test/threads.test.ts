@@ -16,6 +16,10 @@ test('totals are exact under contention, and never go down during a read', () =>
   });
 });
 
+test('reports have every bucket while other threads spread their values over new pages', () => {
+  expect(scenario('spreading')).toEqual({ series: 300, whole: 300 });
+});
+
 test('a worker that is stuck, and then terminated, loses nothing', () => {
   expect(scenario('stuckThenTerminated')).toEqual({ whileStuck: 42, afterwards: 42, series: 150 });
 });

@@ -9,8 +9,8 @@ export const MAX_EXPONENT = 333;
 // A double's high word is its exponent and 20 bits of mantissa: nearly a fixed-point logarithm.
 // The top 9 mantissa bits pick a slice of the doubling, narrow enough to hold at most one bucket
 // boundary at the finest scale. Adding the slice's correction gives a word whose bits from 12 up
-// are the finest bucket index: the low bits carry into it exactly when the value is past the
-// boundary. If they stop one short of carrying, the double's low word decides.
+// are the finest bucket index: the low bits carry into it when the high word reaches the
+// boundary's. If they have only just carried, the double's low word decides.
 
 const SLICES = 512;
 const SLICE_BITS = 11;
@@ -44,7 +44,7 @@ for (let slice = 0, nextBoundary = 0; slice < SLICES; slice++) {
   }
   corrections[slice] =
     (indexAtStart << FRACTION_BITS) +
-    (FRACTION - boundaryOffset) -
+    (FRACTION + 1 - boundaryOffset) -
     (slice << SLICE_BITS) -
     (EXPONENT_BIAS << MANTISSA_BITS);
 }
@@ -58,8 +58,8 @@ export function fixedLog2(value: number): number {
   const high = asWords[HIGH]!;
   const slice = (high >> SLICE_BITS) & (SLICES - 1);
   const log = (high + corrections[slice]!) | 0;
-  if ((log & FRACTION) !== FRACTION) return log;
-  return asWords[LOW]! >>> 0 > boundaryLowWords[slice]! ? (log + 1) | 0 : log;
+  if ((log & FRACTION) !== 0) return log;
+  return asWords[LOW]! >>> 0 > boundaryLowWords[slice]! ? log : (log - 1) | 0;
 }
 
 export function shiftOf(scale: number): number {

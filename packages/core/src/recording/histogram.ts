@@ -3,10 +3,11 @@ import { now } from '../clock';
 import { isRecordable } from '../limits';
 import { bucketIndex, fixedLog2, shiftOf } from '../maths/bucket-index';
 import { boundBucket } from '../maths/explicit';
-import { ALL_DIRTY, dirtyBit } from '../table/dirty-pages';
+import { dirtyBit, setAllDirty } from '../table/dirty-pages';
 import { freeMemory } from '../table/housekeeping';
 import * as L from '../table/layout';
 import { f64, i32, thread, u16, type Sampler } from '../table/memory';
+import { NOT_AT_BOUND, CHECKS, ONLY_WHOLE, openPageCache, uncachePages } from '../table/page-cache';
 import { checkpoint, CHECKPOINT_DUE, countsOf, openPage, pageKey } from '../table/pages';
 import { drop } from '../warnings';
 import type { Histogram } from './handles';
@@ -16,42 +17,40 @@ import { afterSettled, whenSettled } from './settle';
 import { isThenable } from './thenables';
 
 /**
- * Only values in this range get their page into a handle's page cache. Any other number, NaN included,
+ * Only values in this range get their page into the page cache. Any other number, NaN included,
  * then misses the cache, so the fast path needs no check of its own for it.
  */
 const CACHE_MIN_VALUE = 1e-90;
 const CACHE_MAX_VALUE = 1e90;
-const CACHE_MAX_PAGES = 256;
-
-const NO_PAGES = packedPages([], 0, 0);
 
 export class HistogramSeries extends Series implements Histogram {
   /** The cell, as an index of `f64`. */
   private at = 0;
   private shift = 0;
-  /** 1 once a value was not whole. A number, as V8 tests one in fewer steps than a boolean. */
-  private hasFractions = 0;
-  /**
-   * The page cache: for neighbouring pages from `firstPage` on, where in `u16` their counts are, or
-   * 0. The place is negative if the histogram has bounds of its own.
-   */
-  private pages = NO_PAGES;
+  /** The page cache has the pages from `firstPage` to `lastPage`, each at `origin` plus its number. */
   private firstPage = 0;
+  private lastPage = -1;
+  private origin = 0;
 
   record(value: number): void {
     if (i32[L.EPOCH] === this.epoch && typeof value === 'number') {
       const bucket = fixedLog2(value) >> this.shift;
-      const offset = ((bucket >> L.PAGE_BITS) - this.firstPage) >>> 0;
-      const { pages } = this;
-      let counts = offset < pages.length ? pages[offset]! : 0;
-      if (counts < 0) counts = unlessAtBound(-counts, bucket);
-      if (counts !== 0 && (this.hasFractions === 1 || Math.floor(value) === value)) {
+      const page = bucket >> L.PAGE_BITS;
+      const isCached = page >= this.firstPage && page <= this.lastPage;
+      let counts = isCached ? i32[(this.origin + page) | 0]! : 0;
+      if ((counts & CHECKS) !== 0) {
+        // No call here may take `value`, or V8 would put it on the heap before every record.
+        if (counts & ONLY_WHOLE && Math.floor(value) !== value) counts = 0;
+        counts = counts & NOT_AT_BOUND ? unlessAtBound(counts & ~CHECKS, bucket) : counts & ~CHECKS;
+      }
+      if (counts !== 0) {
         const position = (counts + (bucket & (L.PAGE_SIZE - 1))) | 0;
-        const count = u16[position]!;
-        if ((count & CHECKPOINT_DUE) !== CHECKPOINT_DUE) {
-          addToMoments(this.at, value);
-          u16[position] = count + 1;
-          i32[(2 * this.at + L.CELL_DIRTY) | 0]! |= dirtyBit(bucket >> L.PAGE_BITS);
+        const raised = u16[position]! + 1;
+        if ((raised & CHECKPOINT_DUE) !== 0) {
+          const { at } = this;
+          addToMoments(at, value);
+          u16[position] = raised;
+          i32[(2 * at + L.CELL_DIRTY) | 0]! |= dirtyBit(page);
           return;
         }
       }
@@ -105,14 +104,16 @@ export class HistogramSeries extends Series implements Histogram {
   }
 
   forgetPages(): void {
-    this.pages.fill(0);
+    if (this.isBound()) uncachePages(2 * this.at);
   }
 
   protected attach(cell: number): void {
     this.at = cell >> 1;
     this.shift = shiftOf(i32[cell + L.CELL_SCALE]!);
-    this.hasFractions = i32[cell + L.CELL_FLAGS]! & L.HAS_FRACTIONS;
-    this.pages = NO_PAGES;
+    this.firstPage = 0;
+    this.lastPage = -1;
+    // An ended thread may have left some.
+    uncachePages(cell);
   }
 
   /** Apart from `time`, whose every call would otherwise allocate this closure's context. */
@@ -140,14 +141,17 @@ export class HistogramSeries extends Series implements Histogram {
       return;
     }
     if (isFirst) f64[at + L.CELL_PIVOT_F64] = value;
-    if (!Number.isInteger(value)) i32[flagsAt]! |= this.hasFractions = L.HAS_FRACTIONS;
+    if (!Number.isInteger(value) && !(i32[flagsAt]! & L.HAS_FRACTIONS)) {
+      i32[flagsAt]! |= L.HAS_FRACTIONS;
+      uncachePages(2 * at);
+    }
     // Adding 0 turns -0 into 0.
     addToMoments(at, value + 0);
     if (value === 0) {
       f64[at + L.CELL_ZEROS_F64]! += 1;
     } else {
       u16[position]! += 1;
-      i32[2 * at + L.CELL_DIRTY]! |= ALL_DIRTY;
+      setAllDirty(2 * at);
     }
     if (thread.sampler) this.offer(thread.sampler, value);
   }
@@ -157,8 +161,7 @@ export class HistogramSeries extends Series implements Histogram {
     const isDone = sampler.offer(this, value + 0);
     // A page that spans several doublings would hide all but one of them.
     if (isDone && this.shift <= shiftOf(L.PAGE_BITS)) return;
-    const offset = (fixedLog2(value) >> (this.shift + L.PAGE_BITS)) - this.firstPage;
-    if (this.pages[offset]) this.pages[offset] = 0;
+    if (this.isBound()) uncachePages(2 * this.at, fixedLog2(value) >> (this.shift + L.PAGE_BITS));
   }
 
   /** Where in `u16` the value's bucket is, ready to be raised; 0 if the table is full. */
@@ -171,10 +174,14 @@ export class HistogramSeries extends Series implements Histogram {
     const bucket = ofBound || bucketIndex(Math.abs(value), scale);
     const page = openPage(thread.lane, cell, pageKey(bucket, value < 0 && !ofBound));
     if (page === 0) return 0;
-    if (value >= CACHE_MIN_VALUE && value <= CACHE_MAX_VALUE && !ofBound) {
+    // A series that only ever gets one value needs no cache.
+    const isFirst = f64[this.at + L.CELL_MIN_F64] === Infinity;
+    if (value >= CACHE_MIN_VALUE && value <= CACHE_MAX_VALUE && !ofBound && !isFirst) {
       const number = bucket >> L.PAGE_BITS;
       if (bounds) i32[page + L.PAGE_BOUNDS] ||= boundsIn(number, bounds, scale);
-      this.cachePage(number, bounds ? -countsOf(page) : countsOf(page));
+      const wholeCheck = i32[cell + L.CELL_FLAGS]! & L.HAS_FRACTIONS ? 0 : ONLY_WHOLE;
+      const boundsCheck = bounds ? NOT_AT_BOUND : 0;
+      this.cachePage(number, countsOf(page) | wholeCheck | boundsCheck);
     }
     const inPage = bucket & (L.PAGE_SIZE - 1);
     const position = countsOf(page) + inPage;
@@ -182,16 +189,16 @@ export class HistogramSeries extends Series implements Histogram {
     return isDue && !checkpoint(thread.lane, page, inPage) ? 0 : position;
   }
 
-  private cachePage(pageNumber: number, counts: number): void {
-    if (this.pages.length === 0) this.firstPage = pageNumber;
-    const first = Math.min(this.firstPage, pageNumber);
-    const length = Math.max(this.firstPage + this.pages.length, pageNumber + 1) - first;
-    if (length > CACHE_MAX_PAGES) return;
-    if (length > this.pages.length) {
-      this.pages = packedPages(this.pages, this.firstPage - first, length);
-      this.firstPage = first;
-    }
-    this.pages[pageNumber - first] = counts;
+  private cachePage(pageNumber: number, entry: number): void {
+    const isEmpty = this.lastPage < this.firstPage;
+    const first = isEmpty ? pageNumber : Math.min(this.firstPage, pageNumber);
+    const last = isEmpty ? pageNumber : Math.max(this.lastPage, pageNumber);
+    const cache = openPageCache(thread.lane, 2 * this.at, first, last - first + 1);
+    if (cache === 0) return;
+    this.firstPage = first;
+    this.lastPage = last;
+    this.origin = cache + L.CACHE_ENTRIES - first;
+    i32[this.origin + pageNumber] = entry;
   }
 
   private dropThenable(): void {
@@ -210,13 +217,6 @@ export class HistogramSeries extends Series implements Histogram {
   }
 }
 
-/** An array with no holes to check for and no spare capacity, holding `pages` from `offset` on. */
-function packedPages(pages: readonly number[], offset: number, length: number): number[] {
-  const packed: number[] = [];
-  for (let i = -offset; packed.length < length; i++) packed.push(pages[i] ?? 0);
-  return packed.slice();
-}
-
 /** The value for a page's `PAGE_BOUNDS`. */
 function boundsIn(pageNumber: number, bounds: readonly number[], scale: number): number {
   let bits = 0;
@@ -229,7 +229,7 @@ function boundsIn(pageNumber: number, bounds: readonly number[], scale: number):
 
 /** The place of a page's counts; or 0, for the slow path, if a bound lies in the bucket. */
 function unlessAtBound(counts: number, bucket: number): number {
-  return (i32[(counts >> 1) - L.PAGE_COUNTS + L.PAGE_BOUNDS]! >> bucket) & 1 ? 0 : counts;
+  return (i32[((counts >> 1) - L.PAGE_COUNTS + L.PAGE_BOUNDS) | 0]! >> bucket) & 1 ? 0 : counts;
 }
 
 /** `| 0` spares each address a check for overflow. */

@@ -4,6 +4,7 @@ import { release, retain, type Entry } from './entries';
 import { freeExemplars } from './exemplars';
 import * as L from './layout';
 import { f64, i32, invalidateCensus, thread } from './memory';
+import { replacePageCache } from './page-cache';
 import { freePages } from './pages';
 
 /**
@@ -61,6 +62,7 @@ export function closeCell(lane: number, cell: number): void {
   invalidateCensus();
   release(slot);
   release(i32[cell + L.CELL_METRIC_SLOT]!);
+  replacePageCache(lane, cell, 0);
   freePages(lane, cell);
   freeExemplars(lane, cell);
   putFree(lane, L.LANE_FREE_CELLS, cell);

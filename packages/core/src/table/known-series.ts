@@ -3,7 +3,6 @@ import { splitSeriesId } from '../metric';
 import type { Declaration } from '../recording/declaration';
 import type { Steps } from '../slices';
 import { belongsTo, seriesIn } from './cells';
-import type { PageList } from './dirty-pages';
 import { isIntact, nameOf, type Entry } from './entries';
 import { allLanes } from './lanes';
 import * as L from './layout';
@@ -22,8 +21,6 @@ export class KnownSeries implements Entry {
   readonly serial = (lastSerial = (lastSerial % 0x7fffffff) + 1);
   /** Those of every lane. Replaced, and never changed. */
   cells: readonly number[] = [];
-  /** Of its first cell, as a shadow of this thread last found it. */
-  pageList: PageList | undefined;
   /** Both are set by `refresh`. */
   descriptor!: Descriptor;
   declaration: Declaration | undefined;

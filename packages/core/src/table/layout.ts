@@ -66,7 +66,9 @@ export const LANE_FREE_SPILL = 9;
 /** The owner's nearest ancestors, as in LANE_OWNER: a thread ends when any of them does. */
 export const LANE_ANCESTORS = 10;
 export const MAX_ANCESTORS = 6;
-export const LANE_WORDS = 16;
+/** A list for each size of page cache but the smallest, which is a block. */
+export const LANE_FREE_PAGE_CACHES = 16;
+export const LANE_WORDS = 20;
 
 // A slot for entries. It holds one metric or series after another, told apart by generation.
 export const SLOT_STATE = 0;
@@ -128,6 +130,8 @@ export const CELL_MIN_F64 = 8;
 export const CELL_MAX_F64 = 9;
 export const CELL_ZEROS_F64 = 10;
 export const CELL_FLAGS = 22;
+/** 0 for none; see page-cache.ts. */
+export const CELL_PAGE_CACHE = 23;
 export const CELL_WORDS = 24;
 
 /** A value was not whole. */
@@ -165,3 +169,12 @@ export const PAGE_COUNTS = 4;
 export const PAGE_BITS = 5;
 export const PAGE_SIZE = 1 << PAGE_BITS;
 export const CHECKPOINT_WORDS = 2 * PAGE_SIZE;
+
+// A page cache: where the counts of a cell's pages are, by page number.
+/** How many entries it has: a power of two. A free one has a link here. */
+export const CACHE_SIZE = 0;
+/** The lowest page number that it holds. */
+export const CACHE_FIRST_PAGE = 1;
+export const CACHE_ENTRIES = 2;
+export const MIN_CACHE_SIZE = 16;
+export const MAX_CACHE_SIZE = 256;

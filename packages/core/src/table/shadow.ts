@@ -2,12 +2,12 @@ import { lowestBit } from '../maths/bits';
 import type { DistributionBuffer } from '../maths/distribution-buffer';
 import { resolveBounds } from '../maths/explicit';
 import { belongsTo } from './cells';
-import { ALL_DIRTY, dirtyBit, MAX_LISTED_PAGES, newMark, PageList } from './dirty-pages';
-import { peekDirtyBits, prefetched, takeDirtyBits } from './dirty-pages';
+import { ALL_DIRTY, newMark, peekDirtyBits, takeDirtyBits } from './dirty-pages';
 import { readExemplars } from './exemplars';
 import type { KnownSeries } from './known-series';
 import * as L from './layout';
 import { f64, i32, u16 } from './memory';
+import { findCachedPages, prefetched } from './page-cache';
 import { bucketCount, countsOf, MAX_PAGES } from './pages';
 import { hasSameSums, takeMoments } from './shadow-moments';
 import { READ_ATTEMPTS } from './values';
@@ -41,7 +41,8 @@ class Segment {
 
 export class Shadow {
   private readonly mark = newMark();
-  private readonly dirtyPages = new Int32Array(PREFETCHED_SERIES * MAX_LISTED_PAGES);
+  private readonly nextCells = new Int32Array(PREFETCHED_SERIES);
+  private readonly dirtyPages = new Int32Array(PREFETCHED_SERIES * L.MAX_CACHE_SIZE);
   private readonly segments: (Segment | undefined)[];
   /** By page: the whole counts of one whose buckets have outgrown 16 bits. */
   private readonly busyPages = new Map<number, Float64Array>();
@@ -89,7 +90,7 @@ export class Shadow {
       this.takeBuckets(series, cell, thorough || isNew ? ALL_DIRTY : dirty, change);
       change.zero = f64[at + L.CELL_ZEROS_F64]! - copy[was + L.CELL_ZEROS_F64]!;
       change.sum = f64[at + L.CELL_SUM_F64]!;
-      if (change.sum === sumBefore) break;
+      if (change.sum === sumBefore && peekDirtyBits(cell) === 0) break;
     }
     change.count += change.zero;
     if (change.count === 0) return false;
@@ -107,20 +108,28 @@ export class Shadow {
    * the loads of each loop here all wait at the same time.
    */
   prefetch(series: readonly KnownSeries[], first: number): void {
-    const { dirtyPages } = this;
+    const { nextCells, dirtyPages } = this;
     const end = Math.min(first + PREFETCHED_SERIES, series.length);
     let bits = 0;
-    let count = 0;
+    let cells = 0;
     for (let i = first; i < end; i++) {
-      const { cells, pageList, descriptor } = series[i]!;
-      if (pageList && descriptor.type === 'histogram')
-        bits |= (pageList.pages[0] ?? 0) | this.loadEnds(cells[0] ?? 0, L.CELL_WORDS);
+      const { cells: all, descriptor } = series[i]!;
+      if (descriptor.type === 'histogram' && all.length > 0) nextCells[cells++] = all[0]!;
     }
-    for (let i = first; i < end; i++) {
-      const list = series[i]!.pageList;
-      if (list) count = list.findDirty(peekDirtyBits(list.cell), dirtyPages, count);
+    for (let i = 0; i < cells; i++) bits |= this.loadEnds(nextCells[i]!, L.CELL_WORDS);
+    for (let i = 0; i < cells; i++) {
+      const cell = nextCells[i]!;
+      const cache = peekDirtyBits(cell) === 0 ? 0 : i32[cell + L.CELL_PAGE_CACHE]!;
+      bits |= i32[cache]! | i32[cache + L.BLOCK_WORDS - 1]!;
     }
-    this.prefetchPages(count);
+    let pages = 0;
+    for (let i = 0; i < cells; i++) {
+      const cell = nextCells[i]!;
+      const cache = i32[cell + L.CELL_PAGE_CACHE]!;
+      const dirty = peekDirtyBits(cell);
+      if (dirty !== 0) pages = findCachedPages(cache, dirty, dirtyPages, pages);
+    }
+    this.prefetchPages(pages);
     prefetched[0] = bits;
   }
 
@@ -156,9 +165,10 @@ export class Shadow {
     prefetched[0] = bits;
   }
 
-  /** The first and last word of a cell or page, and of its copy. */
+  /** The first and last word of a cell or page, and of its copy. The address may be nonsense. */
   private loadEnds(address: number, words: number): number {
-    const copies = this.segmentOf(address).i32;
+    const copies = this.segments[address >> SEGMENT_BITS]?.i32;
+    if (!copies) return 0;
     const copy = address & SEGMENT_MASK;
     return i32[address]! | i32[address + words - 1]! | copies[copy]! | copies[copy + words - 1]!;
   }
@@ -169,20 +179,20 @@ export class Shadow {
     dirty: number,
     change: DistributionBuffer,
   ): void {
-    const list = series.pageList;
-    if (dirty !== ALL_DIRTY && list?.cell === cell && list.pages.length > 0) {
-      const count = list.findDirty(dirty, this.dirtyPages, 0);
+    const cache = Atomics.load(i32, cell + L.CELL_PAGE_CACHE);
+    const count = findCachedPages(cache, dirty, this.dirtyPages, 0);
+    const isSound =
+      Atomics.load(i32, cell + L.CELL_PAGE_CACHE) === cache && belongsTo(cell, series);
+    if (dirty !== ALL_DIRTY && isSound) {
       for (let i = 0; i < count; i++) this.takePage(series, cell, this.dirtyPages[i]!, change);
       return;
     }
-    if (list?.cell === cell) this.prefetchPages(list.findDirty(dirty, this.dirtyPages, 0));
-    let linked = 0;
+    this.prefetchPages(count);
     let page = Atomics.load(i32, cell + L.CELL_PAGES);
-    for (; page > 0 && page < i32.length && linked < MAX_PAGES; page = i32[page]!, linked++) {
-      const isDirty = (dirty & dirtyBit(i32[page + L.PAGE_KEY]! >> 1)) !== 0;
-      if (isDirty && !this.takePage(series, cell, page, change)) return;
+    for (let pages = 0; page > 0 && page < i32.length && pages < MAX_PAGES; pages++) {
+      if (!this.takePage(series, cell, page, change)) return;
+      page = i32[page]!;
     }
-    if (cell === series.cells[0] && linked !== list?.linked) series.pageList = new PageList(cell);
   }
 
   /** False if the cell has been freed, as its links can then lead into the pages of another series. */

@@ -7,6 +7,7 @@ import { readExemplars } from './exemplars';
 import type { KnownSeries } from './known-series';
 import * as L from './layout';
 import { f64, i32, u16 } from './memory';
+import { prefetchPages } from './page-cache';
 import { bucketCount, countsOf, MAX_PAGES } from './pages';
 
 // The value of a series, from the cells of all threads, while they go on writing.
@@ -41,7 +42,6 @@ export function readHistogram(
   into: DistributionBuffer,
 ): DistributionBuffer | undefined {
   const { cells, declaration } = series;
-  series.pageList?.prefetch();
   const sum = cells.length > 1 ? beginSum() : undefined;
   let scale = declaration?.precision ?? Infinity;
   for (const cell of cells) {
@@ -75,6 +75,7 @@ export function latestExemplar(cells: readonly number[]): Exemplar | undefined {
  */
 function readHistogramCell(series: KnownSeries, cell: number, into: DistributionBuffer): void {
   const at = cell >> 1;
+  prefetchPages(cell);
   for (let attempt = 1; attempt <= READ_ATTEMPTS; attempt++) {
     const sumBefore = f64[at + L.CELL_SUM_F64]!;
     readPages(cell, into.clear(i32[cell + L.CELL_SCALE]!));
