@@ -35,10 +35,18 @@ export function isServed({ type, key }: SeriesName): boolean {
   return type === 'histogram' && key === REQUESTS;
 }
 
+function endpointLabels(key: string): string[] {
+  return key === OUTGOING ? [METHOD, SERVER_ADDRESS, SERVER_PORT] : [METHOD, ROUTE];
+}
+
 /** The labels that the requests of one row have in common: a method, and a route or a server. */
 export function endpointOf({ key, labels }: SeriesName): Labels {
-  const names = key === OUTGOING ? [METHOD, SERVER_ADDRESS, SERVER_PORT] : [METHOD, ROUTE];
-  return Object.fromEntries(names.map((name) => [name, labels[name] ?? '']));
+  return Object.fromEntries(endpointLabels(key).map((name) => [name, labels[name] ?? '']));
+}
+
+/** Only their values, which are quicker to get. */
+export function endpointValues({ key, labels }: SeriesName): string[] {
+  return endpointLabels(key).map((name) => labels[name] ?? '');
 }
 
 /** What to call the requests with these labels; `undefined` if they name no route or server. */

@@ -14,6 +14,7 @@ import { CALLS, ERRORS, isBuiltIn, isPerNode, isRequest, isServed, listOf } from
 import {
   endpointName,
   endpointOf,
+  endpointValues,
   methodName,
   RUNTIME,
   serviceOf,
@@ -180,11 +181,13 @@ export class Listing {
   }
 
   private routeOf(name: Description & SeriesName): Route {
-    const labels = endpointOf(name);
-    const id = JSON.stringify([labels, name.service, name.unit]);
-    const subject = { type: name.type, key: name.key, labels };
-    const route = this.routes.get(id) ?? { subject, series: [], awaited: 0, rows: undefined };
-    this.routes.set(id, route);
+    const { type, key, service, unit } = name;
+    const id = JSON.stringify([key, service, unit, ...endpointValues(name)]);
+    let route = this.routes.get(id);
+    if (!route) {
+      const subject = { type, key, labels: endpointOf(name) };
+      this.routes.set(id, (route = { subject, series: [], awaited: 0, rows: undefined }));
+    }
     return route;
   }
 

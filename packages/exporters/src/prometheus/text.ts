@@ -27,12 +27,15 @@ const TOTALS = [
   { suffix: '_count', place: COUNT },
 ];
 
+/** It keeps its memory, which spares growing one for every page. Whoever has it gives it back. */
+let spareWriter: TextWriter | undefined;
+
 /** The text format 0.0.4, or OpenMetrics 1.0. A kept histogram is its place in `blocks`. */
 export class TextEncoder implements Encoder {
   private readonly blocks: Float64Array[] = [];
   /** Of the last block. */
   private used = BLOCK_SIZE;
-  private readonly page = new TextWriter();
+  private page!: TextWriter;
   private readonly layouts: ClassicBuckets[] = [];
   private readonly boundTexts = new Map<ClassicBuckets, string[]>();
   private readonly verbatimBoundTexts = new Map<ClassicBuckets, string[]>();
@@ -72,7 +75,9 @@ export class TextEncoder implements Encoder {
   }
 
   *write(families: readonly Family[]): Iterable<Uint8Array | undefined> {
-    const { page, isOpenMetrics } = this;
+    const { isOpenMetrics } = this;
+    const page = (this.page = spareWriter ?? new TextWriter());
+    spareWriter = undefined;
     const taken = new Set<string>();
     for (const { name, type } of isOpenMetrics ? families : []) {
       for (const claim of namesTakenBy(name, type)) taken.add(claim);
@@ -103,6 +108,7 @@ export class TextEncoder implements Encoder {
     }
     if (isOpenMetrics) page.text('# EOF\n');
     yield page.borrow();
+    spareWriter = page;
   }
 
   /** Leaves the braces open, and tells whether it opened them. */
