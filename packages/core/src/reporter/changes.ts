@@ -15,7 +15,7 @@ import { i32 } from '../table/memory';
 import { readValue, takeCensus } from '../table/reader';
 import { PREFETCHED_SERIES, Shadow } from '../table/shadow';
 
-/** A histogram that looks untouched is still read in full this often, counted in frames. */
+/** Whatever its dirty bits say, a histogram is read in full this often, counted in frames. */
 const FULL_READ_EVERY = 16;
 
 /** What has been reported of a series. A histogram's values are in the shadow. */

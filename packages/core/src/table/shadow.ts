@@ -59,7 +59,8 @@ export class Shadow {
   /**
    * Moves what a cell has gained into `change`, and gives false if that is nothing. Unless
    * `thorough`, it trusts the cell's dirty bits. A bit can be missing if its writer was terminated,
-   * or if another shadow took it for a value too small to register in the sums.
+   * if a weakly ordered processor showed it before its bucket, or if another shadow took it for a
+   * value too small to register in the sums.
    */
   takeChange(
     series: KnownSeries,
@@ -129,7 +130,7 @@ export class Shadow {
       const dirty = peekDirtyBits(cell);
       if (dirty !== 0) pages = findCachedPages(cache, dirty, dirtyPages, pages);
     }
-    this.prefetchPages(pages);
+    this.prefetchDirtyPages(pages);
     prefetched[0] = bits;
   }
 
@@ -159,7 +160,7 @@ export class Shadow {
   }
 
   /** So many of `dirtyPages`. */
-  private prefetchPages(count: number): void {
+  private prefetchDirtyPages(count: number): void {
     let bits = 0;
     for (let i = 0; i < count; i++) bits |= this.loadEnds(this.dirtyPages[i]!, L.BLOCK_WORDS);
     prefetched[0] = bits;
@@ -187,7 +188,7 @@ export class Shadow {
       for (let i = 0; i < count; i++) this.takePage(series, cell, this.dirtyPages[i]!, change);
       return;
     }
-    this.prefetchPages(count);
+    this.prefetchDirtyPages(count);
     let page = Atomics.load(i32, cell + L.CELL_PAGES);
     for (let pages = 0; page > 0 && page < i32.length && pages < MAX_PAGES; pages++) {
       if (!this.takePage(series, cell, page, change)) return;
