@@ -25,14 +25,18 @@ function judgeTotals({ lives, reported, folder }, killed, [what, keys]) {
     if (life.killed !== killed) return [];
     const [low, high] = [status.finished, killed ? readCeiling(folder, id) : status.begun];
     const counts = keys.map((key) => reported[id]?.[key] ?? 0);
-    return [{ low, high, counts, isRight: counts.every((count) => count >= low && count <= high) }];
+    const isRight = counts.every((count) => count >= low && count <= high);
+    return [{ id, low, high, counts, isRight }];
   });
   const [low, high] = ['low', 'high'].map((bound) => number(sum(judged.map((one) => one[bound]))));
   const counts = keys.map((_, i) => number(sum(judged.map(({ counts }) => counts[i]))));
+  const faults = judged
+    .filter(({ isRight }) => !isRight)
+    .map((one) => `; worker ${one.id} has ${one.counts}, outside ${one.low} to ${one.high}`);
   return [
-    judged.length > 0 && judged.every(({ isRight }) => isRight),
+    judged.length > 0 && faults.length === 0,
     `${judged.length} workers ${killed ? 'killed' : 'that ended well'}: ${what} ` +
-      `reported ${counts.join(', ')}; the independent count is from ${low} to ${high}`,
+      `reported ${counts.join(', ')}; the independent count is from ${low} to ${high}${faults.join('')}`,
   ];
 }
 
