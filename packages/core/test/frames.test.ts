@@ -217,6 +217,30 @@ describe('reports add up to the table', () => {
   });
 });
 
+test('a flush has the values of a series that is removed while the table is being listed', () => {
+  const tracker = new ChangeTracker(1000, 1000);
+  for (let id = 0; id < 100; id++) incr('other', 1, { id });
+  record('h', 5);
+  incr('c', 7);
+  const rowsFor = (frame) => {
+    const { metrics, removed } = rowsOf(frame);
+    const changes = metrics.filter(({ key }) => key !== 'other');
+    return {
+      changes: changes
+        .map(({ key, value }) => `${key} ${(value as BinnedTable).sum ?? value}`)
+        .sort(),
+      removed: removed.map(({ key }) => key).sort(),
+    };
+  };
+  const steps = tracker.read(true);
+  // Another thread could do this at any moment of a flush.
+  steps.next();
+  for (const key of ['h', 'c']) remove(key);
+  expect(rowsFor(runAtOnce(steps))).toEqual({ changes: ['c 7', 'h 5'], removed: [] });
+  expect(rowsFor(runAtOnce(tracker.read(true)))).toEqual({ changes: [], removed: ['c', 'h'] });
+  tracker.stop();
+});
+
 test('a report is frozen plain data, that can be spread, cloned, compared and printed', () => {
   incr('c', 2);
   setGauge('g', 1);

@@ -27,10 +27,12 @@ interface Baseline {
   isRemoved: boolean;
 }
 
-/** The last change of a series that has gone. */
+/** The last change of a series that has gone, or is going. */
 interface Farewell {
   readonly descriptor: Descriptor;
   readonly change: Metric['value'] | undefined;
+  /** If not, the next frame says that it has, with whatever this one missed. */
+  readonly isGone: boolean;
 }
 
 /** What a tracker has reported, in a form that survives `postMessage`. */
@@ -82,8 +84,13 @@ export class ChangeTracker {
       yield;
     }
     for (const series of leaving) {
-      const baseline = this.baselines.get(series);
-      if (baseline) baseline.seenIn = number;
+      // A flush must have all that was recorded before it, as there may be no next frame.
+      const isDue = thorough && series.descriptor.type !== 'gauge';
+      const baseline = isDue ? this.baselineOf(series) : this.baselines.get(series);
+      if (!baseline) continue;
+      const change = isDue ? this.takeChange(series, baseline, true) : undefined;
+      if (change !== undefined) addFarewell(farewells, series, change, false);
+      baseline.seenIn = number;
     }
 
     if (live !== this.live) this.liveBaselines = [];
@@ -106,9 +113,9 @@ export class ChangeTracker {
     }
 
     if (this.baselines.size > live.length) this.forgetMissing(live, farewells);
-    for (const { descriptor, change } of farewells.values()) {
+    for (const { descriptor, change, isGone } of farewells.values()) {
       const amount = typeof change === 'object' ? this.buffer.load(change) : change;
-      writer.add(descriptor, amount, undefined, IS_REMOVED);
+      writer.add(descriptor, amount, undefined, isGone ? IS_REMOVED : 0);
     }
     this.lease.hold(removals, this.patience);
     return writer.finish();
@@ -247,12 +254,15 @@ function addFarewell(
   farewells: Map<string, Farewell>,
   { descriptor }: KnownSeries,
   amount: Amount | undefined,
+  isGone = true,
 ): void {
   const id = variantId(descriptor);
+  const earlier = farewells.get(id);
   const later = amount === undefined ? amount : toValue(amount);
   farewells.set(id, {
     descriptor,
-    change: addChanges(descriptor, farewells.get(id)?.change, later),
+    change: addChanges(descriptor, earlier?.change, later),
+    isGone: isGone || earlier?.isGone === true,
   });
 }
 
