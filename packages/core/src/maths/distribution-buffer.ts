@@ -121,8 +121,17 @@ export class DistributionBuffer implements Moments {
   }
 
   load(table: BinnedTable): this {
-    const { count, sum, min, max, pivot, pivotSum, pivotSum2, zero, scale, whole } = table;
-    Object.assign(this, { count, sum, min, max, pivot, pivotSum, pivotSum2, zero, scale, whole });
+    // One by one, since `Object.assign` is several times slower.
+    this.count = table.count;
+    this.sum = table.sum;
+    this.min = table.min;
+    this.max = table.max;
+    this.pivot = table.pivot;
+    this.pivotSum = table.pivotSum;
+    this.pivotSum2 = table.pivotSum2;
+    this.zero = table.zero;
+    this.scale = table.scale;
+    this.whole = table.whole;
     this.positive.load(table.positive);
     this.negative.load(table.negative);
     this.explicit = table.explicit;
