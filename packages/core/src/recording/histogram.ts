@@ -7,7 +7,8 @@ import { dirtyBit, setAllDirty } from '../table/dirty-pages';
 import { freeMemory } from '../table/housekeeping';
 import * as L from '../table/layout';
 import { f64, i32, thread, u16, type Sampler } from '../table/memory';
-import { NOT_AT_BOUND, CHECKS, ONLY_WHOLE, openPageCache, uncachePages } from '../table/page-cache';
+import { CHECKS, NOT_AT_BOUND, ONLY_WHOLE } from '../table/page-cache';
+import { clearPageCache, openPageCache, uncachePage } from '../table/page-cache';
 import { checkpoint, CHECKPOINT_DUE, countsOf, openPage, pageKey } from '../table/pages';
 import { drop } from '../warnings';
 import type { Histogram } from './handles';
@@ -104,7 +105,7 @@ export class HistogramSeries extends Series implements Histogram {
   }
 
   forgetPages(): void {
-    if (this.isBound()) uncachePages(2 * this.at);
+    if (this.isBound()) clearPageCache(2 * this.at);
   }
 
   protected attach(cell: number): void {
@@ -113,7 +114,7 @@ export class HistogramSeries extends Series implements Histogram {
     this.firstPage = 0;
     this.lastPage = -1;
     // An ended thread may have left some.
-    uncachePages(cell);
+    clearPageCache(cell);
   }
 
   /** Apart from `time`, whose every call would otherwise allocate this closure's context. */
@@ -134,7 +135,7 @@ export class HistogramSeries extends Series implements Histogram {
     const flagsAt = 2 * at + L.CELL_FLAGS;
     const isFirst = f64[at + L.CELL_MIN_F64] === Infinity;
     if (isFirst && this.family.declaration.bounds) i32[flagsAt]! |= L.HAS_BOUNDS;
-    const position = value === 0 ? 0 : this.openBucket(value);
+    const position = value === 0 ? 0 : this.openBucket(value, isFirst);
     if (value !== 0 && position === 0) {
       if (freeMemory()) this.recordSlowly(value);
       else this.dropForLackOfMemory();
@@ -143,7 +144,7 @@ export class HistogramSeries extends Series implements Histogram {
     if (isFirst) f64[at + L.CELL_PIVOT_F64] = value;
     if (!Number.isInteger(value) && !(i32[flagsAt]! & L.HAS_FRACTIONS)) {
       i32[flagsAt]! |= L.HAS_FRACTIONS;
-      uncachePages(2 * at);
+      clearPageCache(2 * at);
     }
     // Adding 0 turns -0 into 0.
     addToMoments(at, value + 0);
@@ -161,11 +162,11 @@ export class HistogramSeries extends Series implements Histogram {
     const isDone = sampler.offer(this, value + 0);
     // A page that spans several doublings would hide all but one of them.
     if (isDone && this.shift <= shiftOf(L.PAGE_BITS)) return;
-    if (this.isBound()) uncachePages(2 * this.at, fixedLog2(value) >> (this.shift + L.PAGE_BITS));
+    if (this.isBound()) uncachePage(2 * this.at, fixedLog2(value) >> (this.shift + L.PAGE_BITS));
   }
 
   /** Where in `u16` the value's bucket is, ready to be raised; 0 if the table is full. */
-  private openBucket(value: number): number {
+  private openBucket(value: number, isFirst: boolean): number {
     const cell = 2 * this.at;
     const scale = i32[cell + L.CELL_SCALE]!;
     const bounds =
@@ -175,7 +176,6 @@ export class HistogramSeries extends Series implements Histogram {
     const page = openPage(thread.lane, cell, pageKey(bucket, value < 0 && !ofBound));
     if (page === 0) return 0;
     // A series that only ever gets one value needs no cache.
-    const isFirst = f64[this.at + L.CELL_MIN_F64] === Infinity;
     if (value >= CACHE_MIN_VALUE && value <= CACHE_MAX_VALUE && !ofBound && !isFirst) {
       const number = bucket >> L.PAGE_BITS;
       if (bounds) i32[page + L.PAGE_BOUNDS] ||= boundsIn(number, bounds, scale);

@@ -24,7 +24,7 @@ export function openPageCache(lane: number, cell: number, firstPage: number, spa
   const cache = span <= oldSize ? old : allocateCache(lane, span);
   if (cache === 0) return 0;
   const entries = i32.slice(old + L.CACHE_ENTRIES, old + L.CACHE_ENTRIES + oldSize);
-  uncachePages(cell);
+  clearPageCache(cell);
   i32[cache + L.CACHE_FIRST_PAGE] = firstPage;
   for (const entry of entries) {
     if (entry === 0) continue;
@@ -48,16 +48,21 @@ export function replacePageCache(lane: number, cell: number, cache: number): voi
   if (old !== 0) putFree(lane, freeListOf(sizeOf(old)), old);
 }
 
-/** Takes one page out of a cell's cache, or all. */
-export function uncachePages(cell: number, pageNumber?: number): void {
+export function clearPageCache(cell: number): void {
   const cache = i32[cell + L.CELL_PAGE_CACHE]!;
-  if (cache === 0) return;
+  if (cache !== 0) clearEntries(cell, cache + L.CACHE_ENTRIES, sizeOf(cache));
+}
+
+export function uncachePage(cell: number, pageNumber: number): void {
+  const cache = i32[cell + L.CELL_PAGE_CACHE]!;
+  const place = pageNumber - i32[cache + L.CACHE_FIRST_PAGE]!;
+  if (place >= 0 && place < sizeOf(cache)) clearEntries(cell, cache + L.CACHE_ENTRIES + place, 1);
+}
+
+function clearEntries(cell: number, from: number, count: number): void {
   // First, or a reader could look for a dirty page in vain.
   setAllDirty(cell);
-  const entries = cache + L.CACHE_ENTRIES;
-  const place = (pageNumber ?? NaN) - i32[cache + L.CACHE_FIRST_PAGE]!;
-  if (pageNumber === undefined) i32.fill(0, entries, entries + sizeOf(cache));
-  else if (place >= 0 && place < sizeOf(cache)) i32[entries + place] = 0;
+  i32.fill(0, from, from + count);
 }
 
 /**
