@@ -67,6 +67,7 @@ export { waitAtMost } from './reporter/wait';
 export type { ReportHeader } from './reporter/report';
 export { isPauseDue, runAtOnce, streamInSlices, Task, type Steps } from './slices';
 export { scanTable } from './snapshot';
+export { Spare } from './spare';
 export { runtimeArea } from './table/allocator';
 export type { KnownSeries } from './table/known-series';
 export { readValue, takeCensus } from './table/reader';

@@ -1,6 +1,6 @@
 import type { Metric } from '@statman/core';
 import { ChunkReader, DistributionSum, isLevel, nothingFor } from '@statman/core/internal';
-import { toValue, withValue, type Chunk, type Steps } from '@statman/core/internal';
+import { Spare, toValue, withValue, type Chunk, type Steps } from '@statman/core/internal';
 import type { MergedRow } from '../types';
 import type { Series } from '../windows/catalog';
 import { mergeLevels, type Levels, type NodeLevels } from '../windows/levels';
@@ -13,8 +13,8 @@ import { findHolders, heldBy, type Holders } from './holders';
 /** A sum over many series pauses after about so many entries of chunks. */
 const ENTRIES_PER_STEP = 1024;
 
-/** The thread's own sum cannot be kept across a pause. Whoever has this one gives it back. */
-let spareSum: DistributionSum | undefined;
+/** The thread's own sum cannot be kept across a pause. */
+const spareSum = /* @__PURE__ */ new Spare<DistributionSum>();
 
 /** What a span holds, all taken in one go so that amounts and times agree. */
 interface Contents {
@@ -87,9 +87,7 @@ export class RowReader {
     const contents = this.contentsOf(span);
     const amounts = new ChunkReader(contents.chunks);
     const perStep = Math.ceil(ENTRIES_PER_STEP / (contents.chunks.length + 1));
-    const sum = spareSum ?? new DistributionSum();
-    spareSum = undefined;
-    sum.begin();
+    const sum = (spareSum.take() ?? new DistributionSum()).begin();
     let [total, rate, isReported] = [0, 0, false];
     for (let place = 0; place < series.length; place++) {
       if (place % perStep === 0) yield;
@@ -101,7 +99,7 @@ export class RowReader {
       isReported = true;
     }
     const table = sum.take().toTable();
-    spareSum = sum;
+    spareSum.giveBack(sum);
     if (!isReported) return undefined;
     return this.rowOf(
       series[0]!,

@@ -1,5 +1,6 @@
 import { beginSum, type DistributionSum } from '../maths/distribution-sum';
 import { isPauseDue, type Steps } from '../slices';
+import { Spare } from '../spare';
 import { ByteReader, ByteWriter } from './bytes';
 import { readDistribution, saysEmpty, writeDistribution } from './distribution-codec';
 import { FrameCursor, type Amount, type Frame } from './frame';
@@ -61,20 +62,15 @@ class ChunkWriter {
   }
 }
 
-/** It keeps its memory, which spares growing one for every chunk. Whoever has it gives it back. */
-let spareWriter: ByteWriter | undefined;
+const spareWriter = /* @__PURE__ */ new Spare<ByteWriter>();
+const spareNumbers = /* @__PURE__ */ new Spare<Float64Array>();
 
 /** Chunks of the same series add up to far less than their bytes. */
 const MAX_FIRST_CAPACITY = 2 ** 19;
 
 function takeSpareWriter(capacity: number): ByteWriter {
-  const writer = spareWriter ?? new ByteWriter(Math.min(capacity, MAX_FIRST_CAPACITY));
-  spareWriter = undefined;
-  return writer;
+  return spareWriter.take() ?? new ByteWriter(Math.min(capacity, MAX_FIRST_CAPACITY));
 }
-
-/** As `spareWriter`, for a packer's list. */
-let spareNumbers: Float64Array | undefined;
 
 /** Collects the changes of a frame under the receiver's own numbers, from 1, for their series. */
 export class ChunkPacker {
@@ -85,9 +81,9 @@ export class ChunkPacker {
 
   constructor(private readonly frame: Frame) {
     const rows = frame.descriptors.length;
-    const fits = spareNumbers !== undefined && spareNumbers.length >= rows;
-    this.numbers = fits ? spareNumbers!.fill(0, 0, rows) : new Float64Array(2 * rows);
-    spareNumbers = undefined;
+    const spare = spareNumbers.take();
+    this.numbers =
+      spare && spare.length >= rows ? spare.fill(0, 0, rows) : new Float64Array(2 * rows);
   }
 
   /** Takes the change of the cursor's row, unless it is nothing. Gives whether it did. */
@@ -104,7 +100,9 @@ export class ChunkPacker {
   /** `undefined` if nothing was gained. Rows under one number are added up. Call it once. */
   finish(): Chunk | undefined {
     const { descriptors } = this.frame;
-    const numbers = (spareNumbers = this.numbers);
+    const { numbers } = this;
+    // Nothing here pauses, so nobody can take it before the end.
+    spareNumbers.giveBack(numbers);
     if (this.last === 0) return undefined;
     const bytes = takeSpareWriter(this.frame.bytes.length);
     const writer = new ChunkWriter(bytes);
@@ -120,7 +118,7 @@ export class ChunkPacker {
         else this.copy(writer, cursor, rows[from]!);
       }
     }
-    spareWriter = bytes;
+    spareWriter.giveBack(bytes);
     return writer.finish();
   }
 
@@ -262,7 +260,7 @@ export class ChunkReader {
       }
       if (this.cursors.length > FEW_CHUNKS || isPauseDue(turn)) yield;
     }
-    spareWriter = bytes;
+    spareWriter.giveBack(bytes);
     return writer.finish();
   }
 }

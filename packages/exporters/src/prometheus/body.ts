@@ -10,15 +10,15 @@ type Chunks = AsyncIterable<Uint8Array>;
 export type Pieces = Iterable<Uint8Array | undefined>;
 
 /** Memory that a scrape has sent from. Buffers left as garbage would set off full collections. */
-export type Spare = ArrayBufferLike[];
+export type FreeBuffers = ArrayBufferLike[];
 
-export function* copiesOf(pieces: Pieces, spare: Spare = []): Pieces {
+export function* copiesOf(pieces: Pieces, free: FreeBuffers = []): Pieces {
   for (const piece of pieces) {
     if (!piece) {
       yield;
       continue;
     }
-    let memory = spare.pop();
+    let memory = free.pop();
     // With room for the next, which may be a little longer.
     if (!memory || memory.byteLength < piece.length)
       memory = new ArrayBuffer(piece.length + 2 ** 12);
@@ -28,8 +28,8 @@ export function* copiesOf(pieces: Pieces, spare: Spare = []): Pieces {
   }
 }
 
-export function plain(pieces: Pieces, spare?: Spare): Chunks {
-  return streamInSlices(copiesOf(pieces, spare));
+export function plain(pieces: Pieces, free?: FreeBuffers): Chunks {
+  return streamInSlices(copiesOf(pieces, free));
 }
 
 /**
@@ -70,7 +70,7 @@ export async function* compressed(pieces: Pieces): Chunks {
 export async function writeBody(
   chunks: Chunks,
   response: ServerResponse,
-  spare: Spare,
+  free: FreeBuffers,
 ): Promise<void> {
   const isDirect = writesToSocket(response);
   let resume: (() => void) | undefined;
@@ -79,7 +79,7 @@ export async function writeBody(
     for await (const chunk of chunks) {
       if (response.destroyed) return;
       const hasRoom: unknown = isDirect
-        ? response.write(chunk, () => spare.push(chunk.buffer))
+        ? response.write(chunk, () => free.push(chunk.buffer))
         : response.write(chunk);
       if (hasRoom === false) {
         await new Promise<void>((resolve) => (resume = resolve));

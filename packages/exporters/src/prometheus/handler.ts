@@ -1,7 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Metric } from '@statman/core';
 import { checkFlag, checkOptions, quote, quoteError, warnOnce } from '@statman/core/internal';
-import { compressed, plain, webStream, writeBody, type Spare } from './body';
+import { compressed, plain, webStream, writeBody, type FreeBuffers } from './body';
 import { grouperFor, type PrometheusOptions } from './format';
 import { acceptedFormats, acceptsGzip, CONTENT_TYPES, type Format } from './negotiate';
 import { readPage } from './page';
@@ -45,7 +45,7 @@ export function prometheusHandler(options: PrometheusHandlerOptions = {}): Prome
     method: string,
     accept: string,
     compress: boolean,
-    spare?: Spare,
+    free?: FreeBuffers,
   ): Promise<Answer> {
     if (method !== 'GET' && method !== 'HEAD') {
       return refusal(405, 'Use GET to read the metrics.', { allow: 'GET, HEAD' });
@@ -56,7 +56,7 @@ export function prometheusHandler(options: PrometheusHandlerOptions = {}): Prome
       const { format, pieces } = await readPage(source, grouper, formats);
       return {
         ...success(format, compress),
-        body: compress ? compressed(pieces) : plain(pieces, spare),
+        body: compress ? compressed(pieces) : plain(pieces, free),
       };
     } catch (error) {
       warnOnce('STATMAN_SCRAPE', '', () => `a scrape failed with ${quoteError(error)}`);
@@ -67,17 +67,12 @@ export function prometheusHandler(options: PrometheusHandlerOptions = {}): Prome
   async function respond(request: IncomingMessage, response: ServerResponse): Promise<void> {
     const { accept = '', 'accept-encoding': encodings = '' } = request.headers;
     const compress = gzip !== false && acceptsGzip(encodings);
-    const spare: Spare = [];
-    const { status, headers, body } = await answer(
-      request.method ?? 'GET',
-      accept,
-      compress,
-      spare,
-    );
+    const free: FreeBuffers = [];
+    const { status, headers, body } = await answer(request.method ?? 'GET', accept, compress, free);
     // A serverless adapter reads them with `getHeaders`, which can miss those given to `writeHead`.
     for (const [name, value] of Object.entries(headers)) response.setHeader(name, value);
     response.writeHead(status);
-    if (typeof body === 'object') await writeBody(body, response, spare);
+    if (typeof body === 'object') await writeBody(body, response, free);
     else response.end(body);
   }
 

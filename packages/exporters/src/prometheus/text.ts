@@ -1,5 +1,5 @@
 import type { Exemplar, Labels } from '@statman/core';
-import { isPauseDue, type DistributionBuffer, type Reading } from '@statman/core/internal';
+import { isPauseDue, Spare, type DistributionBuffer, type Reading } from '@statman/core/internal';
 import { TextWriter } from '../shared/text-writer';
 import type { ClassicBuckets } from '../shared/classic-buckets';
 import { wellFormed } from '../shared/text';
@@ -27,8 +27,7 @@ const TOTALS = [
   { suffix: '_count', place: COUNT },
 ];
 
-/** It keeps its memory, which spares growing one for every page. Whoever has it gives it back. */
-let spareWriter: TextWriter | undefined;
+const spareWriter = /* @__PURE__ */ new Spare<TextWriter>();
 
 /** The text format 0.0.4, or OpenMetrics 1.0. A kept histogram is its place in `blocks`. */
 export class TextEncoder implements Encoder {
@@ -76,8 +75,7 @@ export class TextEncoder implements Encoder {
 
   *write(families: readonly Family[]): Iterable<Uint8Array | undefined> {
     const { isOpenMetrics } = this;
-    const page = (this.page = spareWriter ?? new TextWriter());
-    spareWriter = undefined;
+    const page = (this.page = spareWriter.take() ?? new TextWriter());
     const taken = new Set<string>();
     for (const { name, type } of isOpenMetrics ? families : []) {
       for (const claim of namesTakenBy(name, type)) taken.add(claim);
@@ -108,7 +106,7 @@ export class TextEncoder implements Encoder {
     }
     if (isOpenMetrics) page.text('# EOF\n');
     yield page.borrow();
-    spareWriter = page;
+    spareWriter.giveBack(page);
   }
 
   /** Leaves the braces open, and tells whether it opened them. */
