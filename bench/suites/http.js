@@ -15,7 +15,8 @@ const { forEachPrometheusClient, openTelemetryMeter } = require('../lib/peers');
 const REQUEST = Buffer.from('GET /hello/42 HTTP/1.1\r\nHost: bench\r\n\r\n');
 const ROUTE = '/hello/:id';
 const TURN_MS = 4;
-const WARM_UP_MS = 500;
+/** V8 optimizes code by how often it has run, so a warm-up by time would end early on a slow machine. */
+const WARM_UP_REQUESTS = 20_000;
 const MEASURE_MS = 1300;
 
 /**
@@ -166,7 +167,7 @@ function connectInMemory(server) {
 async function compare(build, meter) {
   const [bare, measured] = [connectInMemory(await build({})), connectInMemory(await build(meter))];
   let requests = 50;
-  for (const end = performance.now() + WARM_UP_MS; performance.now() < end;) {
+  while (measured.answered < WARM_UP_REQUESTS) {
     await measured.turn(requests);
     requests = Math.ceil((TURN_MS * 1e6) / (await bare.turn(requests)));
   }

@@ -22,6 +22,8 @@ const REQUESTS_PER_TURN = 500;
 const EXPORT_INTERVAL = 5000;
 /** After each of the first exports, V8 compiles again what Node's client and server share. */
 const WARM_UP_MS = 3 * EXPORT_INTERVAL;
+/** V8 optimizes code by how often it has run, so a slow machine needs a longer warm-up. */
+const WARM_UP_REQUESTS = 40_000;
 const MEASURED_MS = 3 * EXPORT_INTERVAL;
 const TRIALS = 5;
 
@@ -119,10 +121,11 @@ function send(socket, remaining) {
 }
 
 /** Gives each application's µs per request. */
-async function takeTurns(applications, milliseconds) {
+async function takeTurns(applications, milliseconds, minRequests = 0) {
   const spent = applications.map(() => 0);
   let requests = 0;
-  for (const end = Date.now() + milliseconds; Date.now() < end; requests += REQUESTS_PER_TURN) {
+  const end = Date.now() + milliseconds;
+  for (; Date.now() < end || requests < minRequests; requests += REQUESTS_PER_TURN) {
     // In an order drawn by lot, so that none always follows the same other.
     const waiting = [...applications.keys()];
     while (waiting.length > 0) {
@@ -135,7 +138,7 @@ async function takeTurns(applications, milliseconds) {
 
 async function trial(setUps) {
   const applications = await Promise.all(setUps.map(startApplication));
-  await takeTurns(applications, WARM_UP_MS);
+  await takeTurns(applications, WARM_UP_MS, WARM_UP_REQUESTS);
   const times = await takeTurns(applications, MEASURED_MS);
   await Promise.all(applications.map(stopApplication));
   for (const { isMeasured, backEnd } of applications) {
