@@ -21,6 +21,12 @@ function tally(reported) {
   };
 }
 
+/** RSS without the heap's spare room, which V8 changes by a quarter of RSS for minutes at a time. */
+function memoryInUse() {
+  const { rss, heapTotal, heapUsed } = process.memoryUsage();
+  return rss - heapTotal + heapUsed;
+}
+
 async function main() {
   sdk.configure({ onWarning: ({ code }) => warnings.add(code) });
   const statman = await sdk.start({
@@ -51,7 +57,7 @@ async function main() {
   const memory = [];
   const sampler = setInterval(() => {
     const { rss, table } = survivor.life.status;
-    memory.push({ primary: process.memoryUsage.rss(), worker: rss, table });
+    memory.push({ primary: memoryInUse(), worker: rss, table });
   }, 1000);
 
   const random = randomFrom(seed + 1);

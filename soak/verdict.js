@@ -18,6 +18,8 @@ const MAX_GROWTH = 1.1;
 const EXPECTED_WARNINGS = ['STATMAN_EXPORT_FAILED'];
 
 const sum = (values) => values.reduce((a, b) => a + b, 0);
+const mean = (values) => sum(values) / values.length;
+const lowest = (values) => Math.min(...values);
 const number = (value) => Math.round(value).toLocaleString('en');
 
 function judgeTotals({ lives, reported, folder }, killed, [what, keys]) {
@@ -40,15 +42,13 @@ function judgeTotals({ lives, reported, folder }, killed, [what, keys]) {
   ];
 }
 
-function judgeMemory(memory, name, what) {
+function judgeMemory(memory, name, what, summarize) {
   const quarter = Math.floor(memory.length / 4);
-  const means = [0, 1, 2, 3].map((i) => {
-    return (
-      sum(memory.slice(i * quarter, (i + 1) * quarter).map((sample) => sample[name] ?? 0)) / quarter
-    );
-  });
-  const megabytes = means.map((mean) => (mean / 2 ** 20).toFixed(1)).join(', ');
-  return [means[3] <= MAX_GROWTH * means[2], `${what} levels off: ${megabytes} MB by quarter`];
+  const levels = [0, 1, 2, 3].map((i) =>
+    summarize(memory.slice(i * quarter, (i + 1) * quarter).map((sample) => sample[name] ?? 0)),
+  );
+  const megabytes = levels.map((level) => (level / 2 ** 20).toFixed(1)).join(', ');
+  return [levels[3] <= MAX_GROWTH * levels[2], `${what} levels off: ${megabytes} MB by quarter`];
 }
 
 /** Gives [passed, text] for each check. */
@@ -88,9 +88,10 @@ function judge(run) {
   if (run.seconds < SECONDS_TO_JUDGE_MEMORY) return checks;
   return [
     ...checks,
-    judgeMemory(memory, 'primary', "the primary's RSS"),
-    judgeMemory(memory, 'worker', "the surviving worker's RSS"),
-    judgeMemory(memory, 'table', 'its table'),
+    // The lowest sample is one that follows a full collection, and so has little garbage.
+    judgeMemory(memory, 'primary', "the primary's memory in use", lowest),
+    judgeMemory(memory, 'worker', "the surviving worker's RSS", mean),
+    judgeMemory(memory, 'table', 'its table', mean),
   ];
 }
 
