@@ -6,36 +6,58 @@ const tseslint = require('typescript-eslint');
 /** The statman packages that each package's source may import. */
 const MAY_IMPORT = {
   core: [],
+  delivery: ['core'],
   decorators: ['core'],
   poller: ['core'],
   runtime: ['core', 'poller'],
-  http: ['core'],
-  opentelemetry: ['core'],
-  aggregator: ['core'],
-  exporters: ['core'],
-  'prom-client': ['core', 'exporters'],
-  dashboard: ['core', 'aggregator', 'exporters'],
+  http: ['core', 'delivery'],
+  opentelemetry: ['core', 'http'],
+  aggregator: ['core', 'delivery'],
+  exporters: ['core', 'delivery'],
+  'prom-client': ['core', 'delivery', 'exporters'],
+  dashboard: ['core', 'delivery', 'aggregator', 'exporters'],
 };
 
-function importRule(name, allowed) {
+/** The folders of core. Each may import only from those before it. */
+const CORE_FOLDERS = [
+  'base',
+  'maths',
+  'model',
+  'memory',
+  'thread',
+  'promises',
+  'table',
+  'frames',
+  'recording',
+  'reporter',
+];
+
+const restrict = (files, patterns) => ({
+  files: [files],
+  rules: { '@typescript-eslint/no-restricted-imports': ['error', { patterns }] },
+});
+
+function importRules(name, allowed) {
   const others = [...Object.keys(MAY_IMPORT), 'sdk'].filter((other) => !allowed.includes(other));
-  const patterns = [
-    {
-      regex: `^@statman/(${others.join('|')})(/|$)|^(\\.\\./)+[^/]+/(src|dist)(/|$)`,
-      message: `@statman/${name} may import only these, by name: ${allowed.join(', ') || 'none'}.`,
-    },
-  ];
-  if (name === 'core') {
-    patterns.push({
-      regex: '^[^.]',
-      allowTypeImports: true,
-      message: 'Core has no dependencies and must load outside Node.',
-    });
-  }
-  return {
-    files: [`packages/${name}/src/**`],
-    rules: { '@typescript-eslint/no-restricted-imports': ['error', { patterns }] },
+  const byName = {
+    regex: `^@statman/(${others.join('|')})(/|$)|^(\\.\\./)+[^/]+/(src|dist)(/|$)`,
+    message: `@statman/${name} may import only these, by name: ${allowed.join(', ') || 'none'}.`,
   };
+  if (name !== 'core') return [restrict(`packages/${name}/src/**`, [byName])];
+  const alone = {
+    regex: '^[^.]',
+    allowTypeImports: true,
+    message: 'Core has no dependencies and must load outside Node.',
+  };
+  const oneWay = CORE_FOLDERS.map((folder, i) => {
+    const below = CORE_FOLDERS.slice(0, i);
+    const downward = {
+      regex: `^\\.\\./(?!(${below.join('|')})/)`,
+      message: `Core's ${folder} may import only from these: ${below.join(', ') || 'none'}.`,
+    };
+    return restrict(`packages/core/src/${folder}/**`, [byName, alone, downward]);
+  });
+  return [restrict('packages/core/src/**', [byName, alone]), ...oneWay];
 }
 
 module.exports = defineConfig(
@@ -55,5 +77,5 @@ module.exports = defineConfig(
     },
   },
   { files: ['**/test/**'], languageOptions: { globals: globals.jest } },
-  Object.entries(MAY_IMPORT).map(([name, allowed]) => importRule(name, allowed)),
+  Object.entries(MAY_IMPORT).flatMap(([name, allowed]) => importRules(name, allowed)),
 );

@@ -70,7 +70,7 @@ function outOfDate(file) {
 if (!checkSdkExports()) outOfDate('package.json');
 for (const { folder, manifest } of packages) {
   for (const [path, { types }] of Object.entries(manifest.exports)) {
-    if (!types || path.startsWith('./internal')) continue;
+    if (!types || path.startsWith('./internal') || manifest.name === '@statman/delivery') continue;
     const name = join(manifest.name.split('/')[1], path).replace('/', '-');
     // Before they are linked, the SDK's declarations name the workspaces, which have their own reports.
     const compiled = types.replace('dist/types/', 'dist/.tsc/');

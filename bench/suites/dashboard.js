@@ -14,7 +14,7 @@ const WATCH_MS = 8000;
 async function busyAggregator() {
   const { Aggregator, encodeReport } = require('@statman/aggregator');
   const { frequencyTable } = require('@statman/core');
-  const { toScale } = require('@statman/core/internal');
+  const { toScale } = require('@statman/core/internal/reading');
   const values = [...logNormalValues(5 * 1009)].map((ms) => [ms / 1000, 1]);
   const tables = Array.from({ length: 1009 }, (_, i) =>
     toScale(frequencyTable(values.slice(5 * i, 5 * i + 5)), 6),

@@ -56,7 +56,7 @@ const cases = {
   },
   'histogram, own bounds'() {
     const bounds = [5, 10, 25, 50, 100, 250, 500, 1000, 2500, 5000, 10_000];
-    require('@statman/core/internal').histograms.family('sizes').declare({ bounds });
+    require('@statman/core/internal/recording').histograms.family('sizes').declare({ bounds });
     const sizes = statman().histogram('sizes');
     return nanosPerCall(overValues((value) => sizes.record(value)));
   },

@@ -27,8 +27,8 @@ const ON_DEMAND = {
   start: { source: join(root, 'src/start/start.ts') },
 };
 
-/** Core's modules for those who take reports. Any that the rest of core imports stay in its chunk. */
-const RECEIVING = /core[\\/]src[\\/](frames|slices|reporter.outbox)/;
+/** What only those who take reports need. Any of it that the rest of core imports stays in its chunk. */
+const RECEIVING = /core[\\/]src[\\/](frames|thread.slices)|delivery[\\/]src[\\/](?!index|network)/;
 const [{ test: CORE }] = coreConfig.output.codeSplitting.groups;
 const isInCoreChunk = (id) =>
   id === sourceOf('@statman/core') || (CORE.test(id) && !RECEIVING.test(id));
@@ -61,7 +61,9 @@ async function commonJs() {
     ],
     // Or each user of core's `/internal` would load all that it lists. `load.ts` is in core's chunk anyway.
     treeshake: {
-      moduleSideEffects: [{ test: /core[\\/]src[\\/]internal\.ts$/, sideEffects: false }],
+      moduleSideEffects: [
+        { test: /core[\\/]src[\\/]internal[\\/]|delivery[\\/]src[\\/]/, sideEffects: false },
+      ],
     },
     output: {
       comments,

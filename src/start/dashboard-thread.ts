@@ -1,7 +1,8 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { Worker } from 'node:worker_threads';
-import { addExitHook, quoteError, warnOnce, type Checkpoint } from '@statman/core/internal';
+import { addExitHook, quoteError, warnOnce } from '@statman/core/internal';
+import type { Checkpoint } from './checkpoint';
 import type { FromThread, ThreadPlan, ToThread } from './thread-protocol';
 
 /** The main thread's end of the dashboard's thread. It holds the process only while it is awaited. */

@@ -6,13 +6,9 @@ import type { ClusterCollector, Ingested, IngestOptions } from '@statman/aggrega
 import { askForTotals, hasClusterPrimary, isPm2Worker } from '@statman/aggregator/internal';
 import { optionalClusterSender } from '@statman/aggregator/internal';
 import { Reporter, type Metric } from '@statman/core';
-import { checkpointOf, resumeFrom, type Checkpoint } from '@statman/core/internal';
-import {
-  defaultNodeName,
-  environmentVariable,
-  tableMemory,
-  warnOnce,
-} from '@statman/core/internal';
+import { checkpointOf, resumeFrom, type Checkpoint } from './checkpoint';
+import { defaultNodeName, environmentVariable, tableMemory } from '@statman/core/internal';
+import { warnOnce } from '@statman/core/internal';
 import { prometheusHandler, type PrometheusHandler } from '@statman/exporters';
 import { collectRuntimeMetrics } from '@statman/runtime';
 import { DashboardThread } from './dashboard-thread';

@@ -2,7 +2,7 @@
 import { parentPort, workerData } from 'node:worker_threads';
 import { Aggregator } from '@statman/aggregator';
 import { configure } from '@statman/core';
-import { checkpointOf, resumeFrom } from '@statman/core/internal';
+import { checkpointOf, resumeFrom } from './checkpoint';
 import { watchMainThread } from '@statman/runtime/internal';
 import { aggregatorOptionsOf, Pipeline } from './pipeline';
 import type { FromThread, ThreadPlan, ToThread } from './thread-protocol';

@@ -1,4 +1,4 @@
-import type { Checkpoint } from '@statman/core/internal';
+import type { Checkpoint } from './checkpoint';
 import type { Plan } from './options';
 
 /** What the dashboard's thread is started with. It must survive `postMessage`. */

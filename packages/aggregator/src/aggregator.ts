@@ -1,13 +1,8 @@
 import type { Metric, Receiver, Report, Subscriber } from '@statman/core';
-import {
-  FramedTotals,
-  checkInteger,
-  checkMilliseconds,
-  checkOptions,
-  checkText,
-} from '@statman/core/internal';
-import { defaultNodeName, LIMITS, quote, runAtOnce, warnOnce } from '@statman/core/internal';
-import { Task, type Frame, type Steps } from '@statman/core/internal';
+import { FramedTotals } from '@statman/delivery';
+import { checkInteger, checkMilliseconds, checkOptions, checkText } from '@statman/core/internal';
+import { defaultNodeName, LIMITS, quote, warnOnce } from '@statman/core/internal';
+import { runAtOnce, Task, type Frame, type Steps } from '@statman/core/internal/reading';
 import { Feed } from './feed';
 import { countRefused, countSkipped } from './losses';
 import type { Span } from './reading/coverage';

@@ -1,14 +1,10 @@
 import type { Subscriber } from '@statman/core';
-import {
-  ChunkReader,
-  ChunkSum,
-  FrameWriter,
-  IS_IDLE,
-  IS_REDESCRIBED,
-} from '@statman/core/internal';
-import { IS_REMOVED, isLevel, nothingFor, Publisher, reminderCycle } from '@statman/core/internal';
-import { momentAt, runAtOnce, variantId, waitAtMost } from '@statman/core/internal';
-import type { Chunk, Descriptor, Frame, ReportHeader, Steps } from '@statman/core/internal';
+import { ChunkReader, ChunkSum, type Chunk } from '@statman/delivery';
+import { FrameWriter, IS_IDLE, IS_REDESCRIBED, IS_REMOVED } from '@statman/core/internal/reading';
+import { isLevel, nothingFor, Publisher, reminderCycle } from '@statman/core/internal/reading';
+import { momentAt, runAtOnce, variantId, type Descriptor } from '@statman/core/internal/reading';
+import type { Frame, ReportHeader, Steps } from '@statman/core/internal/reading';
+import { waitAtMost } from '@statman/core/internal';
 import { visitLevels } from './reading/totals';
 import type { Series } from './windows/catalog';
 import type { Store } from './windows/store';

@@ -1,5 +1,5 @@
 import { configure, histogram, Reporter, snapshot, type BinnedTable } from '@statman/core';
-import { histograms } from '@statman/core/internal';
+import { histograms } from '@statman/core/internal/recording';
 import fc from 'fast-check';
 import { deflateSync, inflateSync } from 'node:zlib';
 import { Aggregator, encodeReport, RefusedReportError } from '../src';

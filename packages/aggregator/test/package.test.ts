@@ -11,7 +11,7 @@ const DIST = join(__dirname, '../dist');
 
 test('without the NATS clients, a bundle builds and runs, and NATS says what to install', () => {
   const folder = temporaryFolder(later);
-  for (const name of ['core', 'aggregator']) {
+  for (const name of ['core', 'delivery', 'aggregator']) {
     for (const part of ['package.json', 'dist']) {
       const copy = join(folder, 'node_modules/@statman', name, part);
       cpSync(join(ROOT, 'packages', name, part), copy, { recursive: true });

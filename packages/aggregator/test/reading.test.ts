@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { runAtOnce } from '@statman/core/internal';
+import { runAtOnce } from '@statman/core/internal/reading';
 import { Aggregator, encodeReport } from '../src';
 import { queryOf } from '../src/internal';
 import { count, FakeNode, isolate, manualClock, observe, SEEDED } from './support';

@@ -1,5 +1,5 @@
 import { frequencyTable, type Metric } from '@statman/core';
-import { toScale } from '@statman/core/internal';
+import { toScale } from '@statman/core/internal/reading';
 import { useManualClock } from '@statman/core/testing';
 import { Aggregator } from '../src';
 

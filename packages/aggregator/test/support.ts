@@ -1,6 +1,7 @@
 import { configure, frequencyTable, merge, snapshot } from '@statman/core';
 import type { BinnedTable, Metric, Report } from '@statman/core';
-import { emptyTable, wallTime } from '@statman/core/internal';
+import { emptyTable } from '@statman/core/internal/reading';
+import { wallTime } from '@statman/core/internal';
 import { reset, useManualClock, type ManualClock } from '@statman/core/testing';
 
 export const SEEDED = { seed: 20261220, numRuns: 100 };

@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { deflateSync, inflateSync } from 'node:zlib';
 import type { Metric } from '@statman/core';
-import { rowsOf } from '@statman/core/internal';
+import { rowsOf } from '@statman/core/internal/reading';
 import fc from 'fast-check';
 import { Aggregator, encodeReport, RefusedReportError } from '../src';
 import { decodeMessage as decode } from '../src/wire/decode';

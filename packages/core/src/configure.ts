@@ -1,9 +1,9 @@
-import { checkFlag, checkInteger, checkOptions, quote } from './checks';
-import { MAX_SERIES_SETTING } from './limits';
+import { checkFlag, checkInteger, checkOptions, quote } from './base/checks';
+import { MAX_SERIES_SETTING } from './base/limits';
 import { sampleTraces, type TraceIds } from './recording/exemplars';
 import { wordsInUse } from './table/allocator';
-import * as L from './table/layout';
-import { i32, invalidateHandles, thread } from './table/memory';
+import * as L from './memory/layout';
+import { i32, invalidateHandles, thread } from './memory/memory';
 
 export interface Settings {
   /** `false` makes every recording call, on every thread, do nothing. */

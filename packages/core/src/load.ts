@@ -1,6 +1,6 @@
 import { watchWorkers } from './table/ended-threads';
-import { thread } from './table/memory';
-import { warnOnce } from './warnings';
+import { thread } from './memory/memory';
+import { warnOnce } from './thread/warnings';
 
 // What must happen when core is loaded, before any metric is used.
 

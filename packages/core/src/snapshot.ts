@@ -1,6 +1,6 @@
 import { toMetric, type Reading } from './frames/readings';
 import { DistributionBuffer } from './maths/distribution-buffer';
-import type { Description, Metric } from './metric';
+import type { Description, Metric } from './model/metric';
 import { runObservers } from './reporter/observers';
 import { readAmount, takeCensus } from './table/reader';
 import { latestExemplar } from './table/values';

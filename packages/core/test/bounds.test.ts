@@ -1,7 +1,8 @@
 import fc from 'fast-check';
 import { runNodeForJson } from '../../../test/support/run-node';
 import { histogram, merge, record, Reporter, type BinnedTable } from '../src';
-import { histograms, mergeAll } from '../src/internal';
+import { histograms } from '../src/recording/registry';
+import { mergeAll } from '../src/maths/distribution-sum';
 import { isolate, SEEDED, seriesOf } from './support';
 
 isolate();
@@ -93,7 +94,7 @@ test('a worker counts under the bounds too, and both kinds of count agree while 
   const worker = `const sizes = require('@statman/core').histogram('sizes');
     for (let i = 0; i < 3e6; i++) sizes.record(i % 3 === 0 ? 100 : 100.4);`;
   const code = `const { snapshot } = require('@statman/core');
-    require('@statman/core/internal').histograms.family('sizes').declare({ bounds: [100] });
+    require('@statman/core/internal/recording').histograms.family('sizes').declare({ bounds: [100] });
     new (require('node:worker_threads').Worker)(${JSON.stringify(worker)}, { eval: true });
     let table, mismatches = 0;
     do {

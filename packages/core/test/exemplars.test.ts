@@ -1,7 +1,9 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { runNodeForJson } from '../../../test/support/run-node';
 import { configure, counter, histogram, remove, Reporter, type BinnedTable } from '../src';
-import { attachExemplar, tableMemory, wallTime } from '../src/internal';
+import { attachExemplar } from '../src/recording/exemplars';
+import { tableMemory } from '../src/configure';
+import { wallTime } from '../src/thread/clock';
 import { useManualClock, type ManualClock } from '../src/testing';
 import { isolate, seriesOf } from './support';
 
@@ -123,7 +125,7 @@ test('those of a removed series go, and their memory is used again', () => {
 
 test("a worker's are read whole while it writes over them", () => {
   const worker = `const { configure, histogram } = require('@statman/core');
-    const { attachExemplar } = require('@statman/core/internal');
+    const { attachExemplar } = require('@statman/core/internal/recording');
     configure({ exemplars: () => ({ traceId: '5000' }) });
     const sizes = histogram('sizes');
     sizes.record(5000);

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { configure, counter, gauge, histogram, incr, record, remove, snapshot } from '../src';
 import { upDownCounter } from '../src';
-import { tableMemory } from '../src/internal';
+import { tableMemory } from '../src/configure';
 import { counterValue, gaugeValue, histogramSummary, reset, useManualClock } from '../src/testing';
 import { isolate, SEEDED, seriesOf } from './support';
 

@@ -1,16 +1,10 @@
 import fc from 'fast-check';
-import {
-  frequencies,
-  frequencyTable,
-  histogram,
-  merge,
-  quantile,
-  Reporter,
-  summarize,
-} from '../src';
+import { frequencies, frequencyTable, histogram, merge, quantile, Reporter } from '../src';
+import { summarize } from '../src';
 import type { BinnedTable } from '../src';
 import { bucketValue } from '../src/maths/bucket-index';
-import { bucketIndex, lowerBound, toScale } from '../src/internal';
+import { bucketIndex, lowerBound } from '../src/maths/bucket-index';
+import { toScale } from '../src/maths/merge';
 import { reset } from '../src/testing';
 import { isolate, ONE_TO_HUNDRED, REFERENCE_SUMMARY, SEEDED, seriesOf } from './support';
 

@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import { once } from 'node:events';
 import { Worker } from 'node:worker_threads';
 import { configure, incr, Reporter, setGauge, snapshot } from '../src';
-import { addObserver, runObservers } from '../src/internal';
+import { addObserver, runObservers } from '../src/reporter/observers';
 import { counterValue, useManualClock } from '../src/testing';
 import { isolate, seriesOf } from './support';
 

@@ -1,6 +1,6 @@
 import { configure, counter, decrGauge, gauge, histogram, incr, incrGauge } from '../src';
 import { record, run, setGauge, snapshot, upDownCounter } from '../src';
-import { tableMemory } from '../src/internal';
+import { tableMemory } from '../src/configure';
 import { counterValue, gaugeValue, histogramSummary, reset, useManualClock } from '../src/testing';
 import { isolate, seriesOf } from './support';
 

@@ -1,7 +1,7 @@
 import { runInNewContext } from 'node:vm';
 import { runNodeForJson } from '../../../test/support/run-node';
 import { run } from '../src';
-import { whenSettled } from '../src/internal';
+import { whenSettled } from '../src/promises/settle';
 import { histogramSummary, useManualClock } from '../src/testing';
 import { isolate } from './support';
 

@@ -1,5 +1,5 @@
 import { runNodeForJson } from '../../../test/support/run-node';
-import { streamInSlices, Task } from '../src/internal';
+import { Task } from '../src/thread/slices';
 import { useManualClock } from '../src/testing';
 import { isolate } from './support';
 
@@ -51,21 +51,8 @@ test('a failure or a cancellation reaches whoever waits, and otherwise is a warn
   expect(warnings.map(({ code }) => code)).toEqual(['STATMAN_REPORTER']);
 });
 
-test('a stream makes its pieces only as they are read', async () => {
-  let made = 0;
-  function* pieces() {
-    for (; made < 100; clock.advance(1)) yield made++ % 2 === 0 ? made : undefined;
-  }
-  const read: number[] = [];
-  for await (const piece of streamInSlices(pieces())) {
-    expect(made - piece).toBeLessThan(10);
-    read.push(piece);
-  }
-  expect(read).toHaveLength(50);
-});
-
 test('only a task that is awaited keeps the process alive', () => {
-  const script = `const { Task } = require('@statman/core/internal');
+  const script = `const { Task } = require('@statman/core/internal/reading');
     function* spin(ms) { for (const end = Date.now() + ms; Date.now() < end;) yield; return ms; }
     const endless = new Task(spin(Infinity)).queue();
     new Task(spin(50)).run().then((ms) => console.log(JSON.stringify([ms, endless.isDone])));`;

@@ -2,7 +2,7 @@
 const { createHash } = require('node:crypto');
 const { encodeReport } = require('@statman/aggregator');
 const { frequencyTable } = require('@statman/core');
-const { toScale } = require('@statman/core/internal');
+const { toScale } = require('@statman/core/internal/reading');
 
 const NODES = ['web-1', 'web-2', 'web-3'];
 

@@ -6,7 +6,8 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Aggregator } from '@statman/aggregator';
 import { frequencyTable, type Metric, type Report } from '@statman/core';
-import { toScale, wallTime } from '@statman/core/internal';
+import { toScale } from '@statman/core/internal/reading';
+import { wallTime } from '@statman/core/internal';
 import { ROOT } from '../../../test/support/run-node';
 import { serveDashboard } from '../src';
 

@@ -1,6 +1,6 @@
 import { Aggregator } from '@statman/aggregator';
 import { frequencyTable, merge } from '@statman/core';
-import { toScale } from '@statman/core/internal';
+import { toScale } from '@statman/core/internal/reading';
 import { useManualClock, type ManualClock } from '@statman/core/testing';
 import * as fc from 'fast-check';
 import { streamTopic } from '../src/api/stream';

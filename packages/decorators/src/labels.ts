@@ -1,6 +1,6 @@
 import type { LabelValue, LabelValues } from '@statman/core';
-import { checkText, labelText, LIMITS, mayBePromise } from '@statman/core/internal';
-import { quote, quoteError, warnOnce } from '@statman/core/internal';
+import { checkText, labelText, LIMITS, quote, quoteError, warnOnce } from '@statman/core/internal';
+import { mayBePromise } from '@statman/core/internal/recording';
 import type { FinishedCall, StartedCall } from './types';
 
 type Compute = (call: StartedCall) => LabelValue;

@@ -1,4 +1,5 @@
-import { resetCount, sharedByCopies } from '@statman/core/internal';
+import { resetCount } from '@statman/core/internal/recording';
+import { sharedByCopies } from '@statman/core/internal';
 
 // Tells a method that is loaded again from another method that has come by the same key.
 

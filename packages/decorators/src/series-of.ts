@@ -1,7 +1,8 @@
 import { counter, gauge, histogram } from '@statman/core';
 import type { Counter, GaugeOptions, Histogram, Labelled } from '@statman/core';
 import type { LabelValues } from '@statman/core';
-import { counters, gauges, histograms, type RunningCounter } from '@statman/core/internal';
+import { counters, gauges, histograms } from '@statman/core/internal/recording';
+import type { RunningCounter } from '@statman/core/internal/recording';
 import type { Declaration } from './recipe';
 
 interface SeriesType<Series> {

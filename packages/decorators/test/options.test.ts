@@ -1,7 +1,7 @@
 import { execFile } from 'node:child_process';
 import { promisify } from 'node:util';
 import { configure, counter, snapshot } from '@statman/core';
-import { breakdowns } from '@statman/core/internal';
+import { breakdowns } from '@statman/core/internal/recording';
 import { counterValue, gaugeValue, histogramSummary, reset } from '@statman/core/testing';
 import { CallRate, CpuTime, InFlight, instrument, Instrumented } from '../src';
 import { listInstruments, Memory, Runtime } from '../src';

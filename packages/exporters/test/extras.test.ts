@@ -1,5 +1,6 @@
 import { configure, counter, histogram, Reporter, snapshot } from '@statman/core';
-import { attachExemplar, histograms, wallTime } from '@statman/core/internal';
+import { attachExemplar, histograms } from '@statman/core/internal/recording';
+import { wallTime } from '@statman/core/internal';
 import { OtlpExporter, toOpenMetrics, toPrometheus, type OtlpOptions } from '../src';
 import { isolate } from './support/metrics';
 import { pointsOf } from './support/otlp';

@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { createServer, get } from 'node:http';
 import { gunzipSync } from 'node:zlib';
 import { counter, histogram, incr, setGauge, snapshot, type Metric } from '@statman/core';
-import { binnedTable } from '@statman/core/internal';
+import { binnedTable } from '@statman/core/internal/reading';
 import serverlessExpress from '@codegenie/serverless-express';
 import express from 'express';
 import fastify from 'fastify';

@@ -3,7 +3,7 @@ import { writeFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { configure, counter, gauge, histogram, snapshot, upDownCounter } from '@statman/core';
-import { attachExemplar, histograms } from '@statman/core/internal';
+import { attachExemplar, histograms } from '@statman/core/internal/recording';
 import fc from 'fast-check';
 import { runNodeForJson } from '../../../test/support/run-node';
 import { prometheusHandler, toPrometheus, type PrometheusHandlerOptions } from '../src';

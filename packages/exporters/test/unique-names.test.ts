@@ -1,4 +1,4 @@
-import { runAtOnce } from '@statman/core/internal';
+import { runAtOnce } from '@statman/core/internal/reading';
 import { useManualClock } from '@statman/core/testing';
 import { UniqueNames } from '../src/shared/unique-names';
 

@@ -1,6 +1,7 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import type { IncomingMessage } from 'node:http';
-import { breakdowns, now, sharedByCopies, type Breakdown } from '@statman/core/internal';
+import { breakdowns, type Breakdown } from '@statman/core/internal/recording';
+import { now, sharedByCopies } from '@statman/core/internal';
 import { intercept, type Method, type Undo } from './intercept';
 import type { BreakdownMetric, RequestLabels } from './metrics';
 

@@ -1,5 +1,6 @@
 import type { Server } from 'node:net';
-import { isNode, isOwnServer } from '@statman/core/internal';
+import { isNode } from '@statman/core/internal';
+import { isOwnServer } from '@statman/delivery';
 import { subscribe } from './channels';
 import { instrumentFastify, isFastify } from './frameworks/fastify';
 import { followFrameworks } from './frameworks/loaded';

@@ -1,6 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import type { LabelValues } from '@statman/core';
-import { now, quoteError, warnOnce, type RunningCount } from '@statman/core/internal';
+import { now, quoteError, warnOnce } from '@statman/core/internal';
+import type { RunningCount } from '@statman/core/internal/recording';
 import type { RequestBreakdown } from './breakdown';
 import { nextRoute } from './frameworks/next';
 import { methodLabel, type ServerMetrics } from './metrics';

@@ -1,5 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { drop, httpCoverage, isEnabled, quoteError } from '@statman/core/internal';
+import { drop, isEnabled, quoteError } from '@statman/core/internal';
+import { httpCoverage } from './coverage';
 import { RequestBreakdown, retainContext } from './breakdown';
 import type { Undo } from './intercept';
 import { attach, Measurement, measurementOf } from './measurement';

@@ -1,5 +1,5 @@
 import { histogram, upDownCounter, type LabelValues } from '@statman/core';
-import { counters, histograms, type RunningCounter } from '@statman/core/internal';
+import { counters, histograms, type RunningCounter } from '@statman/core/internal/recording';
 
 const DURATION = 'http.server.request.duration';
 const ACTIVE = 'http.server.active_requests';

@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { createServer, request as httpRequest } from 'node:http';
 import type { AddressInfo } from 'node:net';
-import { breakdowns } from '@statman/core/internal';
+import { breakdowns } from '@statman/core/internal/recording';
 import { useManualClock } from '@statman/core/testing';
 import { Runtime } from '@statman/decorators';
 import express5 from 'express';

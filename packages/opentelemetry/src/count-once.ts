@@ -1,5 +1,6 @@
 import type { Counter, Histogram } from '@opentelemetry/api';
-import { httpCoverage, quote, warnOnce } from '@statman/core/internal';
+import { httpCoverage } from '@statman/http/internal';
+import { quote, warnOnce } from '@statman/core/internal';
 
 // statman's HTTP metrics have the names of OpenTelemetry's. Where both measure a request, it is
 // statman's measurement that counts.

@@ -1,7 +1,7 @@
 import type * as api from '@opentelemetry/api';
 import { createNoopMeter, ValueType } from '@opentelemetry/api';
-import { counters, gauges, histograms, quote, quoteError, warnOnce } from '@statman/core/internal';
-import type { Series } from '@statman/core/internal';
+import { counters, gauges, histograms, type Series } from '@statman/core/internal/recording';
+import { quote, quoteError, warnOnce } from '@statman/core/internal';
 import { CallbackRunner, type Observed } from './callback-runner';
 import { histogramCountingOnce, upDownCounterCountingOnce } from './count-once';
 import { isObserved, TableObservableCounter, TableObservableGauge } from './observable';

@@ -1,6 +1,6 @@
 import type { Observable, ObservableCallback } from '@opentelemetry/api';
 import { quote, warnOnce } from '@statman/core/internal';
-import type { CounterSeries, GaugeSeries, Series } from '@statman/core/internal';
+import type { CounterSeries, GaugeSeries, Series } from '@statman/core/internal/recording';
 import { CallbackRunner, type Observation, type Observed } from './callback-runner';
 import type { Stream } from './stream';
 

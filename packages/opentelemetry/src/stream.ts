@@ -1,8 +1,8 @@
 import { ValueType, type Attributes, type MetricOptions } from '@opentelemetry/api';
 import type { LabelValue, LabelValues } from '@statman/core';
-import { areBounds, drop, isEnabled, isRecordable, LIMITS } from '@statman/core/internal';
-import { quote, quoteError, warnOnce } from '@statman/core/internal';
-import type { Declaration, Family, LabelType, Registry, Series } from '@statman/core/internal';
+import { areBounds, drop, isEnabled, isRecordable, LIMITS, quote } from '@statman/core/internal';
+import { quoteError, warnOnce, type LabelType } from '@statman/core/internal';
+import type { Declaration, Family, Registry, Series } from '@statman/core/internal/recording';
 import { AttributeIndex } from './attribute-index';
 
 /** The most label names that can have a type. */

@@ -1,5 +1,5 @@
 import type { Attributes, Context, Counter, Gauge, Histogram } from '@opentelemetry/api';
-import type { CounterSeries, GaugeSeries, HistogramSeries } from '@statman/core/internal';
+import type { CounterSeries, GaugeSeries, HistogramSeries } from '@statman/core/internal/recording';
 import { recordInContext } from './exemplars';
 import type { Stream } from './stream';
 

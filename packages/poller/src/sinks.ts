@@ -1,11 +1,6 @@
 import { incr, record, setGauge, type MetricType } from '@statman/core';
-import {
-  gauges,
-  isRecordable,
-  keyText,
-  recordedLabelText,
-  type GaugeSeries,
-} from '@statman/core/internal';
+import { gauges, recordedLabelText, type GaugeSeries } from '@statman/core/internal/recording';
+import { isRecordable, keyText } from '@statman/core/internal';
 import type { Row } from './samples';
 
 /** Records the rows of one run. No rows means that the poller has nothing to show. */

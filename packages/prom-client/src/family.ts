@@ -1,5 +1,5 @@
 import { quantile, type FrequencyTable } from '@statman/core';
-import { Task, type Steps } from '@statman/core/internal';
+import { Task, type Steps } from '@statman/core/internal/reading';
 import type { GivenLabels, MetricObjectWithValues, MetricValue } from './types';
 
 // What is read of a metric, from which both its text and its JSON form are made.

@@ -1,5 +1,5 @@
 import { checkOptions, quote, runObservers, warnOnce } from '@statman/core/internal';
-import type { DistributionBuffer, Steps } from '@statman/core/internal';
+import type { DistributionBuffer, Steps } from '@statman/core/internal/reading';
 import { grouperFor, namesTakenBy, type Grouper } from '@statman/exporters/internal';
 import type { BucketBounds } from '@statman/exporters/prometheus';
 import type { RegistryContentType } from './content-types';

@@ -2,7 +2,7 @@ import type { OutgoingHttpHeaders } from 'node:http';
 import type { RequestOptions } from 'node:https';
 import { promisify } from 'node:util';
 import { MAX_DELAY, setTimer } from '@statman/core/internal';
-import { HttpClient } from '@statman/core/internal/network';
+import { HttpClient } from '@statman/delivery';
 import type { RegistryContentType } from './content-types';
 import { register, type Registry } from './registry';
 

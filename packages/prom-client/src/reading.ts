@@ -1,4 +1,4 @@
-import type { Steps } from '@statman/core/internal';
+import type { Steps } from '@statman/core/internal/reading';
 import { fromJson, inSlices, type Family, type JsonMetric } from './family';
 import { groupSeries } from './table/place';
 import { Store, stores } from './table/store';

@@ -1,4 +1,4 @@
-import type { Steps } from '@statman/core/internal';
+import type { Steps } from '@statman/core/internal/reading';
 import { openMetricsContentType, prometheusContentType } from './content-types';
 import type { PrometheusContentType, RegistryContentType } from './content-types';
 import { inSlices, toJson, type Family, type JsonMetric } from './family';

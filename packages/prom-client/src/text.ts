@@ -1,4 +1,4 @@
-import type { Steps } from '@statman/core/internal';
+import type { Steps } from '@statman/core/internal/reading';
 import type { Exemplar, Family, Line } from './family';
 import type { GivenLabels } from './types';
 

@@ -1,6 +1,6 @@
 import type { SeriesName } from '@statman/core';
-import { checkText, keyText, labelOf, labelText, LIMITS } from '@statman/core/internal';
-import { METRIC_TYPES, quote } from '@statman/core/internal';
+import { checkText, keyText, labelText, LIMITS, quote } from '@statman/core/internal';
+import { labelOf, METRIC_TYPES } from '@statman/core/internal/reading';
 import type { SeriesFilter } from '../types';
 
 type Test = (name: SeriesName) => boolean;

@@ -1,4 +1,4 @@
-import type { Steps } from '@statman/core/internal';
+import type { Steps } from '@statman/core/internal/reading';
 import type { Series } from '../windows/catalog';
 import type { NodeRun } from '../windows/node-run';
 

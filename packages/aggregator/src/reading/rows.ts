@@ -1,6 +1,7 @@
 import type { Metric } from '@statman/core';
-import { ChunkReader, DistributionSum, isLevel, nothingFor } from '@statman/core/internal';
-import { Spare, toValue, withValue, type Chunk, type Steps } from '@statman/core/internal';
+import { ChunkReader, Spare, type Chunk } from '@statman/delivery';
+import { DistributionSum, isLevel, nothingFor, toValue } from '@statman/core/internal/reading';
+import { withValue, type Steps } from '@statman/core/internal/reading';
 import type { MergedRow } from '../types';
 import type { Series } from '../windows/catalog';
 import { mergeLevels, type Levels, type NodeLevels } from '../windows/levels';

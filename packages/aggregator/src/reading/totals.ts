@@ -1,6 +1,6 @@
-import { addLabel, ChunkReader, describeSeries, FrameWriter } from '@statman/core/internal';
-import { isLevel, nothingFor } from '@statman/core/internal';
-import type { Descriptor, Frame, Steps } from '@statman/core/internal';
+import { addLabel, ChunkReader } from '@statman/delivery';
+import { describeSeries, FrameWriter, isLevel, nothingFor } from '@statman/core/internal/reading';
+import type { Descriptor, Frame, Steps } from '@statman/core/internal/reading';
 import type { Series } from '../windows/catalog';
 import { mergeLevels } from '../windows/levels';
 import type { Store } from '../windows/store';

@@ -1,6 +1,7 @@
 import type { ChildProcess } from 'node:child_process';
 import type { Worker } from 'node:cluster';
-import { quoteError, randomId, Task, waitAtMost, type Steps } from '@statman/core/internal';
+import { quoteError, randomId, waitAtMost } from '@statman/core/internal';
+import { Task, type Steps } from '@statman/core/internal/reading';
 import { checkAggregator, readTotals, type Aggregator } from '../aggregator';
 import type { Ingested } from '../types';
 import { encodeBodies } from '../wire/encode';

@@ -1,13 +1,8 @@
 import type { Metric } from '@statman/core';
-import {
-  FramedTotals,
-  checkMilliseconds,
-  checkOptions,
-  MAX_DELAY,
-  randomId,
-  setTimer,
-} from '@statman/core/internal';
-import { Task, type Frame, type Steps } from '@statman/core/internal';
+import { FramedTotals } from '@statman/delivery';
+import { checkMilliseconds, checkOptions, MAX_DELAY, randomId } from '@statman/core/internal';
+import { setTimer } from '@statman/core/internal';
+import { Task, type Frame, type Steps } from '@statman/core/internal/reading';
 import { decodeBody } from '../wire/decode';
 import { checkWorker, listen, NO_ANSWER, post, type ToWorker } from './cluster-channel';
 import { CHANNEL_CLOSED } from './sender';

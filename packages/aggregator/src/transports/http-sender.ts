@@ -1,7 +1,7 @@
 import type { Agent, OutgoingHttpHeaders } from 'node:http';
 import type { AgentOptions } from 'node:https';
 import { checkOptions } from '@statman/core/internal';
-import { failureOf, HttpClient, parseHttpUrl, type Reply } from '@statman/core/internal/network';
+import { failureOf, HttpClient, parseHttpUrl, type Reply } from '@statman/delivery';
 import { CONTENT_TYPE, REPORTS_PATH } from './http-protocol';
 import { Sender, SENDER_OPTIONS } from './sender';
 import type { Delivery, Link, Parcel, ReportSender, SenderOptions } from './sender';

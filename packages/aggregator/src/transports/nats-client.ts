@@ -2,7 +2,7 @@ import type { Socket } from 'node:net';
 import type * as JetStream from '@nats-io/jetstream';
 import type * as Nats from '@nats-io/transport-node';
 import { quote, setTimer } from '@statman/core/internal';
-import { release, watchConnects } from '@statman/core/internal/network';
+import { release, watchConnects } from '@statman/delivery';
 import { isUnheard, setUpFaultOf } from './nats-faults';
 import type { NatsServer, NatsTarget } from './nats-options';
 

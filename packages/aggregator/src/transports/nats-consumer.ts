@@ -1,5 +1,6 @@
 import type { ConsumerConfig, StreamInfo } from '@nats-io/jetstream';
-import { backOff, now, setTimer, warnOnce } from '@statman/core/internal';
+import { backOff } from '@statman/delivery';
+import { now, setTimer, warnOnce } from '@statman/core/internal';
 import { checkAggregator, type Aggregator } from '../aggregator';
 import { RefusedReportError } from '../wire/format';
 import { closeSession, NatsClient, type Session } from './nats-client';

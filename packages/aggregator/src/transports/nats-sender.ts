@@ -1,5 +1,5 @@
 import { setTimer, warnOnce } from '@statman/core/internal';
-import { IdleClock } from '@statman/core/internal/network';
+import { IdleClock } from '@statman/delivery';
 import { closeSession, NatsClient, type Session } from './nats-client';
 import { denialOf, isUnheard, SetUpFault, setUpFaultOf } from './nats-faults';
 import { parseNatsOptions, type NatsOptions } from './nats-options';

@@ -1,7 +1,8 @@
 import type { Receiver, Report } from '@statman/core';
-import { addExitHook, checkInteger, checkMilliseconds, now, Outbox } from '@statman/core/internal';
-import { quoteError, randomId, Task, warnOnce, type Outcome } from '@statman/core/internal';
-import { type Steps } from '@statman/core/internal';
+import { addExitHook, checkInteger, checkMilliseconds, now } from '@statman/core/internal';
+import { quoteError, randomId, warnOnce } from '@statman/core/internal';
+import { Outbox, type Outcome } from '@statman/delivery';
+import { Task, type Steps } from '@statman/core/internal/reading';
 import { countDropped, type Transport } from '../losses';
 import { toMessage } from '../wire/checks';
 import { encodeFarewell, encoding, recut, stampAge } from '../wire/encode';

@@ -1,5 +1,6 @@
-import { DEFAULT_SCALE, describeSeries, isLevel, SeriesIndex } from '@statman/core/internal';
-import { hasSameDetails, type Descriptor } from '@statman/core/internal';
+import { DEFAULT_SCALE, describeSeries, isLevel } from '@statman/core/internal/reading';
+import type { Descriptor } from '@statman/core/internal/reading';
+import { SeriesIndex, hasSameDetails } from '@statman/delivery';
 
 export class Series {
   /** The runs that have it, or had it within the longest window. */

@@ -1,4 +1,5 @@
-import { mergeGauge, type Steps } from '@statman/core/internal';
+import { mergeGauge } from '@statman/delivery';
+import type { Steps } from '@statman/core/internal/reading';
 import type { Series } from './catalog';
 
 /** Where one run's gauges and up-down counters stood at one report. Never changed once made. */

@@ -1,6 +1,6 @@
-import { ChunkPacker, FrameCursor, HAS_CHANGE, HAS_LEVEL } from '@statman/core/internal';
-import { IS_IDLE, IS_REDESCRIBED, IS_REMOVED } from '@statman/core/internal';
-import type { Chunk, Descriptor } from '@statman/core/internal';
+import { ChunkPacker, type Chunk } from '@statman/delivery';
+import { FrameCursor, HAS_CHANGE, HAS_LEVEL, IS_IDLE } from '@statman/core/internal/reading';
+import { IS_REDESCRIBED, IS_REMOVED, type Descriptor } from '@statman/core/internal/reading';
 import type { Header, Message } from '../wire/format';
 import type { Catalog, Series } from './catalog';
 import { makeLevels, NO_LEVELS, type Levels } from './levels';

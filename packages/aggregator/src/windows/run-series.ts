@@ -1,4 +1,5 @@
-import { completes, type Descriptor } from '@statman/core/internal';
+import { completes } from '@statman/delivery';
+import type { Descriptor } from '@statman/core/internal/reading';
 import { inService, type Catalog, type Series } from './catalog';
 
 /** The series that one run has, or had within the longest window. */

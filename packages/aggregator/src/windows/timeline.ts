@@ -1,4 +1,4 @@
-import { ChunkSum } from '@statman/core/internal';
+import { ChunkSum } from '@statman/delivery';
 import type { Levels } from './levels';
 
 // Times here are ms by the aggregator's own clock.

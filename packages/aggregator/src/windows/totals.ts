@@ -1,4 +1,4 @@
-import { ChunkSum, type Chunk } from '@statman/core/internal';
+import { ChunkSum, type Chunk } from '@statman/delivery';
 import { FINEST_WIDTH, floorTo, USUAL_TIERS, type AmountSlot, type Timeline } from './timeline';
 
 /** A slot has been folded this many ms after it began: it is over at one sweep, and done by the next. */

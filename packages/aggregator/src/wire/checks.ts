@@ -1,13 +1,8 @@
 import type { MergeRule, MetricType, Moments, Report } from '@statman/core';
-import {
-  areBounds,
-  framing,
-  isLevel,
-  LIMITS,
-  MERGE_RULES,
-  METRIC_TYPES,
-} from '@statman/core/internal';
-import { originOf, quote, type Description, type Steps } from '@statman/core/internal';
+import { areBounds, LIMITS, quote } from '@statman/core/internal';
+import { framing } from '@statman/delivery';
+import { isLevel, MERGE_RULES, METRIC_TYPES, originOf } from '@statman/core/internal/reading';
+import type { Description, Steps } from '@statman/core/internal/reading';
 import { asRefusal, malformed, MAX_PARTS, type Header, type Message } from './format';
 
 // Nothing that passes these checks can make a sum infinite or an index fall out of range.

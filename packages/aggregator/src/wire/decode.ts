@@ -1,6 +1,8 @@
-import { ByteReader, DistributionBuffer, isLevel, quote } from '@statman/core/internal';
-import { readDistribution, type Descriptor, type Frame } from '@statman/core/internal';
-import { HAS_CHANGE, HAS_LEVEL, IS_IDLE, IS_REDESCRIBED, IS_REMOVED } from '@statman/core/internal';
+import { ByteReader, DistributionBuffer, isLevel } from '@statman/core/internal/reading';
+import { readDistribution, type Descriptor, type Frame } from '@statman/core/internal/reading';
+import { HAS_CHANGE, HAS_LEVEL, IS_IDLE, IS_REDESCRIBED } from '@statman/core/internal/reading';
+import { IS_REMOVED } from '@statman/core/internal/reading';
+import { quote } from '@statman/core/internal';
 import { checkHeader, checkMoments, checkNumber } from './checks';
 import * as F from './format';
 import { NameReader, parseJson } from './names';

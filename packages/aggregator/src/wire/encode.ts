@@ -1,7 +1,7 @@
 import type { Report } from '@statman/core';
-import { ByteReader, ByteWriter, HAS_LEVEL } from '@statman/core/internal';
-import { isSameDescription, runAtOnce } from '@statman/core/internal';
-import type { Descriptor, Frame, Steps } from '@statman/core/internal';
+import { ByteReader, ByteWriter, HAS_LEVEL, runAtOnce } from '@statman/core/internal/reading';
+import type { Descriptor, Frame, Steps } from '@statman/core/internal/reading';
+import { isSameDescription } from '@statman/delivery';
 import { toMessage } from './checks';
 import { decodeMessage } from './decode';
 import * as F from './format';

@@ -1,4 +1,4 @@
-import { FormatError, type Frame, type ReportHeader } from '@statman/core/internal';
+import { FormatError, type Frame, type ReportHeader } from '@statman/core/internal/reading';
 
 // docs/reference/wire-format.md describes the layout. Stored messages must open in every later release, so
 // what a version means never changes; test/fixtures holds a message of each version.

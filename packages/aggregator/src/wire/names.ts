@@ -1,4 +1,5 @@
-import { describeSeries, now, type Description, type Descriptor } from '@statman/core/internal';
+import { describeSeries, type Description, type Descriptor } from '@statman/core/internal/reading';
+import { now } from '@statman/core/internal';
 import { checkDescription, checkLabels } from './checks';
 import { malformed, MAX_SERIES_PER_MESSAGE, oversized } from './format';
 

@@ -1,9 +1,6 @@
 import { MAX_EXPONENT, MAX_SCALE, MIN_EXPONENT } from '../maths/bucket-index';
-import {
-  valuesOfEnds,
-  type BucketList,
-  type DistributionBuffer,
-} from '../maths/distribution-buffer';
+import { valuesOfEnds, type BucketList } from '../maths/distribution-buffer';
+import type { DistributionBuffer } from '../maths/distribution-buffer';
 import { FormatError, type ByteReader, type ByteWriter } from './bytes';
 import { readExemplars, readExplicit, writeExemplars, writeExplicit } from './extras-codec';
 

@@ -1,7 +1,7 @@
 import { areExemplarLabels, MAX_EXEMPLAR_TEXT, MAX_EXEMPLARS } from '../maths/exemplars';
 import { areBounds, areSameBounds, MAX_BOUNDS } from '../maths/explicit';
 import type { Exemplar, ExplicitBuckets } from '../maths/table';
-import { isRecordable } from '../limits';
+import { isRecordable } from '../base/limits';
 import { FormatError, type ByteReader, type ByteWriter } from './bytes';
 
 // What only some distributions have, after their buckets: explicit counts and exemplars.

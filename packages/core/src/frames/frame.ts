@@ -1,6 +1,6 @@
-import type { Descriptor } from '../descriptor';
+import type { Descriptor } from '../model/descriptor';
+import type { Amount } from '../maths/amount';
 import { DistributionBuffer } from '../maths/distribution-buffer';
-import type { Metric } from '../metric';
 import { ByteReader, ByteWriter } from './bytes';
 import { readDistribution, scaleIn, writeDistribution } from './distribution-codec';
 
@@ -25,13 +25,6 @@ export const IS_REMOVED = 4;
 export const IS_IDLE = 8;
 /** A declaration has completed the series' description since its last row. */
 export const IS_REDESCRIBED = 16;
-
-/** A distribution is good only until its buffer is next used. */
-export type Amount = number | DistributionBuffer;
-
-export function toValue(amount: Amount): Metric['value'] {
-  return typeof amount === 'number' ? amount : amount.toTable();
-}
 
 /**
  * It can make one frame after another, in memory that it keeps. Each is copied out at its end, so

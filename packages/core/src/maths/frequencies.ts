@@ -1,4 +1,4 @@
-import { quote } from '../checks';
+import { quote } from '../base/checks';
 import { bucketValue } from './bucket-index';
 import { clamp, momentsOf } from './moments';
 import { isExact, type ExactTable, type Frequency, type FrequencyTable } from './table';

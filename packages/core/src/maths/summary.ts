@@ -1,4 +1,4 @@
-import { quote } from '../checks';
+import { quote } from '../base/checks';
 import { bucketValue } from './bucket-index';
 import type { BucketList, DistributionBuffer } from './distribution-buffer';
 import { clamp, squaredDeviations, sumsAround } from './moments';

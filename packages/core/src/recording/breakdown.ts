@@ -1,4 +1,4 @@
-import { sharedByCopies } from '../host';
+import { sharedByCopies } from '../base/host';
 
 /** Collects the time of the `@Runtime` calls that ran for one piece of work, such as a request. */
 export interface Breakdown {

@@ -1,5 +1,5 @@
-import { quote } from '../checks';
-import { keyText, type Key, type LabelValues } from '../metric';
+import { quote } from '../base/checks';
+import { keyText, type Key, type LabelValues } from '../model/metric';
 import { counters, gauges, histograms, KEY_RULE } from './registry';
 
 /** Adds to a counter. A negative amount needs a counter declared by `upDownCounter`. */

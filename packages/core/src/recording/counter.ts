@@ -1,6 +1,6 @@
-import { isRecordable, MAX_MAGNITUDE } from '../limits';
-import * as L from '../table/layout';
-import { f64, i32 } from '../table/memory';
+import { isRecordable, MAX_MAGNITUDE } from '../base/limits';
+import * as L from '../memory/layout';
+import { f64, i32 } from '../memory/memory';
 import type { UpDownCounter } from './handles';
 import { RunningCount, type RunningCounter } from './running';
 import { Series } from './series';

@@ -1,6 +1,7 @@
-import { quote } from '../checks';
-import type { Key } from '../metric';
-import { parseOptions, type AnyOptions, type Declaration } from './declaration';
+import { quote } from '../base/checks';
+import type { Key } from '../model/metric';
+import { parseOptions, type AnyOptions } from './options';
+import type { Declaration } from '../model/declaration';
 import type { Counter, Gauge, GaugeOptions, Histogram, HistogramOptions } from './handles';
 import type { Labelled, MetricOptions, UpDownCounter, WithLabels } from './handles';
 import { counters, gauges, histograms, KEY_RULE, type Registry } from './registry';

@@ -3,8 +3,9 @@ import type { Refusal } from '../table/registration';
 import { isLive, type Entry } from '../table/entries';
 import { tidyIfDue } from '../table/housekeeping';
 import { ownLane } from '../table/lanes';
-import { invalidateHandles } from '../table/memory';
-import { covers, type Declaration } from './declaration';
+import { invalidateHandles } from '../memory/memory';
+import { covers } from './options';
+import type { Declaration } from '../model/declaration';
 
 /** A metric's entry in the table, and this thread's copy of its declaration, kept in step. */
 export abstract class DeclaredMetric {

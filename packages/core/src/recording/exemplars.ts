@@ -1,12 +1,12 @@
-import { quote, quoteError } from '../checks';
-import { every, wallTime } from '../clock';
-import { isRecordable } from '../limits';
+import { quote, quoteError } from '../base/checks';
+import { every, wallTime } from '../thread/clock';
+import { isRecordable } from '../base/limits';
 import { bucketIndex } from '../maths/bucket-index';
 import { areExemplarLabels, MAX_EXEMPLAR_TEXT } from '../maths/exemplars';
-import type { Labels } from '../metric';
+import type { Labels } from '../model/metric';
 import { writeExemplar } from '../table/exemplars';
-import { thread, type Sampled, type Sampler } from '../table/memory';
-import { warnOnce } from '../warnings';
+import { thread, type Sampled, type Sampler } from '../memory/memory';
+import { warnOnce } from '../thread/warnings';
 import { CounterSeries } from './counter';
 import type { Counter, Histogram } from './handles';
 import type { HistogramSeries } from './histogram';

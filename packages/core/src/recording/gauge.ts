@@ -1,8 +1,8 @@
-import { isRecordable } from '../limits';
+import { isRecordable } from '../base/limits';
 import { startPolling, stopPolling } from '../table/ended-threads';
 import { recordOf } from '../table/entries';
-import * as L from '../table/layout';
-import { f64, i32 } from '../table/memory';
+import * as L from '../memory/layout';
+import { f64, i32 } from '../memory/memory';
 import type { Gauge } from './handles';
 import { RunningCount, type RunningCounter } from './running';
 import { Series } from './series';

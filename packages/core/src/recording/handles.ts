@@ -1,4 +1,4 @@
-import type { LabelValues, MergeRule } from '../metric';
+import type { LabelValues, MergeRule } from '../model/metric';
 
 export interface MetricOptions {
   /**

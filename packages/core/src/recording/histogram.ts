@@ -1,21 +1,21 @@
-import { quote } from '../checks';
-import { now } from '../clock';
-import { isRecordable } from '../limits';
+import { quote } from '../base/checks';
+import { now } from '../thread/clock';
+import { isRecordable } from '../base/limits';
 import { bucketIndex, fixedLog2, shiftOf } from '../maths/bucket-index';
 import { boundBucket } from '../maths/explicit';
 import { dirtyBit, setAllDirty } from '../table/dirty-pages';
 import { freeMemory } from '../table/housekeeping';
-import * as L from '../table/layout';
-import { f64, i32, thread, u16, type Sampler } from '../table/memory';
+import * as L from '../memory/layout';
+import { f64, i32, thread, u16, type Sampler } from '../memory/memory';
 import { CHECKS, NOT_AT_BOUND, ONLY_WHOLE } from '../table/page-cache';
 import { clearPageCache, openPageCache, uncachePage } from '../table/page-cache';
 import { checkpoint, CHECKPOINT_DUE, countsOf, openPage, pageKey } from '../table/pages';
-import { drop } from '../warnings';
+import { drop } from '../thread/warnings';
 import type { Histogram } from './handles';
-import { isAsyncFunction, mayBePromise } from './native-promise';
+import { isAsyncFunction, mayBePromise } from '../promises/native-promise';
 import { Series } from './series';
-import { afterSettled, whenSettled } from './settle';
-import { isThenable } from './thenables';
+import { afterSettled, whenSettled } from '../promises/settle';
+import { isThenable } from '../promises/thenables';
 
 /**
  * Only values in this range get their page into the page cache. Any other number, NaN included,

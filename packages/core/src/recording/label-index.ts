@@ -1,5 +1,5 @@
-import { workerThreads } from '../host';
-import type { LabelValues } from '../metric';
+import { workerThreads } from '../base/host';
+import type { LabelValues } from '../model/metric';
 
 type Branch = Map<unknown, unknown>;
 export type Lookup<Series> = (labels: LabelValues) => Series;

@@ -1,6 +1,6 @@
-import { quote, quoteError } from '../checks';
-import { LIMITS } from '../limits';
-import { labelText, type LabelPair, type LabelValues } from '../metric';
+import { quote, quoteError } from '../base/checks';
+import { LIMITS } from '../base/limits';
+import { labelText, type LabelPair, type LabelValues } from '../model/metric';
 
 /** The named labels as text, less any that cannot be recorded, and what is wrong with one of those. */
 export function readLabels(

@@ -1,6 +1,6 @@
-import { DEFAULT_MAX_SERIES } from '../limits';
-import { DISABLED } from '../table/layout';
-import { i32 } from '../table/memory';
+import { DEFAULT_MAX_SERIES } from '../base/limits';
+import { DISABLED } from '../memory/layout';
+import { i32 } from '../memory/memory';
 
 const SLACK = 256;
 

@@ -1,9 +1,9 @@
-import { quote } from '../checks';
-import { LIMITS, OVERFLOW } from '../limits';
-import { keyText, type LabelValues, type MetricType } from '../metric';
-import { DISABLED } from '../table/layout';
-import { i32 } from '../table/memory';
-import { drop, warnOnce } from '../warnings';
+import { quote } from '../base/checks';
+import { LIMITS, OVERFLOW } from '../base/limits';
+import { keyText, type LabelValues, type MetricType } from '../model/metric';
+import { DISABLED } from '../memory/layout';
+import { i32 } from '../memory/memory';
+import { drop, warnOnce } from '../thread/warnings';
 import { CounterSeries } from './counter';
 import { Family, type FamilyKind } from './family';
 import { GaugeSeries } from './gauge';

@@ -1,10 +1,10 @@
-import { joinSeriesId, metricId, splitSeriesId } from '../metric';
-import type { LabelPair, LabelValues, MetricType } from '../metric';
+import { joinSeriesId, metricId, splitSeriesId } from '../model/metric';
+import type { LabelPair, LabelValues, MetricType } from '../model/metric';
 import { liveSeries, metricOf, readDeclaration, seriesCountOf } from '../table/registration';
 import { removeMetric, removeSeries } from '../table/registration';
 import { findEntry } from '../table/directory';
 import { isLive, nameOf, type Entry } from '../table/entries';
-import type { Declaration } from './declaration';
+import type { Declaration } from '../model/declaration';
 import { readLabels } from './labels';
 
 export function removeWholeMetric(type: MetricType, key: string): void {

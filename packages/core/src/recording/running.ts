@@ -1,6 +1,6 @@
 import type { Entry } from '../table/entries';
-import * as L from '../table/layout';
-import { f64, i32 } from '../table/memory';
+import * as L from '../memory/layout';
+import { f64, i32 } from '../memory/memory';
 
 /** A series that can count running work. What a thread has counted goes when that thread ends. */
 export interface RunningCounter {

@@ -1,14 +1,14 @@
-import { quote } from '../checks';
-import { processTime } from '../clock';
-import type { LabelValues, MetricType } from '../metric';
+import { quote } from '../base/checks';
+import { processTime } from '../thread/clock';
+import type { LabelValues, MetricType } from '../model/metric';
 import type { Refusal } from '../table/registration';
 import { isLive, recordOf, type Entry } from '../table/entries';
 import { expireSeries } from '../table/expiry';
 import { freeMemory } from '../table/housekeeping';
-import * as L from '../table/layout';
-import { f64, i32 } from '../table/memory';
-import { drop } from '../warnings';
-import type { Declaration } from './declaration';
+import * as L from '../memory/layout';
+import { f64, i32 } from '../memory/memory';
+import { drop } from '../thread/warnings';
+import type { Declaration } from '../model/declaration';
 import { removeById } from './removal';
 
 /** What a series needs of its metric. */

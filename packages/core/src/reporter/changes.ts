@@ -1,17 +1,18 @@
-import { canAdd, variantId, type Descriptor } from '../descriptor';
+import { canAdd, variantId, type Descriptor } from '../model/descriptor';
 import { FrameWriter, IS_IDLE, IS_REDESCRIBED, IS_REMOVED, reminderCycle } from '../frames/frame';
-import { nothingFor, toValue, type Amount, type Frame } from '../frames/frame';
+import { nothingFor, type Frame } from '../frames/frame';
+import { toValue, type Amount } from '../maths/amount';
 import { MAX_SCALE } from '../maths/bucket-index';
 import { DistributionBuffer } from '../maths/distribution-buffer';
 import { beginSum } from '../maths/distribution-sum';
 import { merge } from '../maths/merge';
 import type { BinnedTable } from '../maths/table';
-import { isLevel, type Metric } from '../metric';
-import { isPauseDue, runAtOnce, type Steps } from '../slices';
+import { isLevel, type Metric } from '../model/metric';
+import { isPauseDue, runAtOnce, type Steps } from '../thread/slices';
 import type { KnownSeries } from '../table/known-series';
-import { CELL_SCALE } from '../table/layout';
+import { CELL_SCALE } from '../memory/layout';
 import { removalCount, RemovalLease } from '../table/leases';
-import { i32 } from '../table/memory';
+import { i32 } from '../memory/memory';
 import { readValue, takeCensus } from '../table/reader';
 import { PREFETCHED_SERIES, Shadow } from '../table/shadow';
 

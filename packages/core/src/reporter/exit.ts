@@ -1,4 +1,4 @@
-import { hostProcess } from '../host';
+import { hostProcess } from '../base/host';
 
 export interface ExitHook {
   /** The event loop is empty. Work started here gets to finish. */

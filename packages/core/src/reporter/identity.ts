@@ -1,6 +1,6 @@
-import { checkText } from '../checks';
-import { builtinModule, environmentVariable, hostProcess, isPermitted } from '../host';
-import { LIMITS } from '../limits';
+import { checkText } from '../base/checks';
+import { builtinModule, environmentVariable, hostProcess, isPermitted } from '../base/host';
+import { LIMITS } from '../base/limits';
 
 export function defaultNodeName(): string {
   const named = environmentVariable('STATMAN_NODE');

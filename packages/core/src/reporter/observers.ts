@@ -1,10 +1,10 @@
-import { quote, quoteError } from '../checks';
-import { every, now } from '../clock';
-import { sharedByCopies, workerThreads } from '../host';
+import { quote, quoteError } from '../base/checks';
+import { every, now } from '../thread/clock';
+import { sharedByCopies, workerThreads } from '../base/host';
 import { counter } from '../recording/declare';
-import { DISABLED, READS } from '../table/layout';
-import { i32 } from '../table/memory';
-import { warnOnce } from '../warnings';
+import { DISABLED, READS } from '../memory/layout';
+import { i32 } from '../memory/memory';
+import { warnOnce } from '../thread/warnings';
 import { waitAtMost } from './wait';
 
 // An observer is a callback that brings series up to date just before the table is read. A reader

@@ -1,9 +1,9 @@
-import { every, now, wallTime } from '../clock';
+import { every, now, wallTime } from '../thread/clock';
 import type { Frame } from '../frames/frame';
 import { toReport } from '../frames/reports';
-import { Task, type Steps } from '../slices';
+import { Task, type Steps } from '../thread/slices';
 import { randomId } from './identity';
-import type { ReportHeader, Subscriber } from './report';
+import type { ReportHeader, Subscriber } from '../model/report';
 import { Subscription } from './subscription';
 
 /** A time by the wall clock, which may be set, and by `now`, which may not. */

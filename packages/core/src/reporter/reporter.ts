@@ -1,15 +1,15 @@
-import { checkMilliseconds, checkOptions, checkText } from '../checks';
+import { checkMilliseconds, checkOptions, checkText } from '../base/checks';
 import { hasNews } from '../frames/frame';
-import { LIMITS } from '../limits';
-import { CREATED_AT_F64 } from '../table/layout';
-import { f64 } from '../table/memory';
-import { warnOnce } from '../warnings';
+import { LIMITS } from '../base/limits';
+import { CREATED_AT_F64 } from '../memory/layout';
+import { f64 } from '../memory/memory';
+import { warnOnce } from '../thread/warnings';
 import { ChangeTracker } from './changes';
 import { addExitHook } from './exit';
 import { defaultNodeName } from './identity';
 import { runObservers } from './observers';
 import { momentAt, Publisher } from './publisher';
-import type { Subscriber } from './report';
+import type { Subscriber } from '../model/report';
 import { waitAtMost } from './wait';
 
 export interface ReporterOptions {

@@ -1,6 +1,6 @@
-import { quote, quoteError } from '../checks';
-import { warnOnce } from '../warnings';
-import type { Receiver, Report, Subscriber } from './report';
+import { quote, quoteError } from '../base/checks';
+import { warnOnce } from '../thread/warnings';
+import type { Receiver, Report, Subscriber } from '../model/report';
 
 /** Shields the reporter and the other subscribers from one subscriber. Nothing here throws or rejects. */
 export class Subscription {

@@ -1,4 +1,4 @@
-import { setTimer } from '../clock';
+import { setTimer } from '../thread/clock';
 
 /** Waits until all of `work` has settled, and gives true; or gives false after `timeout` ms. */
 export function waitAtMost(

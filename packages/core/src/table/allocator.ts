@@ -1,5 +1,5 @@
-import * as L from './layout';
-import { i32 } from './memory';
+import * as L from '../memory/layout';
+import { i32 } from '../memory/memory';
 
 // Memory goes from the buffer to a lane in chunks and never returns; a lane reuses what it frees.
 // Steps are ordered so that a thread terminated between any two leaks a piece but corrupts nothing.

@@ -2,8 +2,8 @@ import { allocate, putFree, takeFree } from './allocator';
 import { metricOf } from './registration';
 import { release, retain, type Entry } from './entries';
 import { freeExemplars } from './exemplars';
-import * as L from './layout';
-import { f64, i32, invalidateCensus, thread } from './memory';
+import * as L from '../memory/layout';
+import { f64, i32, invalidateCensus, thread } from '../memory/memory';
 import { replacePageCache } from './page-cache';
 import { freePages } from './pages';
 

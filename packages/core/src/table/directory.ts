@@ -1,8 +1,8 @@
 import { cancelEntry, confirmEntry, createEntry, isLive, isPendingOrLive } from './entries';
 import { nameOf, type Entry } from './entries';
-import * as L from './layout';
+import * as L from '../memory/layout';
 import { claimSlot, TIER_COUNT, groupOf, GROUP_WORDS } from './tiers';
-import { i32 } from './memory';
+import { i32 } from '../memory/memory';
 import { hashText } from './text';
 
 // A hash table from names to entries, without locks: no thread ever waits for another.

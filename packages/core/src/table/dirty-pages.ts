@@ -1,5 +1,5 @@
-import * as L from './layout';
-import { i32 } from './memory';
+import * as L from '../memory/layout';
+import { i32 } from '../memory/memory';
 
 // Lets a reporter compare only the pages that have been written since its last read.
 //

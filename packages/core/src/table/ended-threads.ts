@@ -1,11 +1,11 @@
 import type { Worker } from 'node:worker_threads';
-import { hostProcess } from '../host';
-import { hasWorkerEnded, onWorkerEnd } from '../worker-end';
+import { hostProcess } from '../base/host';
+import { hasWorkerEnded, onWorkerEnd } from '../thread/worker-end';
 import { seriesIn } from './cells';
 import { recordOf, type Entry } from './entries';
 import { allLanes, cellsOf, endsWith, vacate } from './lanes';
-import * as L from './layout';
-import { f64, i32, thread } from './memory';
+import * as L from '../memory/layout';
+import { f64, i32, thread } from '../memory/memory';
 import { removeSeries } from './registration';
 
 // A terminated thread runs no more code, so it is its parent that clears up after it.

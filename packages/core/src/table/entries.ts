@@ -1,7 +1,7 @@
 import { allocate } from './allocator';
-import * as L from './layout';
+import * as L from '../memory/layout';
 import { claimSlot, forEachSlot } from './tiers';
-import { i32 } from './memory';
+import { i32 } from '../memory/memory';
 import { readText, writeText } from './text';
 
 // An entry is a metric or a series, from its making until the last cell lets go of it. Its slot's

@@ -1,8 +1,8 @@
 import { byValue, leastUseful, MAX_EXEMPLARS, rangeOf } from '../maths/exemplars';
 import type { Exemplar } from '../maths/table';
 import { allocateReusing, hasRoomForExtras, putFree } from './allocator';
-import * as L from './layout';
-import { f64, i32 } from './memory';
+import * as L from '../memory/layout';
+import { f64, i32 } from '../memory/memory';
 import { freeText, readText, writeText } from './text';
 
 // A cell's exemplars are a short list of blocks, which its thread writes over. Each write gives its

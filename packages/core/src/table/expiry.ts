@@ -1,4 +1,4 @@
-import { processTime } from '../clock';
+import { processTime } from '../thread/clock';
 import { seriesIn } from './cells';
 import type { Entry } from './entries';
 import { allLanes, cellsOf } from './lanes';

@@ -3,9 +3,9 @@ import { clearEndedThreads } from './ended-threads';
 import { isLive } from './entries';
 import { expireSeries } from './expiry';
 import { allLanes, cellsOf, occupy, vacate } from './lanes';
-import * as L from './layout';
+import * as L from '../memory/layout';
 import { comesAfter, removalCount, removalsSeenByAll } from './leases';
-import { i32, invalidateHandles, thread } from './memory';
+import { i32, invalidateHandles, thread } from '../memory/memory';
 import { removedAt, wasDiscarded } from './registration';
 
 // There is no timer: the table is tidied when it is read, in step with the making of series, and

@@ -1,12 +1,12 @@
-import { describeSeries, type Descriptor } from '../descriptor';
-import { splitSeriesId } from '../metric';
-import type { Declaration } from '../recording/declaration';
-import type { Steps } from '../slices';
+import { describeSeries, type Descriptor } from '../model/descriptor';
+import { splitSeriesId } from '../model/metric';
+import type { Declaration } from '../model/declaration';
+import type { Steps } from '../thread/slices';
 import { belongsTo, seriesIn } from './cells';
 import { isIntact, nameOf, type Entry } from './entries';
 import { allLanes } from './lanes';
-import * as L from './layout';
-import { i32 } from './memory';
+import * as L from '../memory/layout';
+import { i32 } from '../memory/memory';
 import { metricOf, readDeclaration, revisionOf } from './registration';
 
 // What this thread's readers know of the table, so that a read decodes no name a second time.

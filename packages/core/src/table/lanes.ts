@@ -1,6 +1,6 @@
 import { allocateShared, GAP_WORDS } from './allocator';
-import * as L from './layout';
-import { i32, invalidateCensus, thread } from './memory';
+import * as L from '../memory/layout';
+import { i32, invalidateCensus, thread } from '../memory/memory';
 
 // A lane outlives its thread. The next thread takes it over and adds to the same cells, so totals
 // never dip, and memory follows the most threads alive at once.

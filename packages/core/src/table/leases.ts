@@ -1,6 +1,6 @@
-import { processTime } from '../clock';
-import * as L from './layout';
-import { f64, i32 } from './memory';
+import { processTime } from '../thread/clock';
+import * as L from '../memory/layout';
+import { f64, i32 } from '../memory/memory';
 
 const LEASE_ADDRESSES = Array.from(
   { length: L.LEASE_COUNT },

@@ -1,8 +1,8 @@
 import { lowestBit } from '../maths/bits';
 import { allocateReusing, putFree } from './allocator';
 import { ALL_DIRTY, DIRTY_BITS, setAllDirty } from './dirty-pages';
-import * as L from './layout';
-import { i32 } from './memory';
+import * as L from '../memory/layout';
+import { i32 } from '../memory/memory';
 
 // Finds a cell's pages of positive values without following their links. It has an entry for each
 // page number from its first on: where in `u16` the page's counts are, or 0. Only the cell's writer

@@ -1,6 +1,6 @@
 import { allocateReusing, putFree } from './allocator';
-import * as L from './layout';
-import { f64, i32, u16 } from './memory';
+import * as L from '../memory/layout';
+import { f64, i32, u16 } from '../memory/memory';
 import { allocateSpill, freeSpill, spill } from './spill';
 
 // A histogram's cell has a list of pages, ascending by key, each with 32 neighbouring buckets.

@@ -1,17 +1,17 @@
-import { processTime } from '../clock';
-import { describeSeries } from '../descriptor';
-import { DROPPED_KEY } from '../limits';
-import { toValue, type Amount } from '../frames/frame';
+import { processTime } from '../thread/clock';
+import { describeSeries } from '../model/descriptor';
+import { DROPPED_KEY } from '../base/limits';
+import { toValue, type Amount } from '../maths/amount';
 import { DistributionBuffer } from '../maths/distribution-buffer';
-import type { Metric } from '../metric';
-import { isPauseDue, type Steps } from '../slices';
+import type { Metric } from '../model/metric';
+import { isPauseDue, type Steps } from '../thread/slices';
 import { belongsTo } from './cells';
 import { isLive, recordOf } from './entries';
 import { reclaimCells } from './housekeeping';
 import { findSeries, KnownSeries } from './known-series';
-import * as L from './layout';
+import * as L from '../memory/layout';
 import { comesAfter, removalCount } from './leases';
-import { i32, i64 } from './memory';
+import { i32, i64 } from '../memory/memory';
 import { expiryOf, hasExpired, removedAt, removeSeries, wasDiscarded } from './registration';
 import { readCounter, readGauge, readHistogram } from './values';
 

@@ -1,17 +1,9 @@
 import { hasRoomForSeries } from './allocator';
 import { findEntry, insertEntry } from './directory';
-import {
-  isIntact,
-  isLive,
-  liveEntries,
-  recordOf,
-  release,
-  removeEntry,
-  retain,
-  type Entry,
-} from './entries';
-import * as L from './layout';
-import { f64, i32, invalidateCensus, invalidateHandles } from './memory';
+import { isIntact, isLive, liveEntries, recordOf, release, removeEntry, retain } from './entries';
+import type { Entry } from './entries';
+import * as L from '../memory/layout';
+import { f64, i32, invalidateCensus, invalidateHandles } from '../memory/memory';
 import { freeText, newText, readText, writeText } from './text';
 
 // Metrics and their series in the directory: their limits, declarations and removal.

@@ -1,10 +1,10 @@
-import { quote } from '../checks';
+import { quote } from '../base/checks';
 import type { DistributionBuffer } from '../maths/distribution-buffer';
 import { hasLostSpread, narrowExtremes, removeNoise } from '../maths/interval';
-import { warnOnce } from '../warnings';
+import { warnOnce } from '../thread/warnings';
 import type { KnownSeries } from './known-series';
-import * as L from './layout';
-import { f64 } from './memory';
+import * as L from '../memory/layout';
+import { f64 } from '../memory/memory';
 
 // Compares a cell's sums and extremes, at `at` in the table, with a shadow's, at `was` in `copy`.
 

@@ -1,5 +1,5 @@
-import * as L from './layout';
-import { i32, thread } from './memory';
+import * as L from '../memory/layout';
+import { i32, thread } from '../memory/memory';
 
 // Where a page's checkpoints go once the table is full, so that its buckets can go on counting.
 // The buffer is empty until then. Access to one that can grow is slow, but checkpoints are rare.

@@ -1,6 +1,6 @@
 import { allocateReusing, putFree } from './allocator';
-import * as L from './layout';
-import { i32, u16 } from './memory';
+import * as L from '../memory/layout';
+import { i32, u16 } from '../memory/memory';
 
 // Text is a chain of blocks of UTF-16 code units, so any string comes back as it went in.
 

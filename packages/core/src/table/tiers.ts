@@ -1,6 +1,6 @@
 import { allocateShared } from './allocator';
-import * as L from './layout';
-import { i32 } from './memory';
+import * as L from '../memory/layout';
+import { i32 } from '../memory/memory';
 
 // An array of slots that grows by tiers, each four times the one before. A hash picks one group
 // of slots on each tier, and the lowest free slot is taken, so memory follows the number in use.

@@ -5,8 +5,8 @@ import type { Exemplar } from '../maths/table';
 import { belongsTo } from './cells';
 import { readExemplars } from './exemplars';
 import type { KnownSeries } from './known-series';
-import * as L from './layout';
-import { f64, i32, u16 } from './memory';
+import * as L from '../memory/layout';
+import { f64, i32, u16 } from '../memory/memory';
 import { prefetchPages } from './page-cache';
 import { bucketCount, countsOf, MAX_PAGES } from './pages';
 

@@ -1,7 +1,7 @@
 import { merge } from '../maths/merge';
 import { summarize, type Summary } from '../maths/summary';
-import { keyText, labelOf } from '../metric';
-import type { Key, LabelValues, Metric, MetricType } from '../metric';
+import { keyText, labelOf } from '../model/metric';
+import type { Key, LabelValues, Metric, MetricType } from '../model/metric';
 import { recordedLabelText } from '../recording/labels';
 import { snapshot } from '../snapshot';
 

@@ -1,7 +1,7 @@
-import { quote } from '../checks';
-import { now, wallTime } from '../clock';
-import { nextTurn } from '../slices';
-import { thread } from '../table/memory';
+import { quote } from '../base/checks';
+import { now, wallTime } from '../thread/clock';
+import { nextTurn } from '../thread/slices';
+import { thread } from '../memory/memory';
 
 export interface ManualClock {
   /** Moves time on by this many ms, running the timers that fall due, in order. */

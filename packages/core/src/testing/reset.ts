@@ -1,7 +1,7 @@
 import { counters, gauges, histograms } from '../recording/registry';
 import { discardEverything } from '../table/registration';
-import { DROPPED } from '../table/layout';
-import { i64, thread } from '../table/memory';
+import { DROPPED } from '../memory/layout';
+import { i64, thread } from '../memory/memory';
 
 /**
  * Empties the table, for all threads, and forgets declarations and the warnings given. Handles and

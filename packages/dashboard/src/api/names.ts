@@ -1,4 +1,4 @@
-import type { Steps } from '@statman/core/internal';
+import type { Steps } from '@statman/core/internal/reading';
 import type { Reader } from '../reading/reader';
 import { isAlias, NO_SERVICE, spell, spellLabel, spellService } from '../shared/aliases';
 import { labelOfParameter } from './parameters';
@@ -28,7 +28,9 @@ export function namesOf(query: URLSearchParams): (reader: Reader) => Steps<Names
     const foundKey = resolve(key, () => reader.aggregator.keys());
     const known = labels.every(({ pair }) => pair)
       ? []
-      : (yield* reader.select({ key: foundKey })).flatMap(({ descriptor }) => Object.entries(descriptor.labels));
+      : (yield* reader.select({ key: foundKey })).flatMap(({ descriptor }) =>
+          Object.entries(descriptor.labels),
+        );
     const pairs = labels.map(({ text, pair }) => {
       return pair ?? known.find((candidate) => spellLabel(candidate) === text);
     });
@@ -37,12 +39,20 @@ export function namesOf(query: URLSearchParams): (reader: Reader) => Steps<Names
       service: foundService ?? service,
       key: foundKey ?? key,
       labels: Object.fromEntries(pairs.map((pair, i) => pair ?? [labels[i]!.text, '?'])),
-      isResolved: !pairs.includes(undefined) && !(node && !foundNode) && !(key && !foundKey) && !(service && foundService === undefined),
+      isResolved:
+        !pairs.includes(undefined) &&
+        !(node && !foundNode) &&
+        !(key && !foundKey) &&
+        !(service && foundService === undefined),
     };
   };
 }
 
-function resolve(text: string | undefined, candidates: () => string[], spelling = spell): string | undefined {
+function resolve(
+  text: string | undefined,
+  candidates: () => string[],
+  spelling = spell,
+): string | undefined {
   if (text === undefined || !isAlias(text)) return text;
   return candidates().find((candidate) => spelling(candidate) === text);
 }

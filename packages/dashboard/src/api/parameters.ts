@@ -1,8 +1,18 @@
 import type { WindowFilter } from '@statman/aggregator';
-import { LIMITS, METRIC_TYPES, quote } from '@statman/core/internal';
+import { LIMITS, quote } from '@statman/core/internal';
+import { METRIC_TYPES } from '@statman/core/internal/reading';
 import { Refusal } from '../server/refusal';
 
-export const ROW_PARAMETERS = ['window', 'merged', 'key', 'prefix', 'type', 'label', 'node', 'service'];
+export const ROW_PARAMETERS = [
+  'window',
+  'merged',
+  'key',
+  'prefix',
+  'type',
+  'label',
+  'node',
+  'service',
+];
 
 const REPEATABLE = ['key', 'label'];
 const DEFAULT_WINDOW = 60;
@@ -23,7 +33,10 @@ function badParameter(name: string, rule: string, given: string): Refusal {
 export function readParameters(query: URLSearchParams, known: readonly string[]): URLSearchParams {
   for (const [name, value] of query) {
     if (!known.includes(name)) {
-      throw new Refusal(400, `there is no parameter ${quote(name)}; use one of: ${known.join(', ')}`);
+      throw new Refusal(
+        400,
+        `there is no parameter ${quote(name)}; use one of: ${known.join(', ')}`,
+      );
     }
     if (value === '') throw new Refusal(400, `the parameter ${name} is empty`);
     if ((name === 'node' || name === 'service') && value.length > LIMITS.nodeLength) {
@@ -36,14 +49,23 @@ export function readParameters(query: URLSearchParams, known: readonly string[])
   return query;
 }
 
-export function choice<T extends string>(query: URLSearchParams, name: string, choices: readonly T[]): T | undefined {
+export function choice<T extends string>(
+  query: URLSearchParams,
+  name: string,
+  choices: readonly T[],
+): T | undefined {
   const given = query.get(name);
   const chosen = choices.find((each) => each === given);
   if (given === null || chosen !== undefined) return chosen;
   throw badParameter(name, `one of ${choices.join(', ')}`, given);
 }
 
-export function wholeNumber(query: URLSearchParams, name: string, min: number, max: number): number | undefined {
+export function wholeNumber(
+  query: URLSearchParams,
+  name: string,
+  min: number,
+  max: number,
+): number | undefined {
   const given = query.get(name);
   if (given === null) return undefined;
   if (/^\d+$/.test(given) && Number(given) >= min && Number(given) <= max) return Number(given);

@@ -6,7 +6,9 @@ import type { RowQuery } from './parameters';
 
 /** An idle histogram keeps every field, so that all its rows have one shape. */
 const NO_SUMMARY = {
-  ...Object.fromEntries(Object.keys(summarize(frequencyTable([[0, 1]]))!).map((name) => [name, null])),
+  ...Object.fromEntries(
+    Object.keys(summarize(frequencyTable([[0, 1]]))!).map((name) => [name, null]),
+  ),
   observations: 0,
   sum: 0,
   sum2: 0,

@@ -1,4 +1,4 @@
-import { METRIC_TYPES, type Steps } from '@statman/core/internal';
+import { METRIC_TYPES, type Steps } from '@statman/core/internal/reading';
 import type { Reader } from '../reading/reader';
 import { Refusal } from '../server/refusal';
 import type { Topic } from '../server/streams';
@@ -15,7 +15,8 @@ import { choice, readParameters, ROW_PARAMETERS, rowQuery } from './parameters';
 import { wholeNumber, windowOf } from './parameters';
 import { rowsJson, summaryRow } from './rows';
 
-const VIEW_PARAMETERS = 'view window service node search sort order offset type key label variant'.split(' ');
+const VIEW_PARAMETERS =
+  'view window service node search sort order offset type key label variant'.split(' ');
 const MAX_OFFSET = 10_000_000;
 
 type View = (reader: Reader) => Steps<Content>;
@@ -52,9 +53,11 @@ function viewOf(view: ViewName, query: URLSearchParams, maxWindow: number): (nam
   if (view === 'overview') return ({ node }) => overviewView({ window, node });
   if (view === 'metric') {
     const type = choice(query, 'type', METRIC_TYPES);
-    if (!type || !query.has('key')) throw new Refusal(400, 'a metric needs the parameters type and key');
+    if (!type || !query.has('key'))
+      throw new Refusal(400, 'a metric needs the parameters type and key');
     const variant = query.get('variant') ?? undefined;
-    return ({ node, key, labels }) => detailView({ window, node }, { type, key: key!, labels, variant });
+    return ({ node, key, labels }) =>
+      detailView({ window, node }, { type, key: key!, labels, variant });
   }
   const sort = choice(query, 'sort', SORT_NAMES) ?? DEFAULT_SORTS[view];
   const paging = {
@@ -63,10 +66,15 @@ function viewOf(view: ViewName, query: URLSearchParams, maxWindow: number): (nam
     order: choice(query, 'order', ['asc', 'desc'] as const) ?? defaultOrder(sort),
     offset: wholeNumber(query, 'offset', 0, MAX_OFFSET) ?? 0,
   };
-  return ({ node }) => view === 'nodes' ? nodesView({ window, node }, paging) : listView(view, { window, node }, paging);
+  return ({ node }) =>
+    view === 'nodes'
+      ? nodesView({ window, node }, paging)
+      : listView(view, { window, node }, paging);
 }
 
 /** The page shows three digits, so the other fourteen need not travel. */
 function shorten(_name: string, value: unknown): unknown {
-  return typeof value === 'number' && !Number.isInteger(value) ? Number(value.toPrecision(6)) : value;
+  return typeof value === 'number' && !Number.isInteger(value)
+    ? Number(value.toPrecision(6))
+    : value;
 }

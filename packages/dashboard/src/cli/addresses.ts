@@ -1,4 +1,4 @@
-import { parseHttpUrl } from '@statman/core/internal/network';
+import { parseHttpUrl } from '@statman/delivery';
 import { DEFAULT_HOST, DEFAULT_PORT } from '../options';
 import { UsageError } from './command';
 

@@ -1,6 +1,6 @@
 import type { MergedRow, NodeStatus } from '@statman/aggregator';
 import { checkToken } from '@statman/aggregator/internal';
-import { failureOf, HttpClient } from '@statman/core/internal/network';
+import { failureOf, HttpClient } from '@statman/delivery';
 import { dashboardUrl, DEFAULT_URL } from './addresses';
 import type { Flag, Settings } from './command';
 

@@ -1,5 +1,5 @@
 import type { Labels, Metric, SeriesName } from '@statman/core';
-import { isLevel, type Description } from '@statman/core/internal';
+import { isLevel, type Description } from '@statman/core/internal/reading';
 import type { ListName, Row } from '../shared/updates';
 import { OUTGOING, SERVER_ADDRESS, SERVER_PORT } from '../shared/outgoing';
 

@@ -1,6 +1,6 @@
 import type { MergedRow } from '@statman/aggregator';
 import { queryOf, type Series } from '@statman/aggregator/internal';
-import type { Steps } from '@statman/core/internal';
+import type { Steps } from '@statman/core/internal/reading';
 import type { Reader, Scope } from './reader';
 
 /** Up to so many series are read anew each time, which also picks up reports that came late. */

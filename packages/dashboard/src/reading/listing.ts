@@ -1,26 +1,13 @@
 import type { MergedRow } from '@statman/aggregator';
 import type { Series } from '@statman/aggregator/internal';
 import type { Labels, Metric, SeriesName } from '@statman/core';
-import {
-  canAdd,
-  isPauseDue,
-  variantId,
-  type Description,
-  type Steps,
-} from '@statman/core/internal';
+import { canAdd, isPauseDue, variantId, type Description } from '@statman/core/internal/reading';
+import type { Steps } from '@statman/core/internal/reading';
 import { NO_SERVICE } from '../shared/aliases';
 import type { ListName, Row, Subject } from '../shared/updates';
 import { CALLS, ERRORS, isBuiltIn, isPerNode, isRequest, isServed, listOf } from './conventions';
-import {
-  endpointName,
-  endpointOf,
-  endpointValues,
-  methodName,
-  RUNTIME,
-  serviceOf,
-  unitOf,
-  variantOf,
-} from './conventions';
+import { endpointName, endpointOf, endpointValues, methodName, RUNTIME } from './conventions';
+import { serviceOf, unitOf, variantOf } from './conventions';
 import { errorFraction, Tally } from './tally';
 import { Traffic } from './traffic';
 

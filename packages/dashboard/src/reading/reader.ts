@@ -1,6 +1,6 @@
 import type { Aggregator, MergedRow, NodeStatus, WindowFilter } from '@statman/aggregator';
 import { queryOf, type Series } from '@statman/aggregator/internal';
-import type { Steps } from '@statman/core/internal';
+import type { Steps } from '@statman/core/internal/reading';
 import { serviceOf } from './conventions';
 
 /** The window, in seconds, and perhaps the one node that a view is about. */

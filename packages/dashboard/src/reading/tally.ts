@@ -1,6 +1,6 @@
 import type { WindowRow } from '@statman/aggregator';
 import { quantile, type BinnedTable } from '@statman/core';
-import { DEFAULT_SCALE, emptyTable, isLevel, mergeAll } from '@statman/core/internal';
+import { DEFAULT_SCALE, emptyTable, isLevel, mergeAll } from '@statman/core/internal/reading';
 import type { Figures, Reading } from '../shared/updates';
 import { isFailedRequest, isRequest } from './conventions';
 

@@ -1,8 +1,9 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { reportHandler } from '@statman/aggregator';
 import { pacedTotals, REPORTS_PATH } from '@statman/aggregator/internal';
-import { checkOptions, quote, quoteError, streamInSlices } from '@statman/core/internal';
-import { Task, warnOnce } from '@statman/core/internal';
+import { checkOptions, quote, quoteError, warnOnce } from '@statman/core/internal';
+import { streamInSlices } from '@statman/delivery';
+import { Task } from '@statman/core/internal/reading';
 import { prometheusHandler } from '@statman/exporters';
 import { readParameters, ROW_PARAMETERS, rowQuery } from '../api/parameters';
 import { rowsJson, summaryRow } from '../api/rows';

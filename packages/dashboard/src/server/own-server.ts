@@ -1,6 +1,7 @@
 import type { IncomingMessage, RequestListener, ServerResponse } from 'node:http';
 import type { AddressInfo } from 'node:net';
-import { markOwnServer, quote, quoteError, warnOnce } from '@statman/core/internal';
+import { markOwnServer } from '@statman/delivery';
+import { quote, quoteError, warnOnce } from '@statman/core/internal';
 import { DEFAULT_HOST } from '../options';
 import { DATA_HEADERS } from './respond';
 

@@ -1,14 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Aggregator } from '@statman/aggregator';
-import {
-  every,
-  now,
-  quoteError,
-  setTimer,
-  Task,
-  warnOnce,
-  type Steps,
-} from '@statman/core/internal';
+import { every, now, quoteError, setTimer, warnOnce } from '@statman/core/internal';
+import { Task, type Steps } from '@statman/core/internal/reading';
 import { Reader } from '../reading/reader';
 import { isGone, onClose, tooBusy } from './respond';
 import { STREAM_HEADERS, StreamClient } from './stream-client';

@@ -1,6 +1,6 @@
 import type { MergedRow } from '@statman/aggregator';
 import type { Series } from '@statman/aggregator/internal';
-import type { Steps } from '@statman/core/internal';
+import type { Steps } from '@statman/core/internal/reading';
 import { History, selectionOf, type Step } from '../reading/history';
 import type { Reader, Scope } from '../reading/reader';
 import type { Tally } from '../reading/tally';

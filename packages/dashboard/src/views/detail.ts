@@ -1,5 +1,5 @@
 import { summarize } from '@statman/core';
-import { isLevel, type Steps } from '@statman/core/internal';
+import { isLevel, type Steps } from '@statman/core/internal/reading';
 import { rowOf } from '../reading/listing';
 import { isPerNode, isServed, listOf } from '../reading/conventions';
 import { History } from '../reading/history';

@@ -1,5 +1,5 @@
 import type { Series } from '@statman/aggregator/internal';
-import type { Steps } from '@statman/core/internal';
+import type { Steps } from '@statman/core/internal/reading';
 import { Listing, type ListItem } from '../reading/listing';
 import { History, selectionOf } from '../reading/history';
 import type { Reader, Scope } from '../reading/reader';

@@ -1,6 +1,7 @@
 import type { NodeStatus } from '@statman/aggregator';
 import type { Series } from '@statman/aggregator/internal';
-import { wallTime, type Steps } from '@statman/core/internal';
+import { wallTime } from '@statman/core/internal';
+import type { Steps } from '@statman/core/internal/reading';
 import { RESIDENT_MEMORY, serviceOf, UTILIZATION } from '../reading/conventions';
 import { selectionOf } from '../reading/history';
 import type { Reader, Scope } from '../reading/reader';

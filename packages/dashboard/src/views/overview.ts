@@ -1,5 +1,5 @@
 import type { MergedRow } from '@statman/aggregator';
-import type { Steps } from '@statman/core/internal';
+import type { Steps } from '@statman/core/internal/reading';
 import { GC_PAUSES, HEAP_USED, isPerNode, LOOP_DELAY } from '../reading/conventions';
 import { RESIDENT_MEMORY, UTILIZATION } from '../reading/conventions';
 import { History } from '../reading/history';

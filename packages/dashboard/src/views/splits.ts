@@ -1,7 +1,7 @@
 import type { MergedRow, WindowFilter, WindowRow } from '@statman/aggregator';
 import type { Series } from '@statman/aggregator/internal';
 import type { SeriesName } from '@statman/core';
-import { canAdd, isLevel, type Steps } from '@statman/core/internal';
+import { canAdd, isLevel, type Steps } from '@statman/core/internal/reading';
 import { labelsText, rowOf, subjectOf } from '../reading/listing';
 import { BREAKDOWN, ERRORS, isPerNode, METHOD, methodName, ROUTE } from '../reading/conventions';
 import { serviceOf, variantOf } from '../reading/conventions';

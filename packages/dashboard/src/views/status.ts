@@ -1,4 +1,5 @@
-import { wallTime, type Steps } from '@statman/core/internal';
+import { wallTime } from '@statman/core/internal';
+import type { Steps } from '@statman/core/internal/reading';
 import { isBuiltIn } from '../reading/conventions';
 import type { Reader } from '../reading/reader';
 import type { Status } from '../shared/updates';

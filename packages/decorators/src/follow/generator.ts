@@ -1,4 +1,4 @@
-import { afterSettled, mayBePromise, type OnSettled } from '@statman/core/internal';
+import { afterSettled, mayBePromise, type OnSettled } from '@statman/core/internal/recording';
 import type { Method } from '../functions';
 import { intercept } from './intercept';
 

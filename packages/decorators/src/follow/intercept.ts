@@ -1,4 +1,4 @@
-import { mayBePromise } from '@statman/core/internal';
+import { mayBePromise } from '@statman/core/internal/recording';
 import type { Method } from '../functions';
 
 /** The object that each was made for. */

@@ -1,4 +1,4 @@
-import { mayBePromise, whenSettled, type OnSettled } from '@statman/core/internal';
+import { mayBePromise, whenSettled, type OnSettled } from '@statman/core/internal/recording';
 import type { Method } from '../functions';
 import { intercept } from './intercept';
 

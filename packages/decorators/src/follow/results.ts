@@ -1,6 +1,7 @@
-import { drop, hasMethod, inMicrotask, isProxy, isThenable } from '@statman/core/internal';
-import { mayBePromise, NativePromise, quote, whenSettled } from '@statman/core/internal';
-import type { OnSettled } from '@statman/core/internal';
+import { drop, quote } from '@statman/core/internal';
+import { hasMethod, inMicrotask, isProxy, isThenable } from '@statman/core/internal/recording';
+import { mayBePromise, NativePromise, whenSettled } from '@statman/core/internal/recording';
+import type { OnSettled } from '@statman/core/internal/recording';
 import { types } from '../engine-types';
 import type { Method } from '../functions';
 import type { SeriesFinder } from '../recipe';

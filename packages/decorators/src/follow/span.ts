@@ -1,4 +1,5 @@
-import { afterSettled, isEnabled, type OnSettled } from '@statman/core/internal';
+import { afterSettled, type OnSettled } from '@statman/core/internal/recording';
+import { isEnabled } from '@statman/core/internal';
 import { asMethod, flavourOf, type Method } from '../functions';
 import type { SeriesFinder } from '../recipe';
 import { followGenerator } from './generator';

@@ -1,15 +1,10 @@
-import type { RunningCounter } from '@statman/core/internal';
+import type { RunningCounter } from '@statman/core/internal/recording';
 import { createDecorator } from '../define/decorator';
 import { spanning } from '../follow/span';
 import type { Kind } from '../recipe';
 import { GAUGE, seriesOf } from '../series-of';
-import type {
-  AnyMember,
-  DecoratorOptions,
-  MetricDecorator,
-  RuntimeOptions,
-  StartedCall,
-} from '../types';
+import type { AnyMember, DecoratorOptions, MetricDecorator, RuntimeOptions } from '../types';
+import type { StartedCall } from '../types';
 
 const IN_FLIGHT: Kind<RunningCounter> = {
   name: 'InFlight',

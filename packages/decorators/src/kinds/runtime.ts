@@ -1,13 +1,7 @@
 import type { Counter, Histogram } from '@statman/core';
-import {
-  breakdowns,
-  isEnabled,
-  isProxy,
-  nativeThen,
-  now,
-  secondsSince,
-} from '@statman/core/internal';
-import type { Breakdown, OnSettled } from '@statman/core/internal';
+import { breakdowns, isProxy, nativeThen, type Breakdown } from '@statman/core/internal/recording';
+import type { OnSettled } from '@statman/core/internal/recording';
+import { isEnabled, now, secondsSince } from '@statman/core/internal';
 import { CALL_METHOD, compile } from '../compile';
 import { createDecorator } from '../define/decorator';
 import { UNMEASURED } from '../follow/lazy';

@@ -1,5 +1,5 @@
 import type { SeriesName } from '@statman/core';
-import type { Amount } from '@statman/core/internal';
+import type { Amount } from '@statman/core/internal/reading';
 import type { Export } from '../push/destination';
 import { FlatNames, pathOf, STATISTICS, statisticsOf } from '../push/flat-names';
 import type { Spelling } from '../push/flat-names';

@@ -1,6 +1,6 @@
 import type { LookupFunction, Socket } from 'node:net';
-import { checkFlag, checkInteger, type Outcome } from '@statman/core/internal';
-import { release } from '@statman/core/internal/network';
+import { checkFlag, checkInteger } from '@statman/core/internal';
+import { type Outcome, release } from '@statman/delivery';
 import { networkFailure, SENT, type Destination } from '../push/destination';
 import { PushExporter } from '../push/exporter';
 import { Losses } from '../push/losses';

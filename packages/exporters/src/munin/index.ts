@@ -1,5 +1,7 @@
 import { quantile, type HistogramMetric, type Metric } from '@statman/core';
-import { addLabel, checkOptions, quote, seriesId } from '@statman/core/internal';
+import { addLabel } from '@statman/delivery';
+import { checkOptions, quote } from '@statman/core/internal';
+import { seriesId } from '@statman/core/internal/reading';
 import { fingerprint, pairsOf } from '../shared/text';
 
 /** A row of an aggregator's `window` or `mergedWindow`. `rate` is per second. */

@@ -1,5 +1,5 @@
 import type { SeriesName } from '@statman/core';
-import { isLevel, type Amount } from '@statman/core/internal';
+import { isLevel, type Amount } from '@statman/core/internal/reading';
 import type { Point } from '../push/accumulator';
 import { FlatNames, type Spelling } from '../push/flat-names';
 import { instanceId } from '../push/instance-id';

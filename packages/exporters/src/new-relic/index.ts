@@ -1,4 +1,5 @@
-import { environmentVariable, type Outcome } from '@statman/core/internal';
+import { environmentVariable } from '@statman/core/internal';
+import type { Outcome } from '@statman/delivery';
 import { otlp, resourceFrom, type ResourceOptions } from '../otlp/destination';
 import { resource } from '../otlp/environment';
 import { checkMaxBuckets } from '../otlp/exponential';

@@ -1,5 +1,6 @@
 import type { Labels, LabelValues } from '@statman/core';
-import { warnOnce, type Outcome } from '@statman/core/internal';
+import { warnOnce } from '@statman/core/internal';
+import type { Outcome } from '@statman/delivery';
 import { SENT, type Batch, type Destination } from '../push/destination';
 import { HttpSender, type HttpPushOptions, type Reply } from '../push/http';
 import { Losses } from '../push/losses';

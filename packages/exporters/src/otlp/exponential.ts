@@ -1,4 +1,5 @@
-import { quote, type BucketList, type DistributionBuffer } from '@statman/core/internal';
+import { quote } from '@statman/core/internal';
+import type { BucketList, DistributionBuffer } from '@statman/core/internal/reading';
 
 // OTLP lists every bucket from the first in use to the last, so a point's size follows the ratio of
 // its largest value to its smallest. Each step down in scale joins the buckets in pairs.

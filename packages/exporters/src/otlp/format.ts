@@ -1,6 +1,6 @@
 import type { Labels } from '@statman/core';
-import { canAdd, isLevel } from '@statman/core/internal';
-import type { Amount, Descriptor, DistributionBuffer, Steps } from '@statman/core/internal';
+import { canAdd, isLevel, type Amount, type Descriptor } from '@statman/core/internal/reading';
+import type { DistributionBuffer, Steps } from '@statman/core/internal/reading';
 import type { Batch, Export } from '../push/destination';
 import { instanceId } from '../push/instance-id';
 import type { Losses } from '../push/losses';

@@ -1,4 +1,4 @@
-import type { BucketList } from '@statman/core/internal';
+import type { BucketList } from '@statman/core/internal/reading';
 import { forEachCount } from './exponential';
 import type { AnyValue, Attribute, DataPoint, Encoding, Head } from './model';
 

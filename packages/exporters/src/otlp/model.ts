@@ -1,4 +1,4 @@
-import type { Amount } from '@statman/core/internal';
+import type { Amount } from '@statman/core/internal/reading';
 import type { ProtobufWriter } from '../shared/protobuf';
 
 // OTLP's messages, as far as both encodings share them.

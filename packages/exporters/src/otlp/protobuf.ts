@@ -1,4 +1,4 @@
-import type { BucketList, DistributionBuffer } from '@statman/core/internal';
+import type { BucketList, DistributionBuffer } from '@statman/core/internal/reading';
 import { readFields, type ProtobufWriter } from '../shared/protobuf';
 import { forEachCount } from './exponential';
 import type { AnyValue, Attribute, EncodedMetric, Encoding, PointExemplar } from './model';

@@ -1,5 +1,7 @@
 import type { ServerResponse } from 'node:http';
-import { isNode, streamInSlices, Task, type Steps } from '@statman/core/internal';
+import { isNode } from '@statman/core/internal';
+import { streamInSlices } from '@statman/delivery';
+import { Task, type Steps } from '@statman/core/internal/reading';
 import { builtin } from '../shared/lazy';
 
 // The ways in which the chunks of a page reach a scraper.

@@ -1,7 +1,8 @@
 import type { Exemplar, Labels, Metric } from '@statman/core';
-import { quote, readingsOf, scanTable, seriesId, toMetric } from '@statman/core/internal';
-import { variantId, warnOnce } from '@statman/core/internal';
-import type { Description, Reading, Steps } from '@statman/core/internal';
+import { quote, warnOnce } from '@statman/core/internal';
+import { readingsOf } from '@statman/delivery';
+import { scanTable, seriesId, toMetric, variantId } from '@statman/core/internal/reading';
+import type { Description, Reading, Steps } from '@statman/core/internal/reading';
 import { ownBuckets, type BucketChooser, type ClassicBuckets } from '../shared/classic-buckets';
 import { combine } from '../shared/combine';
 import { withDefaults } from '../shared/labels';

@@ -1,5 +1,6 @@
 import type { LabelValues, Metric } from '@statman/core';
-import { checkOptions, quote, runAtOnce } from '@statman/core/internal';
+import { checkOptions, quote } from '@statman/core/internal';
+import { runAtOnce } from '@statman/core/internal/reading';
 import { bucketChooser, type BucketBounds } from '../shared/classic-buckets';
 import { checkLabels } from '../shared/labels';
 import { copiesOf } from './body';

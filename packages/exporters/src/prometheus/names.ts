@@ -1,4 +1,4 @@
-import type { Description } from '@statman/core/internal';
+import type { Description } from '@statman/core/internal/reading';
 import { snakeCase } from '../shared/text';
 
 const VALID = /^[a-zA-Z][a-zA-Z0-9_]*$/;

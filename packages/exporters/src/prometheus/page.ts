@@ -1,5 +1,6 @@
 import type { Metric } from '@statman/core';
-import { quote, runObservers, Task, warnOnce } from '@statman/core/internal';
+import { quote, runObservers, warnOnce } from '@statman/core/internal';
+import { Task } from '@statman/core/internal/reading';
 import type { Pieces } from './body';
 import type { Grouper } from './families';
 import { checkMetrics } from './format';

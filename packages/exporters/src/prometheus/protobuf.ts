@@ -1,5 +1,5 @@
 import type { Exemplar } from '@statman/core';
-import type { BucketList, DistributionBuffer, Reading } from '@statman/core/internal';
+import type { BucketList, DistributionBuffer, Reading } from '@statman/core/internal/reading';
 import type { ClassicBuckets } from '../shared/classic-buckets';
 import { ProtobufWriter } from '../shared/protobuf';
 import { wellFormed } from '../shared/text';

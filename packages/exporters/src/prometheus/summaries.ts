@@ -1,5 +1,6 @@
 import { quantile, type FrequencyTable, type HistogramMetric } from '@statman/core';
-import { sharedByCopies, toMetric, type Reading } from '@statman/core/internal';
+import { sharedByCopies } from '@statman/core/internal';
+import { toMetric, type Reading } from '@statman/core/internal/reading';
 
 // A summary of the prom-client drop-in is a histogram in the table, and a summary again on a page.
 

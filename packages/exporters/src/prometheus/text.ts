@@ -1,5 +1,6 @@
 import type { Exemplar, Labels } from '@statman/core';
-import { isPauseDue, Spare, type DistributionBuffer, type Reading } from '@statman/core/internal';
+import { isPauseDue, type DistributionBuffer, type Reading } from '@statman/core/internal/reading';
+import { Spare } from '@statman/delivery';
 import { TextWriter } from '../shared/text-writer';
 import type { ClassicBuckets } from '../shared/classic-buckets';
 import { wellFormed } from '../shared/text';

@@ -1,8 +1,8 @@
-import { ChunkPacker, ChunkReader, ChunkSum, completes, FrameCursor } from '@statman/core/internal';
-import { FrameWriter } from '@statman/core/internal';
-import { HAS_CHANGE, HAS_LEVEL, IS_IDLE, IS_REDESCRIBED, IS_REMOVED } from '@statman/core/internal';
-import { isLevel, isPauseDue, nothingFor, SeriesIndex, variantId } from '@statman/core/internal';
-import type { Amount, Descriptor, Frame, Steps } from '@statman/core/internal';
+import { ChunkPacker, ChunkReader, ChunkSum, completes, SeriesIndex } from '@statman/delivery';
+import { FrameCursor, FrameWriter, HAS_CHANGE, HAS_LEVEL } from '@statman/core/internal/reading';
+import { IS_IDLE, IS_REDESCRIBED, IS_REMOVED, isLevel } from '@statman/core/internal/reading';
+import { isPauseDue, nothingFor, variantId, type Amount } from '@statman/core/internal/reading';
+import type { Descriptor, Frame, Steps } from '@statman/core/internal/reading';
 import { combineNumbers } from '../shared/combine';
 import type { Losses } from './losses';
 import type { Mapper } from './mapper';

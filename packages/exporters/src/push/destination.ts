@@ -1,5 +1,5 @@
-import type { Outcome, Steps } from '@statman/core/internal';
-import { failureOf } from '@statman/core/internal/network';
+import { type Outcome, failureOf } from '@statman/delivery';
+import type { Steps } from '@statman/core/internal/reading';
 import type { Coverage, Points } from './accumulator';
 import type { Losses } from './losses';
 

@@ -1,4 +1,5 @@
-import { now, warnOnce, type ReportHeader } from '@statman/core/internal';
+import { now, warnOnce } from '@statman/core/internal';
+import type { ReportHeader } from '@statman/core/internal/reading';
 
 /** How much slower than real time it runs while it is ahead of the wall clock, to fall back in step. */
 const SLEW = 0.001;

@@ -1,6 +1,6 @@
 import type { Labels, SeriesName } from '@statman/core';
-import { binnedQuantile, clamp, isPauseDue } from '@statman/core/internal';
-import type { Amount, DistributionBuffer, Steps } from '@statman/core/internal';
+import { binnedQuantile, clamp, isPauseDue, type Amount } from '@statman/core/internal/reading';
+import type { DistributionBuffer, Steps } from '@statman/core/internal/reading';
 import { UniqueNames, type Applicant } from '../shared/unique-names';
 import { pairsOf, shorten } from '../shared/text';
 import type { Point } from './accumulator';

@@ -1,10 +1,6 @@
 import type { Agent } from 'node:http';
-import type { Outcome } from '@statman/core/internal';
-import {
-  HttpClient,
-  parseHttpUrl,
-  type Reply as ClientReply,
-} from '@statman/core/internal/network';
+import { type Outcome, HttpClient, parseHttpUrl } from '@statman/delivery';
+import type { Reply as ClientReply } from '@statman/delivery';
 import { builtin } from '../shared/lazy';
 import { networkFailure, type Batch } from './destination';
 import type { PushOptions } from './options';

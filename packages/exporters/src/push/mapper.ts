@@ -1,6 +1,7 @@
 import type { Labels, SeriesName } from '@statman/core';
-import { addLabel, checkText, describeSeries, keyText, LIMITS } from '@statman/core/internal';
-import { quote, quoteError, type Descriptor } from '@statman/core/internal';
+import { addLabel } from '@statman/delivery';
+import { checkText, keyText, LIMITS, quote, quoteError } from '@statman/core/internal';
+import { describeSeries, type Descriptor } from '@statman/core/internal/reading';
 import { checkLabels, withDefaults } from '../shared/labels';
 import type { Losses } from './losses';
 import type { PushOptions } from './options';

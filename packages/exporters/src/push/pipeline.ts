@@ -1,7 +1,8 @@
 import type { Report } from '@statman/core';
-import { checkInteger, checkMilliseconds, MAX_DELAY, Outbox } from '@statman/core/internal';
-import { framing, originOf, quoteError, runAtOnce, setTimer, Task } from '@statman/core/internal';
-import { wallTime, type Steps } from '@statman/core/internal';
+import { checkInteger, checkMilliseconds, MAX_DELAY, quoteError } from '@statman/core/internal';
+import { setTimer, wallTime } from '@statman/core/internal';
+import { Outbox, framing } from '@statman/delivery';
+import { originOf, runAtOnce, Task, type Steps } from '@statman/core/internal/reading';
 import { Accumulator } from './accumulator';
 import type { Batch, Destination, Export } from './destination';
 import { ExportClock } from './export-clock';

@@ -1,4 +1,4 @@
-import type { Outcome } from '@statman/core/internal';
+import type { Outcome } from '@statman/delivery';
 import { TextWriter } from '../shared/text-writer';
 import type { Batch } from './destination';
 import type { Losses } from './losses';

@@ -1,13 +1,6 @@
 import type { MetricBase } from '@statman/core';
-import type { DistributionBuffer } from '@statman/core/internal';
-import {
-  areBounds,
-  bucketIndex,
-  MAX_BOUNDS,
-  quote,
-  quoteError,
-  warnOnce,
-} from '@statman/core/internal';
+import { type DistributionBuffer, bucketIndex } from '@statman/core/internal/reading';
+import { areBounds, MAX_BOUNDS, quote, quoteError, warnOnce } from '@statman/core/internal';
 import { snakeCase } from './text';
 import { unitWord } from './units';
 

@@ -1,5 +1,7 @@
 import { merge, type Metric } from '@statman/core';
-import { mergeGauge, quote, warnOnce, withValue, type Description } from '@statman/core/internal';
+import { mergeGauge } from '@statman/delivery';
+import { quote, warnOnce } from '@statman/core/internal';
+import { withValue, type Description } from '@statman/core/internal/reading';
 
 /** One series for two of the same type and name. `weight` is how many series `a` stands for. */
 export function combine(a: Metric, b: Metric, weight: number): Metric {

@@ -1,4 +1,4 @@
-import type { Description } from '@statman/core/internal';
+import type { Description } from '@statman/core/internal/reading';
 
 // What OpenTelemetry's semantic conventions ask for beyond names. It is applied when exporting, so
 // that windows, merge rules and Prometheus's names are not affected.

@@ -1,4 +1,5 @@
-import { isPauseDue, now, type Steps } from '@statman/core/internal';
+import { isPauseDue, type Steps } from '@statman/core/internal/reading';
+import { now } from '@statman/core/internal';
 import { fingerprint } from './text';
 
 /** Something that needs a name in a format that cannot spell every text. */

@@ -1,5 +1,5 @@
 import type { SeriesName } from '@statman/core';
-import type { Amount } from '@statman/core/internal';
+import type { Amount } from '@statman/core/internal/reading';
 import { FlatNames, STATISTICS, statisticsOf, type Spelling } from '../push/flat-names';
 import type { BatchWriter } from '../push/text-batches';
 import { pairsOf, shorten, wellFormed } from '../shared/text';

@@ -1,4 +1,6 @@
-import { environmentVariable, isLevel, type Outcome } from '@statman/core/internal';
+import { environmentVariable } from '@statman/core/internal';
+import { isLevel } from '@statman/core/internal/reading';
+import type { Outcome } from '@statman/delivery';
 import { SENT, type Destination } from '../push/destination';
 import { PushExporter } from '../push/exporter';
 import { checkUrl, HTTP_OPTIONS, HttpSender } from '../push/http';

@@ -1,5 +1,5 @@
-import { checkedVariable, checkInteger, environmentVariable } from '@statman/core/internal';
-import { quote, warnOnce } from '@statman/core/internal';
+import { checkedVariable, checkInteger, environmentVariable, quote } from '@statman/core/internal';
+import { warnOnce } from '@statman/core/internal';
 import { checkHost } from '../push/options';
 
 interface Address {

@@ -1,6 +1,6 @@
 import type { SeriesName } from '@statman/core';
-import { bucketValue, clamp, isLevel } from '@statman/core/internal';
-import type { Amount, DistributionBuffer } from '@statman/core/internal';
+import { bucketValue, clamp, isLevel, type Amount } from '@statman/core/internal/reading';
+import type { DistributionBuffer } from '@statman/core/internal/reading';
 import type { Point } from '../push/accumulator';
 import { FlatNames, pathOf, STATISTICS, statisticsOf, type Spelling } from '../push/flat-names';
 import type { BatchWriter } from '../push/text-batches';

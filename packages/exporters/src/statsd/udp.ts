@@ -1,6 +1,7 @@
 import type { Socket } from 'node:dgram';
 import type { LookupFunction } from 'node:net';
-import { now, type Outcome } from '@statman/core/internal';
+import { now } from '@statman/core/internal';
+import type { Outcome } from '@statman/delivery';
 import { networkFailure, SENT } from '../push/destination';
 import type { Losses } from '../push/losses';
 import type { TextBatch } from '../push/text-batches';

@@ -1,6 +1,7 @@
 import { configure, frequencyTable, snapshot } from '@statman/core';
 import type { Labels, Metric, Report } from '@statman/core';
-import { toScale, wallTime } from '@statman/core/internal';
+import { toScale } from '@statman/core/internal/reading';
+import { wallTime } from '@statman/core/internal';
 import { reset } from '@statman/core/testing';
 import fc from 'fast-check';
 

@@ -1,5 +1,6 @@
 import { histogram } from '@statman/core';
-import { breakdowns, isEnabled, now, type Breakdown } from '@statman/core/internal';
+import { breakdowns, type Breakdown } from '@statman/core/internal/recording';
+import { isEnabled, now } from '@statman/core/internal';
 import { methodLabel } from '../metrics';
 
 /** Where a request goes. A Unix socket has its path as the address, and no port. */

@@ -1,5 +1,6 @@
 import type { ClientRequest, IncomingMessage } from 'node:http';
-import { httpCoverage, isOwnRequest } from '@statman/core/internal';
+import { httpCoverage } from '../coverage';
+import { isOwnRequest } from '@statman/delivery';
 import { subscribe } from '../channels';
 import { intercept, type Undo } from '../intercept';
 import type { HttpInstrumentation } from '../meter';

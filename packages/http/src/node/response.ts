@@ -1,5 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { httpCoverage } from '@statman/core/internal';
+import { httpCoverage } from '../coverage';
 import { intercept } from '../intercept';
 import type { Measurement } from '../measurement';
 import { peek } from '../peek';

@@ -1,5 +1,6 @@
-import { attachExemplar, wallTime } from '@statman/core/internal';
-import type { CounterSeries, HistogramSeries } from '@statman/core/internal';
+import { attachExemplar, type CounterSeries } from '@statman/core/internal/recording';
+import type { HistogramSeries } from '@statman/core/internal/recording';
+import { wallTime } from '@statman/core/internal';
 import type { Row } from '../table/store';
 import type { GivenLabels } from '../types';
 

@@ -1,15 +1,10 @@
 import type { BinnedTable, HistogramMetric } from '@statman/core';
-import { MAX_BOUNDS, removeById, seriesId } from '@statman/core/internal';
-import type { HistogramSeries, Steps } from '@statman/core/internal';
+import { MAX_BOUNDS } from '@statman/core/internal';
+import { removeById, type HistogramSeries } from '@statman/core/internal/recording';
+import { seriesId, type Steps } from '@statman/core/internal/reading';
 import { addSummaryWindow, type RecentValues } from '@statman/exporters/internal';
-import {
-  histogramLines,
-  quantileOf,
-  toQuantile,
-  totalLines,
-  type Line,
-  type Samples,
-} from '../family';
+import { histogramLines, quantileOf, toQuantile, totalLines, type Line } from '../family';
+import type { Samples } from '../family';
 import type { GivenLabels } from '../types';
 import type { Place } from './place';
 import { SlidingWindow, type Tables } from './sliding-window';

@@ -1,6 +1,6 @@
 import type { MergeRule } from '@statman/core';
-import { isRecordable, removeById } from '@statman/core/internal';
-import type { CounterSeries, GaugeSeries } from '@statman/core/internal';
+import { isRecordable } from '@statman/core/internal';
+import { removeById, type CounterSeries, type GaugeSeries } from '@statman/core/internal/recording';
 import { ONE_LINE, type Samples } from '../family';
 import type { GivenLabels } from '../types';
 import { Store, type Reading, type Row } from './store';

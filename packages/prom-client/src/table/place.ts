@@ -1,8 +1,10 @@
 import { isMainThread } from 'node:worker_threads';
 import type { LabelValues, MetricType, SeriesName } from '@statman/core';
-import { counters, gauges, histograms, LIMITS, removeById } from '@statman/core/internal';
-import { runAtOnce, sharedByCopies, tableMemory, takeCensus } from '@statman/core/internal';
-import type { Declaration, Descriptor, KnownSeries, Steps } from '@statman/core/internal';
+import { counters, gauges, histograms, removeById } from '@statman/core/internal/recording';
+import type { Declaration } from '@statman/core/internal/recording';
+import { LIMITS, sharedByCopies, tableMemory } from '@statman/core/internal';
+import { runAtOnce, takeCensus, type Descriptor } from '@statman/core/internal/reading';
+import type { KnownSeries, Steps } from '@statman/core/internal/reading';
 
 // Metrics of one name in different registries are twins. The table has all under that name as their
 // key: the first as it is, and each further one with its number in a label. Threads that make their

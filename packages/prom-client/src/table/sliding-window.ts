@@ -1,6 +1,6 @@
 import { frequencies, frequencyTable, type BinnedTable, type FrequencyTable } from '@statman/core';
-import { combineBuckets, MAX_DELAY, setTimer, Task } from '@statman/core/internal';
-import { totalOf, wallTime, type Steps } from '@statman/core/internal';
+import { combineBuckets, Task, totalOf, type Steps } from '@statman/core/internal/reading';
+import { MAX_DELAY, setTimer, wallTime } from '@statman/core/internal';
 
 /** By series id. */
 export type Tables = Map<string, BinnedTable>;

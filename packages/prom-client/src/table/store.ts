@@ -1,7 +1,8 @@
 import { merge, type BinnedTable, type MetricType } from '@statman/core';
-import { addObserver, isEnabled, joinSeriesId, LIMITS } from '@statman/core/internal';
-import { readValue, removeById, runAtOnce } from '@statman/core/internal';
-import type { Declaration, KnownSeries, Steps } from '@statman/core/internal';
+import { addObserver, isEnabled, LIMITS } from '@statman/core/internal';
+import { joinSeriesId, readValue, runAtOnce } from '@statman/core/internal/reading';
+import type { KnownSeries, Steps } from '@statman/core/internal/reading';
+import { removeById, type Declaration } from '@statman/core/internal/recording';
 import { checkLabels } from '../checks';
 import type { Exemplar, Family, Head, Samples } from '../family';
 import { NO_LABELS, type GivenLabels } from '../types';

@@ -1,4 +1,4 @@
-import { runtimeArea } from '@statman/core/internal';
+import { runtimeArea } from '@statman/core/internal/recording';
 
 // What threads tell each other, in the table's shared memory: a slot for each event loop, and how
 // much of each process-wide total has been counted. Times are ms of uptime. Nothing here waits for

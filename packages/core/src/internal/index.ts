@@ -1,0 +1,21 @@
+// Checks, clocks, warnings and the like, for any statman package.
+// Not part of the public API.
+
+import '../load';
+
+export { checkCallback, checkFlag, checkInteger, checkMilliseconds } from '../base/checks';
+export { checkOptions, checkText, quote, quoteError, quoteUpTo } from '../base/checks';
+export { builtinModule, environmentVariable, FLAG_SPELLINGS, hostProcess } from '../base/host';
+export { isBun, isNode, parseFlag, sharedByCopies } from '../base/host';
+export { isRecordable, LIMITS, MAX_DELAY } from '../base/limits';
+export { isEnabled, tableMemory } from '../configure';
+export { areBounds, MAX_BOUNDS } from '../maths/explicit';
+export { keyText, labelText, type LabelType } from '../model/metric';
+export { addExitHook } from '../reporter/exit';
+export { defaultNodeName, hostAndPid, randomId } from '../reporter/identity';
+export { addObserver, countPollerError, runObservers } from '../reporter/observers';
+export { waitAtMost } from '../reporter/wait';
+export { every, now, secondsSince, setTimer, systemNow, wallTime } from '../thread/clock';
+export { checkedVariable, environmentFlag } from '../thread/variables';
+export { drop, warnOnce } from '../thread/warnings';
+export { hasWorkerEnded, onWorkerEnd } from '../thread/worker-end';

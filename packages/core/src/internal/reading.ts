@@ -1,0 +1,33 @@
+// Frames and their maths, for the statman packages that take reports.
+// Not part of the public API.
+
+import '../load';
+
+export { ByteReader, ByteWriter, FormatError } from '../frames/bytes';
+export { checkBucketIndex, readDistribution, saysEmpty } from '../frames/distribution-codec';
+export { writeDistribution } from '../frames/distribution-codec';
+export { checkExemplars, checkExplicit } from '../frames/extras-codec';
+export { type Frame, FrameCursor, FrameWriter, HAS_CHANGE, HAS_LEVEL } from '../frames/frame';
+export { IS_IDLE, IS_REDESCRIBED, IS_REMOVED, nothingFor, reminderCycle } from '../frames/frame';
+export { type Reading, toMetric } from '../frames/readings';
+export { type FramedReport, originOf, rowsOf } from '../frames/reports';
+export { type Amount, toValue } from '../maths/amount';
+export { bucketIndex, bucketValue, DEFAULT_SCALE, MAX_SCALE } from '../maths/bucket-index';
+export { combineBuckets, totalOf } from '../maths/buckets';
+export { type BucketList, DistributionBuffer } from '../maths/distribution-buffer';
+export { beginSum, DistributionSum, mergeAll } from '../maths/distribution-sum';
+export { areSameBounds } from '../maths/explicit';
+export { toScale } from '../maths/merge';
+export { clamp } from '../maths/moments';
+export { binnedQuantile } from '../maths/summary';
+export { binnedTable, emptyTable } from '../maths/table';
+export { canAdd, describeSeries, type Descriptor, variantId } from '../model/descriptor';
+export { type Description, isLevel, joinSeriesId, labelOf, MERGE_RULES } from '../model/metric';
+export { METRIC_TYPES, seriesId, withValue } from '../model/metric';
+export type { ReportHeader } from '../model/report';
+export type { Reported } from '../reporter/changes';
+export { momentAt, Publisher } from '../reporter/publisher';
+export { scanTable } from '../snapshot';
+export type { KnownSeries } from '../table/known-series';
+export { readValue, takeCensus } from '../table/reader';
+export { isPauseDue, runAtOnce, SHORTEST_SLICE, type Steps, Task } from '../thread/slices';

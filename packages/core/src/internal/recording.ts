@@ -1,0 +1,22 @@
+// The handles behind the public ones, for the statman packages that measure.
+// Not part of the public API.
+
+import '../load';
+
+export type { Declaration } from '../model/declaration';
+export { inMicrotask, mayBePromise, NativePromise, nativeThen } from '../promises/native-promise';
+export { afterSettled, type OnSettled, whenSettled } from '../promises/settle';
+export { hasMethod, isProxy, isThenable } from '../promises/thenables';
+export { type Breakdown, breakdowns } from '../recording/breakdown';
+export type { CounterSeries } from '../recording/counter';
+export { attachExemplar } from '../recording/exemplars';
+export type { Family } from '../recording/family';
+export type { GaugeSeries } from '../recording/gauge';
+export type { HistogramSeries } from '../recording/histogram';
+export { recordedLabelText } from '../recording/labels';
+export { counters, gauges, histograms, type Registry } from '../recording/registry';
+export { removeById } from '../recording/removal';
+export { type RunningCount, type RunningCounter } from '../recording/running';
+export type { Series } from '../recording/series';
+export { runtimeArea } from '../table/allocator';
+export { resetCount } from '../table/registration';

@@ -1,0 +1,80 @@
+import { Outbox } from '../src/outbox';
+import { useManualClock } from '@statman/core/testing';
+
+let clock;
+beforeEach(() => void (clock = useManualClock()));
+afterEach(() => clock.restore());
+
+function outboxOf(answer, options = {}) {
+  const attempts: string[] = [];
+  const dropped: string[] = [];
+  const outbox = new Outbox<string>({
+    send: async (item, signal) => (attempts.push(item), answer(item, signal)),
+    sizeOf: (item) => item.length,
+    onDrop: (item, reason) => dropped.push(`${item}: ${reason}`),
+    capacity: 2,
+    timeout: 1000,
+    maxAttempts: 5,
+    delayAfter: (failures) => 100 * failures,
+    ...options,
+  });
+  return { outbox, attempts, dropped };
+}
+
+const SENT = { result: 'sent' };
+const down = () => Promise.reject(new Error('down'));
+
+test('retries in order with back-off, and drops the oldest when full', async () => {
+  let answer: () => unknown = down;
+  const { outbox, attempts, dropped } = outboxOf(() => answer());
+  for (const item of 'abcd') outbox.add(item);
+  await clock.advanceAsync(299);
+  expect(attempts).toEqual(['a', 'a']);
+  answer = () => SENT;
+  await clock.advanceAsync(1);
+  expect(attempts).toEqual(['a', 'a', 'a', 'c', 'd']);
+  expect(dropped).toEqual(['b: its buffer is full (raise maxBufferBytes)']);
+});
+
+test('aborts an attempt that takes too long, and gives up after the last', async () => {
+  const signals: AbortSignal[] = [];
+  const hang = (_, signal) => new Promise(() => signals.push(signal));
+  const { outbox, dropped } = outboxOf(hang, { maxAttempts: 2 });
+  outbox.add('a');
+  await clock.advanceAsync(2100);
+  expect(signals.map(({ aborted }) => aborted)).toEqual([true, true]);
+  expect(dropped).toEqual(['a: no answer within 1000 ms']);
+});
+
+test('sends the parts of a split item, and does not retry a refused one', async () => {
+  const answers = {
+    ab: { result: 'split', parts: ['a', 'b'] },
+    a: { result: 'refused', reason: 'bad' },
+  };
+  const { outbox, attempts, dropped } = outboxOf((item) => answers[item] ?? SENT);
+  outbox.add('ab');
+  outbox.add('c');
+  await outbox.flush();
+  expect([attempts, dropped]).toEqual([['ab', 'a', 'b', 'c'], ['a: bad']]);
+});
+
+test('a flush skips the back-off, but not a wait that the receiver asked for', async () => {
+  const { outbox, attempts } = outboxOf(() => ({ result: 'retry', reason: 'busy', after: 60_000 }));
+  outbox.add('a');
+  await clock.advanceAsync(0);
+  await outbox.flush();
+  expect(attempts).toHaveLength(1);
+  await clock.advanceAsync(60_000);
+  expect(attempts).toHaveLength(2);
+});
+
+test('closing on a dead receiver is quick, and counts what is left', async () => {
+  const { outbox, attempts, dropped } = outboxOf(down);
+  outbox.add('a');
+  outbox.add('b');
+  await outbox.close();
+  outbox.add('c');
+  await clock.advanceAsync(10_000);
+  expect(attempts).toEqual(['a', 'a', 'a']);
+  expect(dropped).toEqual(['a', 'b', 'c'].map((item) => `${item}: it was stopped`));
+});
