@@ -1,3 +1,4 @@
+import type { Attachment } from '../model/attachment';
 import type { Descriptor } from '../model/descriptor';
 import type { Amount } from '../maths/amount';
 import { DistributionBuffer } from '../maths/distribution-buffer';
@@ -14,6 +15,8 @@ export interface Frame {
   readonly offsets: ArrayLike<number>;
   /** A row is a byte of flags and what they announce, exactly as in the body of a message. */
   readonly bytes: Uint8Array;
+  /** Only aggregators and transports look at them. */
+  readonly attachments?: readonly Attachment[];
 }
 
 /** The amount added, the values recorded, or a gauge's new value. */
@@ -59,12 +62,17 @@ export class FrameWriter {
     this.offsets[this.rows] = writer.length;
   }
 
-  finish(): Frame {
+  finish(attachments?: readonly Attachment[]): Frame {
     const { descriptors, offsets, rows } = this;
     descriptors.length = rows;
     this.rows = 0;
     const bytes = this.writer.take();
-    return { descriptors: descriptors.slice(), offsets: offsets.slice(0, rows + 1), bytes };
+    return {
+      descriptors: descriptors.slice(),
+      offsets: offsets.slice(0, rows + 1),
+      bytes,
+      attachments,
+    };
   }
 }
 
@@ -120,8 +128,9 @@ export class FrameCursor extends ByteReader {
   }
 }
 
-/** Whether a series has changed or gone. */
-export function hasNews({ descriptors, offsets, bytes }: Frame): boolean {
+/** Whether a series has changed or gone, or something is attached. */
+export function hasNews({ descriptors, offsets, bytes, attachments }: Frame): boolean {
+  if (attachments?.length) return true;
   return descriptors.some((_, row) => {
     const flags = bytes[offsets[row]!]!;
     return (flags & (HAS_CHANGE | IS_REMOVED)) !== 0 && !(flags & IS_IDLE);

@@ -14,6 +14,8 @@ export const EPOCH = 0;
 /** An epoch that never comes. */
 export const STALE = 1;
 export const DISABLED = 1;
+/** The address of a list that has the address of a ring for each kind of attachment. */
+export const RINGS = 26;
 /** Raised after any change to which cells and series there are, or to a declaration. It wraps. */
 export const CENSUS_VERSION = 31;
 /** Counts the shadows of all threads, and wraps. */
@@ -178,3 +180,21 @@ export const CACHE_FIRST_PAGE = 1;
 export const CACHE_ENTRIES = 2;
 export const MIN_CACHE_SIZE = 16;
 export const MAX_CACHE_SIZE = 256;
+
+// A note: where in its ring a text is.
+/** The ring's count just after the text. It is written last. */
+export const NOTE_COUNT = 0;
+export const NOTE_START = 1;
+export const NOTE_LENGTH = 2;
+/** The text's hash, mixed with its number. */
+export const NOTE_CHECK = 3;
+export const NOTE_WORDS = 4;
+export const NOTE_SLOTS = 1024;
+
+// A ring: the latest attachments of one kind; see rings.ts.
+/** How many code units have been given out. */
+export const RING_HEAD = 0;
+export const RING_COUNT = 1;
+export const RING_FIRST = 2;
+export const RING_NOTES = 4;
+export const RING_TEXT = RING_NOTES + NOTE_SLOTS * NOTE_WORDS;

@@ -15,6 +15,7 @@ import { removalCount, RemovalLease } from '../table/leases';
 import { i32 } from '../memory/memory';
 import { readValue, takeCensus } from '../table/reader';
 import { PREFETCHED_SERIES, Shadow } from '../table/shadow';
+import { AttachmentReader, type AttachmentCursors } from './attachments';
 
 /** Whatever its dirty bits say, a histogram is read in full this often, counted in frames. */
 const FULL_READ_EVERY = 16;
@@ -42,6 +43,7 @@ export interface Reported {
   readonly series: Map<number, { state: number; serial: number; baseline: Baseline }>;
   readonly shadow: Shadow;
   readonly frames: number;
+  readonly attachments: AttachmentCursors;
 }
 
 /** Makes frames of what has changed in the table since the frame before. */
@@ -51,6 +53,7 @@ export class ChangeTracker {
   private readonly lease = new RemovalLease();
   private readonly writer = new FrameWriter();
   private readonly buffer = new DistributionBuffer();
+  private readonly attachments: AttachmentReader;
   private frames: number;
   /** The live series of the last frame, and their baselines in the same order. */
   private live: readonly KnownSeries[] = [];
@@ -66,12 +69,15 @@ export class ChangeTracker {
       this.baselines.set(series, { ...baseline });
     }
     this.shadow = new Shadow(earlier?.shadow);
+    this.attachments = new AttachmentReader({ ...earlier?.attachments.cursors });
     this.frames = earlier?.frames ?? 0;
     this.lease.hold(removalCount(), patience);
   }
 
   /** One at a time. Unless `thorough`, it passes over most idle histograms unread. */
   *read(thorough: boolean): Steps<Frame> {
+    // First, so that what was counted before an attachment was made is never in a later frame.
+    const attachments = this.attachments.read();
     const removals = removalCount();
     const { live, removed, leaving } = yield* takeCensus();
     const number = ++this.frames;
@@ -119,7 +125,7 @@ export class ChangeTracker {
       writer.add(descriptor, amount, undefined, isGone ? IS_REMOVED : 0);
     }
     this.lease.hold(removals, this.patience);
-    return writer.finish();
+    return writer.finish(attachments);
   }
 
   stop(): void {
@@ -132,13 +138,19 @@ export class ChangeTracker {
     for (const [{ slot, state, serial }, baseline] of this.baselines) {
       series.set(slot, { state, serial, baseline });
     }
-    return { series, shadow: this.shadow, frames: this.frames };
+    return {
+      series,
+      shadow: this.shadow,
+      frames: this.frames,
+      attachments: this.attachments.cursors,
+    };
   }
 
   /** Before the first read, carries on from a tracker that may have been on another thread. */
   resume(reported: Reported): void {
     const { live, removed, leaving } = runAtOnce(takeCensus());
     this.frames = reported.frames;
+    Object.assign(this.attachments.cursors, reported.attachments);
     for (const series of [...live, ...removed, ...leaving]) {
       const earlier = reported.series.get(series.slot);
       if (earlier?.state !== series.state) continue;

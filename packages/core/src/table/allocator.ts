@@ -67,9 +67,9 @@ export function hasRoomForSeries(lane: number): boolean {
   return i32[lane + L.LANE_FREE_CELLS] !== 0 || wordsInUse() < i32.length * NEW_SERIES_SHARE;
 }
 
-/** Exemplars leave the second half of the table to series and their buckets. */
-export function hasRoomForExtras(): boolean {
-  return wordsInUse() < i32.length / 2;
+/** Exemplars and attachments leave the second half of the table to series and their buckets. */
+export function hasRoomForExtras(words = 0): boolean {
+  return wordsInUse() + words < i32.length / 2;
 }
 
 export function wordsInUse(): number {

@@ -1,5 +1,7 @@
 import { counters, gauges, histograms } from '../recording/registry';
 import { discardEverything } from '../table/registration';
+import { Ring } from '../table/rings';
+import { ATTACHMENT_KINDS } from '../model/attachment';
 import { DROPPED } from '../memory/layout';
 import { i64, thread } from '../memory/memory';
 
@@ -9,6 +11,7 @@ import { i64, thread } from '../memory/memory';
  */
 export function reset(): void {
   discardEverything();
+  for (const kind of ATTACHMENT_KINDS) Ring.find(kind)?.discard();
   Atomics.store(i64, DROPPED, 0n);
   for (const registry of [counters, gauges, histograms]) registry.forget();
   thread.warned.clear();
