@@ -8,6 +8,8 @@ import { i32, invalidateHandles, thread } from './memory/memory';
 export interface Settings {
   /** `false` makes every recording call, on every thread, do nothing. */
   readonly enabled?: boolean;
+  /** `false` keeps, on every thread, no error's message or stack. Failures are still counted. */
+  readonly errorSamples?: boolean;
   /**
    * Turns exemplars on for this thread: it gives the ids of the active trace, or `undefined` if
    * there is none. `null` turns them off.
@@ -25,13 +27,15 @@ export interface Settings {
 export function configure(settings: Settings): void {
   checkOptions('configure', settings, [
     'enabled',
+    'errorSamples',
     'exemplars',
     'maxMetrics',
     'maxSeries',
     'onWarning',
   ]);
-  const { enabled, exemplars, maxMetrics, maxSeries, onWarning } = settings;
+  const { enabled, errorSamples, exemplars, maxMetrics, maxSeries, onWarning } = settings;
   if (enabled !== undefined) checkFlag('enabled', enabled);
+  if (errorSamples !== undefined) checkFlag('errorSamples', errorSamples);
   for (const [name, given] of Object.entries({ exemplars, onWarning })) {
     if (given === undefined || given === null || typeof given === 'function') continue;
     throw new TypeError(`statman: ${name} must be a function or null, not ${quote(given)}`);
@@ -40,6 +44,7 @@ export function configure(settings: Settings): void {
   if (maxSeries !== undefined) checkInteger('maxSeries', maxSeries, 1, MAX_SERIES_SETTING);
 
   if (enabled !== undefined) i32[L.DISABLED] = enabled ? 0 : 1;
+  if (errorSamples !== undefined) i32[L.NO_ERROR_SAMPLES] = errorSamples ? 0 : 1;
   if (maxMetrics !== undefined) i32[L.MAX_METRICS] = maxMetrics;
   if (maxSeries !== undefined) i32[L.MAX_SERIES] = maxSeries;
   if (onWarning !== undefined) thread.onWarning = onWarning ?? undefined;

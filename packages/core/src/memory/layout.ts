@@ -5,7 +5,7 @@
 // from there; all others count words.
 
 /** Copies of statman share a table only if this is equal. Raise it with any change to this file or to `ThreadState`. */
-export const LAYOUT_VERSION = 4;
+export const LAYOUT_VERSION = 5;
 
 // The header. Every recording call reads EPOCH, so it has a cache line to itself.
 
@@ -16,6 +16,7 @@ export const STALE = 1;
 export const DISABLED = 1;
 /** The address of a list that has the address of a ring for each kind of attachment. */
 export const RINGS = 26;
+export const NO_ERROR_SAMPLES = 2;
 /** Raised after any change to which cells and series there are, or to a declaration. It wraps. */
 export const CENSUS_VERSION = 31;
 /** Counts the shadows of all threads, and wraps. */
@@ -70,7 +71,21 @@ export const LANE_ANCESTORS = 10;
 export const MAX_ANCESTORS = 6;
 /** A list for each size of page cache but the smallest, which is a block. */
 export const LANE_FREE_PAGE_CACHES = 16;
-export const LANE_WORDS = 20;
+/** A list that only grows, at its head. From LANE_SPARE_COHORTS on, ended threads left them. */
+export const LANE_COHORTS = 20;
+export const LANE_SPARE_COHORTS = 21;
+export const LANE_WORDS = 22;
+
+// A cohort: the running calls of one source and thread that began at about the same time.
+export const COHORT_NEXT = 0;
+export const COHORT_CALLS = 1;
+/** When the last of them began, in `processTime`. */
+export const COHORT_LATEST_F64 = 1;
+/** The source's first cohort in this lane, which alone has the next two words. */
+export const COHORT_FIRST = 4;
+export const COHORT_SOURCE = 5;
+export const COHORT_RESETS = 6;
+export const COHORT_WORDS = 8;
 
 // A slot for entries. It holds one metric or series after another, told apart by generation.
 export const SLOT_STATE = 0;

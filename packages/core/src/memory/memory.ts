@@ -22,6 +22,8 @@ export interface Sampled {
 export interface Sampler {
   /** Takes a value that has been recorded, and gives whether it has seen enough of its doubling. */
   offer(handle: Sampled, value: number): boolean;
+  /** The ids of the active trace, as an exemplar's labels. Never throws. */
+  ask(): Readonly<Record<string, string>> | undefined;
   stop(): void;
 }
 
@@ -136,6 +138,8 @@ function createTable(problems: [string, string][]): Omit<Inheritance, 'lineage'>
   words[L.MAX_METRICS] = DEFAULT_MAX_METRICS;
   words[L.MAX_SERIES] = DEFAULT_MAX_SERIES;
   words[L.DISABLED] = readFlag('STATMAN_DISABLED', (...problem) => problems.push(problem)) ? 1 : 0;
+  const hasSamples = readFlag('STATMAN_ERROR_SAMPLES', (...problem) => problems.push(problem));
+  words[L.NO_ERROR_SAMPLES] = hasSamples === false ? 1 : 0;
   new Float64Array(buffer)[L.CREATED_AT_F64] = Date.now();
   return { buffer, spillBuffer: reserveSpill(buffer) };
 }

@@ -53,7 +53,7 @@ class TraceSampler implements Sampler {
     return labels !== undefined;
   }
 
-  private ask(): Labels | undefined {
+  ask(): Labels | undefined {
     const { currentIds } = this;
     this.isAsking = true;
     try {

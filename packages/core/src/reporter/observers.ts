@@ -2,6 +2,7 @@ import { quote, quoteError } from '../base/checks';
 import { every, now } from '../thread/clock';
 import { sharedByCopies, workerThreads } from '../base/host';
 import { counter } from '../recording/declare';
+import { showHungCalls } from '../recording/hung-calls';
 import { DISABLED, READS } from '../memory/layout';
 import { i32 } from '../memory/memory';
 import { warnOnce } from '../thread/warnings';
@@ -125,6 +126,7 @@ export function runObservers(
   const own = ownObservers();
   own.reads = (own.reads + 1) | 0;
   Atomics.add(i32, READS, 1);
+  showHungCalls();
   const runs = observeAll(own);
   if (runs.length === 0) return undefined;
   return waitAtMost(Math.min(patience, LONGEST_WAIT), runs, keepAlive);

@@ -2,6 +2,7 @@ import type { Worker } from 'node:worker_threads';
 import { hostProcess } from '../base/host';
 import { hasWorkerEnded, onWorkerEnd } from '../thread/worker-end';
 import { seriesIn } from './cells';
+import { abandonCohorts } from './cohorts';
 import { recordOf, type Entry } from './entries';
 import { allLanes, cellsOf, endsWith, vacate } from './lanes';
 import * as L from '../memory/layout';
@@ -29,6 +30,7 @@ export function clearEndedThreads(): void {
     for (const lane of allLanes()) {
       if (!endsWith(lane, owner)) continue;
       cellsOf(lane).forEach(endRole);
+      abandonCohorts(lane);
       // On Deno a terminated thread may run on, and a cell must never have two writers.
       if (worker.threadId === -1) vacate(lane);
     }

@@ -43,9 +43,9 @@ export function secondsSince(startedAt: number): number {
   return (clock.now() - startedAt) / 1000;
 }
 
-/** Monotonic milliseconds that can be compared between threads. */
-export function processTime(): number {
-  return timeOrigin + now();
+/** A reading of `now`, as monotonic milliseconds that can be compared between threads. */
+export function processTime(time = now()): number {
+  return timeOrigin + time;
 }
 
 /** Milliseconds since the epoch. */

@@ -1,0 +1,78 @@
+import { innerErrorOf, isObject, memberOf, ownTypeOf } from './thrown';
+
+export interface ErrorText {
+  readonly type: string;
+  readonly message: string;
+  readonly stack?: string;
+}
+
+/** The body of an attachment of the kind `error`. */
+export interface ErrorSample extends ErrorText {
+  readonly source: string;
+  /** Outermost first. */
+  readonly causes?: readonly ErrorText[];
+  readonly traceId?: string;
+  /** Where this very error was first counted, if that was another source. */
+  readonly origin?: string;
+}
+
+// In characters.
+const MAX_MESSAGE = 1000;
+const MAX_STACK = 4000;
+const MAX_CAUSE_STACK = 1500;
+const MAX_CAUSES = 3;
+
+/** Each has what comes before the secret as its one group. Texts are cut before they get here. */
+const SECRETS = [
+  /(:\/\/[^\s:/]*:)(?!\d+(?:[/?#]|\s|$))\S*(?=@)/g,
+  /(:\/\/[^\s:/]*:)\d+(?=@)/g,
+  /(:\/\/)[\w-]{20,}(?=@)/g,
+  /(\bBearer\s+)[\w.~+/=-]{6,}/gi,
+  /(\b(?:authorization|cookie)\\?["']?\s*[:=]\s*\\?["']?(?:(?:Basic|Bearer)\s+)?)[^\r\n"']+/gi,
+  /((?:password|passwd|pwd|secret|token|signature|(?:api|access|private|secret)[_-]?key)(?:\\?["']\s*[:=]|\s*=)\s*)(?:\\?"[^"]*"?|'[^']*'?|[^\s&;,]+)/gi,
+  /((?:password|passwd|secret|(?:api|access|private|secret)[_-]?key|[_-]token):[ \t]*)(?:"[^"]*"?|'[^']*'?|\S+)/gi,
+  /()\beyJ[\w-]{8,}\.[\w.-]+/g,
+];
+
+/** What a thrown value and its causes say, masked and cut to size. */
+export function describeError(thrown: unknown): Omit<ErrorSample, 'source'> {
+  const chain = [thrown];
+  while (chain.length <= MAX_CAUSES) {
+    const inner = innerErrorOf(chain.at(-1));
+    if (inner === undefined || inner === null || chain.includes(inner)) break;
+    chain.push(inner);
+  }
+  const own = textOf(thrown, MAX_STACK);
+  const causes = chain.slice(1).map((cause) => textOf(cause, MAX_CAUSE_STACK));
+  if (causes.length === 0) return own;
+  return { ...own, message: own.message || causes[0]!.message, causes };
+}
+
+function textOf(thrown: unknown, maxStack: number): ErrorText {
+  const message = isObject(thrown) ? memberOf(thrown, 'message') : String(thrown);
+  const text = {
+    type: ownTypeOf(thrown),
+    message: typeof message === 'string' && thrown !== undefined ? clean(message, MAX_MESSAGE) : '',
+  };
+  const stack = memberOf(thrown, 'stack');
+  if (typeof stack !== 'string') return text;
+  // A stack begins with the message, which must not crowd out the frames.
+  const framesAt = stack.indexOf('\n    at ');
+  if (framesAt < 0) return { ...text, stack: clean(stack, maxStack) };
+  const head = clean(stack.slice(0, framesAt), MAX_MESSAGE);
+  return { ...text, stack: head + clean(stack.slice(framesAt), maxStack - head.length) };
+}
+
+function clean(whole: string, maxLength: number): string {
+  const masked = SECRETS.reduce(
+    (text, secret) => text.replace(secret, '$1***'),
+    cut(whole, maxLength),
+  );
+  return cut(masked, maxLength);
+}
+
+/** Not within an emoji, nor after the start of a URL, whose password is known only by what follows. */
+function cut(text: string, maxLength: number): string {
+  if (text.length <= maxLength) return text;
+  return `${text.slice(0, maxLength - 3).replace(/(?<=:\/\/)\S*$|[\ud800-\udbff]$/, '')}...`;
+}
