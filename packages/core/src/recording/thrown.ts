@@ -47,14 +47,15 @@ export function innerErrorOf(thrown: unknown): unknown {
 function codeOf(thrown: unknown): string | undefined {
   const code = memberOf(thrown, 'code');
   if (typeof code === 'string') return NAME.test(code) && !PARTICULAR.test(code) ? code : undefined;
-  if (!Number.isInteger(code) || Math.abs(code as number) >= 1e7) return undefined;
+  if (!Number.isInteger(code) || Math.abs(code as number) >= 1e6) return undefined;
   // Its code is a relic, such as 23 for what its name calls a TimeoutError.
   return constructorNameOf(thrown) === 'DOMException' ? undefined : String(code);
 }
 
 function classOf(thrown: unknown): string {
   if (thrown === undefined) return 'unknown';
-  if (typeof thrown !== 'object' || thrown === null) return thrown === null ? 'null' : typeof thrown;
+  if (typeof thrown !== 'object' || thrown === null)
+    return thrown === null ? 'null' : typeof thrown;
   const className = constructorNameOf(thrown);
   // A minifier's name changes with each build, and these two classes serve many kinds of error.
   if (className.length <= 2 || className === 'Error' || className === 'DOMException') {
