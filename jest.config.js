@@ -1,5 +1,8 @@
 const { availableParallelism } = require('node:os');
 
+// Each process that a test starts would read these certificates, and `npm test` needs none.
+if (process.env.npm_lifecycle_event === 'test') delete process.env.NODE_EXTRA_CA_CERTS;
+
 const common = {
   testEnvironment: '<rootDir>/scripts/jest-environment.js',
   transform: { '\\.ts$': ['ts-jest', { tsconfig: '<rootDir>/tsconfig.test.json' }] },

@@ -1,7 +1,7 @@
 // Checks that api/ describes the built packages' public API, and that the root package.json exports
 // each of the SDK's entries. With --write, updates both.
 const { writeFileSync } = require('node:fs');
-const { join } = require('node:path');
+const { join, posix } = require('node:path');
 const { isDeepStrictEqual } = require('node:util');
 const { Extractor, ExtractorConfig } = require('@microsoft/api-extractor');
 const { packages, root, sdkEntries } = require('./packages');
@@ -71,7 +71,7 @@ if (!checkSdkExports()) outOfDate('package.json');
 for (const { folder, manifest } of packages) {
   for (const [path, { types }] of Object.entries(manifest.exports)) {
     if (!types || path.startsWith('./internal') || manifest.name === '@statman/delivery') continue;
-    const name = join(manifest.name.split('/')[1], path).replace('/', '-');
+    const name = posix.join(manifest.name.split('/')[1], path).replace('/', '-');
     // Before they are linked, the SDK's declarations name the workspaces, which have their own reports.
     const compiled = types.replace('dist/types/', 'dist/.tsc/');
     if (!check(folder, name, compiled)) outOfDate(`api/${name}.api.md`);

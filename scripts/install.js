@@ -1,7 +1,7 @@
 const { spawnSync } = require('node:child_process');
 const { hash } = require('node:crypto');
-const { lstatSync, mkdirSync, readdirSync, readlinkSync } = require('node:fs');
-const { rmSync, statSync, symlinkSync } = require('node:fs');
+const { lstatSync, mkdirSync, readdirSync, readFileSync } = require('node:fs');
+const { rmSync, statSync, symlinkSync, writeFileSync } = require('node:fs');
 const { tmpdir } = require('node:os');
 const { join, relative } = require('node:path');
 const { root } = require('./packages');
@@ -24,11 +24,10 @@ function install(folder, flags = '') {
 
 /** Waits for a folder's turn, since test files that run side by side may install the same one. */
 function lock(folder) {
-  const file = join(tmpdir(), `statman-install-${hash('sha1', folder)}`);
+  const file = join(tmpdir(), `statman-install-${hash('sha1', folder)}.lock`);
   for (;;) {
     try {
-      // A link is made in one step, with its content, or not at all.
-      symlinkSync(String(process.pid), file);
+      writeFileSync(file, String(process.pid), { flag: 'wx' });
       return () => rmSync(file, { force: true });
     } catch (error) {
       if (error.code !== 'EEXIST') throw error;
@@ -40,7 +39,9 @@ function lock(folder) {
 
 function isAbandoned(lockFile) {
   try {
-    process.kill(Number(readlinkSync(lockFile)), 0);
+    // The file is empty for a moment after it is made.
+    const owner = Number(readFileSync(lockFile, 'utf8'));
+    if (owner) process.kill(owner, 0);
     return false;
   } catch (error) {
     return error.code === 'ESRCH';
