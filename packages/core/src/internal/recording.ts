@@ -18,5 +18,7 @@ export { counters, gauges, histograms, type Registry } from '../recording/regist
 export { removeById } from '../recording/removal';
 export { type RunningCount, type RunningCounter } from '../recording/running';
 export type { Series } from '../recording/series';
+export { CounterTotal, GaugeTotal, HistogramTotal, UpDownTotal } from '../recording/totals';
+export { isStatedElsewhere, type Total } from '../recording/totals';
 export { runtimeArea } from '../table/allocator';
 export { resetCount } from '../table/registration';

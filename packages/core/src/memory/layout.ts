@@ -93,6 +93,8 @@ export const METRIC_SERIES_COUNT = 3;
 export const METRIC_OUTLIVES_SERIES = 4;
 /** How many of a gauge's cells have the role `POLLED`. */
 export const GAUGE_POLLERS = 3;
+/** Of any other series: 0, or the id plus 1 of the thread that sets its total; see totals.ts. */
+export const SERIES_STATED_BY = 3;
 export const SERIES_METRIC_SLOT = 4;
 export const SERIES_METRIC_STATE = 5;
 /** 1 for a series that counts against its metric's limit, 2 for an overflow series; 0 for a metric. */

@@ -52,6 +52,12 @@ export class GaugeSeries extends Series implements Gauge, RunningCounter {
     if (this.isBound()) stopPolling(this.cell, this);
   }
 
+  /** Removes the gauge, however this thread has written it, unless another thread polls it. */
+  withdraw(): void {
+    if (this.isBound()) startPolling(this.cell, this);
+    this.stopPolling();
+  }
+
   protected attach(cell: number): void {
     this.running = undefined;
     this.cell = cell;
