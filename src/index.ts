@@ -45,6 +45,7 @@ export type { NodeStatus, RefusalReason, ReportHandlerOptions } from '@statman/a
 export type { ReportSender, SenderOptions, SeriesFilter } from '@statman/aggregator';
 export type { TimeSeriesOptions, TimeStep, WindowFilter, WindowRow } from '@statman/aggregator';
 
+export { CustomExporter, type CustomOptions, type ExportContext } from '@statman/exporters';
 export { DogStatsdExporter, GraphiteExporter, NewRelicExporter } from '@statman/exporters';
 export { NewRelicOtlpExporter, OtlpExporter, prometheusHandler } from '@statman/exporters';
 export { StatHatExporter, StatsdExporter, toMuninConfig, toMuninValues } from '@statman/exporters';

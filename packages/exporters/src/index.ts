@@ -1,4 +1,5 @@
 /// <reference types="node" preserve="true" />
+export { CustomExporter, type CustomOptions, type ExportContext } from './custom';
 export { GraphiteExporter, type GraphiteOptions } from './graphite';
 export { toMuninConfig, toMuninValues } from './munin';
 export type { MuninConfigOptions, MuninOptions, MuninRow } from './munin';

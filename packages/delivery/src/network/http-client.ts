@@ -189,7 +189,7 @@ function plainTextOf({ headers }: IncomingMessage, body: Buffer): string | undef
 }
 
 /** Seconds, or a date. */
-function parseRetryAfter(header = ''): number | undefined {
+export function parseRetryAfter(header = ''): number | undefined {
   const wait = /^\d+$/.test(header) ? 1000 * Number(header) : Date.parse(header) - wallTime();
   return wait > 0 ? wait : undefined;
 }

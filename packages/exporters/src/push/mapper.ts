@@ -28,16 +28,16 @@ export class Mapper {
 
   accepts(series: Descriptor): boolean {
     const { filter } = this;
-    return !filter || Boolean(this.attempt('filter', series, () => settled(filter({ ...series }))));
+    if (!filter) return true;
+    return runHook('filter', series, this.losses, () => filter({ ...series }), Boolean) ?? false;
   }
 
   map(series: Descriptor): Descriptor | undefined {
     const { rename, defaults } = this;
     const service = this.keepsServicesApart ? series.service : undefined;
     if (!rename && !defaults && service === series.service) return series;
-    const name = rename
-      ? this.attempt('rename', series, () => nameFrom(settled(rename({ ...series })), series))
-      : series;
+    const check = (result: unknown) => nameFrom(result, series);
+    const name = runHook('rename', series, this.losses, () => rename?.({ ...series }), check);
     if (!name) return undefined;
     let { labels } = name;
     if (service !== series.service) labels = addLabel(labels, 'service', series.service!);
@@ -46,28 +46,28 @@ export class Mapper {
       withDefaults(labels, defaults ?? {}),
     );
   }
-
-  private attempt<Result>(
-    hook: string,
-    { key }: SeriesName,
-    call: () => Result,
-  ): Result | undefined {
-    try {
-      return call();
-    } catch (error) {
-      this.losses.count(1, 'hook', () => {
-        return `${hook} failed for ${quote(key)} with ${quoteError(error)}`;
-      });
-      return undefined;
-    }
-  }
 }
 
-/** A promise would pass for true, and its rejection would end the process. */
-function settled<Result>(result: Result): Result {
-  if (typeof (result as Partial<PromiseLike<unknown>> | null)?.then !== 'function') return result;
-  Promise.resolve(result).catch(() => undefined);
-  throw new TypeError('it must not be async');
+/** Gives a hook's checked result. If either function fails, the series is counted as lost. */
+export function runHook<Result>(
+  name: string,
+  { key }: SeriesName,
+  losses: Losses,
+  hook: () => unknown,
+  check: (result: unknown) => Result,
+): Result | undefined {
+  try {
+    const result = hook();
+    if (typeof (result as Partial<PromiseLike<unknown>> | null)?.then !== 'function') {
+      return check(result);
+    }
+    // A promise would pass for true, and its rejection would end the process.
+    Promise.resolve(result).catch(() => undefined);
+    throw new TypeError('it must not be async');
+  } catch (error) {
+    losses.count(1, 'hook', () => `${name} failed for ${quote(key)} with ${quoteError(error)}`);
+    return undefined;
+  }
 }
 
 function nameFrom(result: unknown, metric: SeriesName): Pick<SeriesName, 'key' | 'labels'> {

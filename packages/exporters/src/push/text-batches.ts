@@ -1,9 +1,10 @@
 import type { Outcome } from '@statman/delivery';
 import { TextWriter } from '../shared/text-writer';
-import type { Batch } from './destination';
+import { SENT, type Batch } from './destination';
+import type { Reply } from './http';
 import type { Losses } from './losses';
 
-/** Pieces of text: lines, or JSON values. Each ends in the character that divides it from the next. */
+/** Pieces of text: lines, or JSON values. Ours end in the character that divides them. */
 export interface TextBatch extends Batch {
   /** Where in `body` each piece ends. */
   readonly ends: readonly number[];
@@ -68,6 +69,16 @@ export class BatchWriter extends TextWriter {
 /** The pieces as a JSON array, with text on both sides. */
 export function asJsonArray(before: string, { body }: TextBatch, after: string): Buffer {
   return Buffer.concat([Buffer.from(`${before}[`), body.subarray(0, -1), Buffer.from(`]${after}`)]);
+}
+
+/** What an HTTP status means where a back end has no rules of its own. */
+export function judgeByStatus(
+  { status, reason, after }: Pick<Reply, 'status' | 'reason' | 'after'>,
+  batch: TextBatch,
+): Outcome<TextBatch> {
+  if (status === 413) return splitOrRefuse(batch, reason);
+  if (status === 408 || status === 429 || status >= 500) return { result: 'retry', reason, after };
+  return status >= 300 ? { result: 'refused', reason } : SENT;
 }
 
 /** For a batch that was too large. */

@@ -8,7 +8,7 @@ import type { HttpPushOptions, Reply } from '../push/http';
 import { Losses } from '../push/losses';
 import { checkPrefix, checkPushOptions, checkSecret } from '../push/options';
 import { RisingSeconds } from '../push/rising-seconds';
-import { asJsonArray, BatchWriter, splitOrRefuse, type TextBatch } from '../push/text-batches';
+import { asJsonArray, BatchWriter, judgeByStatus, type TextBatch } from '../push/text-batches';
 import { statHatNames, writeItems } from './format';
 
 export interface StatHatOptions extends HttpPushOptions {
@@ -65,10 +65,7 @@ function statHat(options: StatHatOptions): Destination<TextBatch> {
 }
 
 function judge(reply: Reply, batch: TextBatch): Outcome<TextBatch> {
-  const { status, reason, after } = reply;
-  if (status === 413) return splitOrRefuse(batch, reason);
-  if (status === 408 || status === 429 || status >= 500) return { result: 'retry', reason, after };
-  if (status >= 300) return { result: 'refused', reason };
+  if (reply.status >= 300) return judgeByStatus(reply, batch);
   // A refusal, of a bad key for one, can come as a 200 with another status in its body.
   const verdict = parseVerdict(reply.body);
   if (typeof verdict?.status !== 'number' || verdict.status < 300) return SENT;
