@@ -160,7 +160,7 @@ describe('reports add up to the table', () => {
     const property = fc.property(fc.array(step, { maxLength: 40, size: 'max' }), (steps) => {
       reset();
       const readers = Array.from({ length: count }, () => ({
-        tracker: new ChangeTracker(1000, 1000),
+        tracker: new ChangeTracker(1000),
         unread: [] as number[],
       }));
       for (const [values, turn] of steps) {
@@ -172,7 +172,7 @@ describe('reports add up to the table', () => {
           countsOf(tableOf(unread.splice(0))),
         );
       }
-      for (const { tracker } of readers) tracker.stop();
+      for (const { tracker } of readers) tracker.releaseRemoved();
     });
     fc.assert(property, SEEDED);
   });
@@ -215,7 +215,7 @@ describe('reports add up to the table', () => {
 });
 
 test('a flush has the values of a series that is removed while the table is being listed', () => {
-  const tracker = new ChangeTracker(1000, 1000);
+  const tracker = new ChangeTracker(1000);
   for (let id = 0; id < 100; id++) incr('other', 1, { id });
   record('h', 5);
   incr('c', 7);
@@ -235,7 +235,7 @@ test('a flush has the values of a series that is removed while the table is bein
   for (const key of ['h', 'c']) remove(key);
   expect(rowsFor(runAtOnce(steps))).toEqual({ changes: ['c 7', 'h 5'], removed: [] });
   expect(rowsFor(runAtOnce(tracker.read(true)))).toEqual({ changes: [], removed: ['c', 'h'] });
-  tracker.stop();
+  tracker.releaseRemoved();
 });
 
 test('a report is frozen plain data, that can be spread, cloned, compared and printed', () => {

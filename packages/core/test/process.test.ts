@@ -26,6 +26,38 @@ describe('a script with a reporter', () => {
       reporter.subscribe(() => new Promise(() => {}));
       reporter.subscribe(() => { statman.incr('more'); print(++calls); setTimeout(() => {}, 1); });`;
     expect(script(REPORTING + code)).toBe(2);
+    expect(script(`${REPORTING + code} process.on('beforeExit', () => console.error());`)).toBe(2);
+  });
+
+  /** The subscriber passes on only what it has when it is flushed, and records each time. */
+  const SENDING = `let held = 0, sent = 0, flushes = 0;
+    reporter.subscribe({
+      receive: ({ metrics }) => (held += metrics.find(({ key }) => key === 'done')?.value ?? 0),
+      async flush() {
+        const batch = held;
+        held = 0;
+        await new Promise((resolve) => setTimeout(resolve, 5));
+        statman.incr('flushes');
+        flushes++;
+        sent += batch;
+      },
+    });
+    process.on('exit', () => print({ sent, flushes }));`;
+
+  test.each([
+    ['a timer', 'setTimeout(next, 1)'],
+    ['an immediate', 'setImmediate(next)'],
+    ['a file, after an await', 'await null; await require("fs/promises").stat("."); next()'],
+  ])('reports all of a job that carries on from beforeExit by %s', (_, step) => {
+    const code = `let left = 100;
+      const next = () => statman.incr('done');
+      process.on('beforeExit', async () => { if (left-- > 0) { ${step} } });`;
+    expect(script(REPORTING + SENDING + code)).toEqual({ sent: 103, flushes: 2 });
+  });
+
+  test('reports what a later beforeExit listener records', () => {
+    const code = `process.once('beforeExit', () => statman.incr('done'));`;
+    expect(script(REPORTING + SENDING + code)).toEqual({ sent: 4, flushes: 1 });
   });
 });
 

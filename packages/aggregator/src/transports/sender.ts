@@ -58,7 +58,7 @@ export const CHANNEL_CLOSED = 'the channel to the primary is closed';
 const FAILURES_BEFORE_WARNING = 4;
 /** In ms. */
 const TENTATIVE_FLUSH_TIMEOUT = 100;
-const MAX_EXITS = 5;
+const MAX_REPEATS = 4;
 
 export function timeoutOf(options: SenderOptions): number {
   return checkMilliseconds('timeout', options.timeout ?? 5000);
@@ -76,7 +76,7 @@ export class Sender implements ReportSender {
   private parcels = 0;
   private failures = 0;
   private lastReport: Header | undefined;
-  private exitsSeen = 0;
+  private repeats = 0;
   private stopping: Promise<void> | undefined;
 
   constructor(
@@ -98,7 +98,8 @@ export class Sender implements ReportSender {
     });
     this.removeExitHook = addExitHook({
       // A microtask later, so that the reporter has made its last report.
-      beforeExit: () => queueMicrotask(() => this.beforeExit()),
+      beforeExit: () => queueMicrotask(() => this.leave(0)),
+      afterFlush: () => this.leaveAgain(),
       exit: () => this.lastChance(),
     });
   }
@@ -148,13 +149,15 @@ export class Sender implements ReportSender {
     this.link.close();
   }
 
-  /**
-   * A flush empties the loop again, and a report made meanwhile undoes the farewell. So this may
-   * repeat, but not for ever, and not when the receiver is behind.
-   */
-  private beforeExit(): void {
-    if (this.exitsSeen >= MAX_EXITS || (this.exitsSeen > 0 && this.outbox.length > 0)) return;
-    this.exitsSeen++;
+  /** A report made during the flush undoes the farewell. It is repeated, unless the receiver is behind. */
+  private leaveAgain(): boolean {
+    if (this.repeats >= MAX_REPEATS || this.outbox.length > 0) return false;
+    this.leave(this.repeats + 1);
+    return this.outbox.length > 0;
+  }
+
+  private leave(repeats: number): void {
+    this.repeats = repeats;
     this.sayFarewell();
     void this.flush().then(() => {
       if (this.link.isTentative || ![...this.unsent].some(({ isFarewell }) => !isFarewell)) return;

@@ -5,7 +5,7 @@
 // from there; all others count words.
 
 /** Copies of statman share a table only if this is equal. Raise it with any change to this file or to `ThreadState`. */
-export const LAYOUT_VERSION = 4;
+export const LAYOUT_VERSION = 5;
 
 // The header. Every recording call reads EPOCH, so it has a cache line to itself.
 
@@ -42,13 +42,15 @@ export const ENTRY_TIERS = 48;
 export const LINK_TIERS = 56;
 export const LEASES = 64;
 export const LEASE_COUNT = 64;
-export const LEASE_WORDS = 4;
+export const LEASE_WORDS = 6;
 export const HEADER_WORDS = LEASES + LEASE_COUNT * LEASE_WORDS;
 
 // A lease: a reporter's claim on removed series that it has yet to read.
 export const LEASE_TOKEN = 0;
 export const LEASE_REMOVALS = 1;
 export const LEASE_DEADLINE_F64 = 1;
+/** That of the reporter's thread. */
+export const LEASE_LANE = 4;
 
 // A lane: the memory that one thread at a time writes.
 export const LANE_NEXT = 0;

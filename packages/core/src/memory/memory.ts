@@ -1,4 +1,3 @@
-import type { Worker } from 'node:worker_threads';
 import { environmentVariable, isBun, readFlag, workerThreads } from '../base/host';
 import { DEFAULT_MAX_METRICS, DEFAULT_MAX_SERIES } from '../base/limits';
 import * as L from './layout';
@@ -36,8 +35,6 @@ export interface ThreadState {
   lane: number;
   /** Cells that the lane's earlier owners left, by the slot of their series. */
   readonly inherited: Map<number, number[]>;
-  /** The workers that this thread has started, with their ids plus 1; none until they are watched. */
-  workers: Map<Worker, number> | undefined;
   clock: ClockOverride | undefined;
   sampler: Sampler | undefined;
   readonly warned: Set<string>;
@@ -118,7 +115,6 @@ function attach(): ThreadState {
     lineage: inheritance.lineage,
     lane: 0,
     inherited: new Map(),
-    workers: undefined,
     clock: undefined,
     sampler: undefined,
     warned: new Set(),

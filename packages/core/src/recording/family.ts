@@ -3,6 +3,7 @@ import { LIMITS, OVERFLOW } from '../base/limits';
 import { DEFAULT_SCALE } from '../maths/bucket-index';
 import { joinSeriesId, metricId, type LabelValues, type MetricType } from '../model/metric';
 import { openSeries, type Refusal } from '../table/registration';
+import { noteSeries } from '../table/metric-series';
 import { openCell } from '../table/cells';
 import { release, retain, type Entry } from '../table/entries';
 import { noteLifetime } from '../table/expiry';
@@ -145,6 +146,7 @@ export class Family<Handle extends Series> extends DeclaredMetric implements Ser
       const cell = typeof series === 'string' ? 0 : openCell(thread.lane, series, precision);
       release(metric.slot);
       if (typeof series === 'string') return series;
+      if (handle !== this.plain) noteSeries(metric, series);
       if (cell !== 0) return { series, cell };
     }
     return 'memory';

@@ -1,7 +1,9 @@
 import { joinSeriesId, metricId, splitSeriesId } from '../model/metric';
 import type { LabelPair, LabelValues, MetricType } from '../model/metric';
-import { liveSeries, metricOf, readDeclaration, seriesCountOf } from '../table/registration';
+import { readDeclaration, seriesCountOf } from '../table/registration';
 import { removeMetric, removeSeries } from '../table/registration';
+import { OVERFLOW } from '../base/limits';
+import { seriesOf } from '../table/metric-series';
 import { findEntry } from '../table/directory';
 import { isLive, nameOf, type Entry } from '../table/entries';
 import type { Declaration } from '../model/declaration';
@@ -24,10 +26,9 @@ export function removeMatching(type: MetricType, key: string, labels: LabelValue
   // No series has labels that recording would refuse.
   if (!metric || problem !== undefined) return;
   removeById(joinSeriesId(type, key, wanted));
-  // The search reads the whole directory, so skip it where no other series can match.
   if (!isLive(metric) || givesEveryLabel(metric, wanted)) return;
-  for (const series of liveSeries()) {
-    if (metricOf(series).slot !== metric.slot) continue;
+  const named = [[], [[OVERFLOW, 'true'] as const]].map((pairs) => joinSeriesId(type, key, pairs));
+  for (const series of seriesOf(metric, named)) {
     const id = nameOf(series);
     if (id === undefined) continue;
     const [, , ...pairs] = splitSeriesId(id);

@@ -52,14 +52,14 @@ export class ChangeTracker {
   private readonly writer = new FrameWriter();
   private readonly buffer = new DistributionBuffer();
   private frames: number;
+  /** How many of the table's removals have been reported. */
+  private removals: number;
   /** The live series of the last frame, and their baselines in the same order. */
   private live: readonly KnownSeries[] = [];
   private liveBaselines: Baseline[] = [];
 
-  /** Removed series wait for the next frame for up to `patience` ms. */
   constructor(
     private readonly interval: number,
-    private readonly patience: number,
     earlier?: ChangeTracker,
   ) {
     for (const [series, baseline] of earlier?.baselines ?? []) {
@@ -67,7 +67,17 @@ export class ChangeTracker {
     }
     this.shadow = new Shadow(earlier?.shadow);
     this.frames = earlier?.frames ?? 0;
-    this.lease.hold(removalCount(), patience);
+    this.removals = earlier?.removals ?? removalCount();
+    this.holdRemoved();
+  }
+
+  /** Has removed series wait for the next frame, until `releaseRemoved`. */
+  holdRemoved(): void {
+    this.lease.hold(this.removals);
+  }
+
+  releaseRemoved(): void {
+    this.lease.release();
   }
 
   /** One at a time. Unless `thorough`, it passes over most idle histograms unread. */
@@ -118,12 +128,9 @@ export class ChangeTracker {
       const amount = typeof change === 'object' ? this.buffer.load(change) : change;
       writer.add(descriptor, amount, undefined, isGone ? IS_REMOVED : 0);
     }
-    this.lease.hold(removals, this.patience);
+    this.removals = removals;
+    this.holdRemoved();
     return writer.finish();
-  }
-
-  stop(): void {
-    this.lease.release();
   }
 
   /** For a tracker that has stopped. */

@@ -1,10 +1,8 @@
-import { quote, quoteError } from '../base/checks';
 import { every, now } from '../thread/clock';
 import { sharedByCopies, workerThreads } from '../base/host';
-import { counter } from '../recording/declare';
 import { DISABLED, READS } from '../memory/layout';
 import { i32 } from '../memory/memory';
-import { warnOnce } from '../thread/warnings';
+import { Runner, type Run } from './runner';
 import { waitAtMost } from './wait';
 
 // An observer is a callback that brings series up to date just before the table is read. A reader
@@ -15,69 +13,28 @@ const LONGEST_WAIT = 1000;
 const TIMEOUT = 10_000;
 const TIMER_INTERVAL = 1000;
 
-const ERRORS_KEY = 'statman.poller.errors';
-
-/** Counts a failed run of a poller or an observer. */
-export function countPollerError(poller: string, reason: 'error' | 'timeout'): void {
-  counter(ERRORS_KEY, {
-    labels: ['poller', 'reason'],
-    description: 'Runs of a poller that threw, rejected or timed out',
-  })
-    .with({ poller, reason })
-    .inc();
-}
-
 class Observer {
-  private run: { readonly startedAt: number; ended?: Promise<void> } | undefined;
+  readonly runner: Runner;
   /** Nobody waits for an observer whose last run was too slow to wait for. */
   private isSlow = false;
 
   constructor(
-    private readonly name: string,
-    private readonly callback: () => unknown,
-  ) {}
+    name: string,
+    private readonly callback: (run: Run) => unknown,
+  ) {
+    this.runner = new Runner('the callback of', { name, timeout: TIMEOUT });
+  }
 
   /** Starts a run unless one is in progress. Gives its end, if that is worth waiting for. */
   observe(): Promise<void> | undefined {
-    const age = this.run ? now() - this.run.startedAt : 0;
-    if (age >= LONGEST_WAIT) this.isSlow = true;
-    if (age >= TIMEOUT) this.fail(new Error(`no result within ${TIMEOUT} ms`), 'timeout');
-    if (!this.run || age >= TIMEOUT) this.start();
-    return this.isSlow ? undefined : this.run?.ended;
-  }
-
-  private start(): void {
-    const run: Observer['run'] = (this.run = { startedAt: now() });
-    const end = (): void => {
-      if (run !== this.run) return;
-      this.run = undefined;
-      this.isSlow = now() - run.startedAt >= LONGEST_WAIT;
-    };
-    try {
-      const result = this.callback();
-      if (
-        typeof (result as Partial<PromiseLike<unknown>> | null | undefined)?.then === 'function'
-      ) {
-        run.ended = Promise.resolve(result)
-          .catch((error: unknown) => this.fail(error, 'error'))
-          .then(end, end);
-        return;
-      }
-    } catch (error) {
-      this.fail(error, 'error');
-    }
-    end();
-  }
-
-  private fail(error: unknown, reason: 'error' | 'timeout'): void {
-    warnOnce('STATMAN_POLLER_FAILED', this.name, () => {
-      return `the callback of ${quote(this.name)} failed with ${quoteError(error)}; it will run again, and its failures are counted in ${ERRORS_KEY}`;
-    });
-    try {
-      countPollerError(this.name, reason);
-    } catch {
-      // The program has declared that key in another way.
-    }
+    const earlier = this.runner.run;
+    this.runner.start(this.callback);
+    const { run } = this.runner;
+    const judge = (): boolean => (this.isSlow = !!run && now() - run.startedAt >= LONGEST_WAIT);
+    if (!run) judge();
+    else if (!earlier) void run.ended?.then(judge);
+    else if (!this.isSlow) judge();
+    return this.isSlow ? undefined : run?.ended;
   }
 }
 
@@ -96,7 +53,7 @@ function ownObservers(): ThreadObservers {
  * Has `callback` run before each report, scrape and snapshot, and returns a function that ends
  * this. It may be async. Its failures are counted under `name`, and harm nothing else.
  */
-export function addObserver(name: string, callback: () => unknown): () => void {
+export function addObserver(name: string, callback: (run: Run) => unknown): () => void {
   const own = ownObservers();
   const observer = new Observer(name, callback);
   own.observers.add(observer);
@@ -107,6 +64,7 @@ export function addObserver(name: string, callback: () => unknown): () => void {
     readsBefore = own.reads;
   });
   return () => {
+    observer.runner.run?.abort();
     own.observers.delete(observer);
     if (own.observers.size > 0) return;
     own.stopTimer?.();

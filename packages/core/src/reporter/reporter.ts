@@ -1,8 +1,9 @@
 import { checkMilliseconds, checkOptions, checkText } from '../base/checks';
 import { hasNews } from '../frames/frame';
-import { LIMITS } from '../base/limits';
+import { LIMITS, MAX_DELAY } from '../base/limits';
 import { CREATED_AT_F64 } from '../memory/layout';
 import { f64 } from '../memory/memory';
+import { setTimer } from '../thread/clock';
 import { warnOnce } from '../thread/warnings';
 import { ChangeTracker } from './changes';
 import { addExitHook } from './exit';
@@ -25,14 +26,13 @@ export interface ReporterOptions {
   readonly after?: Reporter;
 }
 
-/** How long past two intervals a late reporter still gets the last values of removed series, in ms. */
+/** How long past two intervals removed series wait for a first or a new subscriber, in ms. */
 const GRACE = 10_000;
 
 /**
  * Gives its subscribers what changed, on all threads, at every interval. The first report has
  * everything since the process started. It does no work without a subscriber, never keeps the
- * process alive, and reports once more
- * when the process ends.
+ * process alive, and reports once more when the process ends.
  */
 export class Reporter {
   readonly node: string;
@@ -42,7 +42,7 @@ export class Reporter {
   private readonly changes: ChangeTracker;
   private readonly removeExitHook: () => void;
 
-  private hasFlushedBeforeExit = false;
+  private cancelIdleTimer: (() => void) | undefined;
   private stopping: Promise<void> | undefined;
   /** Set once the last report has been made, which may be a while after `stop` was called. */
   private ending: Promise<void> | undefined;
@@ -59,7 +59,7 @@ export class Reporter {
     }
     void after?.end();
     const { node, interval } = this;
-    this.changes = new ChangeTracker(interval, 2 * interval + GRACE, after?.changes);
+    this.changes = new ChangeTracker(interval, after?.changes);
     this.publisher = new Publisher(
       { node, service, interval },
       (thorough) => this.changes.read(thorough),
@@ -67,23 +67,27 @@ export class Reporter {
       () => runObservers(false, interval / 2),
     );
     this.removeExitHook = addExitHook({
-      beforeExit: () => this.flushBeforeExit(),
+      beforeExit: () => void this.reportThen(false, () => this.awaitSubscribers(false)),
       exit: () => {
         void this.observe(false);
         this.publisher.reportNow(hasNews);
       },
     });
+    this.releaseIfIdle();
   }
 
   /** Returns a function that unsubscribes. Subscribing twice is the same as once. */
   subscribe(subscriber: Subscriber): () => void {
     this.publisher.subscribe(subscriber);
+    this.cancelIdleTimer?.();
     if (this.ending) this.publisher.unsubscribeAll();
+    else this.changes.holdRemoved();
     return () => this.unsubscribe(subscriber);
   }
 
   unsubscribe(subscriber: Subscriber): void {
     this.publisher.unsubscribe(subscriber);
+    this.releaseIfIdle();
   }
 
   /** Reports now, and waits until subscribers have passed it on or `timeout` is up. Never rejects. */
@@ -101,7 +105,8 @@ export class Reporter {
     if (this.ending) return this.ending;
     this.ending = this.awaitSubscribers(true);
     this.removeExitHook();
-    this.changes.stop();
+    this.cancelIdleTimer?.();
+    this.changes.releaseRemoved();
     this.publisher.unsubscribeAll();
     return this.ending;
   }
@@ -121,11 +126,12 @@ export class Reporter {
     });
   }
 
-  /** Only once: what subscribers start here empties the loop again, and would go on for ever. */
-  private flushBeforeExit(): void {
-    if (this.hasFlushedBeforeExit) return;
-    this.hasFlushedBeforeExit = true;
-    void this.reportThen(false, () => this.awaitSubscribers(false));
+  /** A reporter without subscribers reads nothing, and so must not hold removed series for long. */
+  private releaseIfIdle(): void {
+    this.cancelIdleTimer?.();
+    if (this.publisher.hasSubscribers || this.ending) return;
+    const wait = Math.min(2 * this.interval + GRACE, MAX_DELAY);
+    this.cancelIdleTimer = setTimer(() => this.changes.releaseRemoved(), wait);
   }
 
   private async awaitSubscribers(keepAlive: boolean): Promise<void> {

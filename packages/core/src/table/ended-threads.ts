@@ -1,37 +1,19 @@
-import type { Worker } from 'node:worker_threads';
-import { hostProcess } from '../base/host';
-import { hasWorkerEnded, onWorkerEnd } from '../thread/worker-end';
 import { seriesIn } from './cells';
 import { recordOf, type Entry } from './entries';
 import { allLanes, cellsOf, endsWith, vacate } from './lanes';
 import * as L from '../memory/layout';
-import { f64, i32, thread } from '../memory/memory';
+import { f64, i32 } from '../memory/memory';
+import { releaseLeasesOf } from './leases';
 import { removeSeries } from './registration';
 
-// A terminated thread runs no more code, so it is its parent that clears up after it.
-
-export function watchWorkers(): void {
-  if (thread.workers) return;
-  const workers = (thread.workers = new Map<Worker, number>());
-  hostProcess?.on?.('worker', (worker: Worker) => {
-    clearEndedThreads();
-    if (worker.threadId === -1) return;
-    workers.set(worker, worker.threadId + 1);
-    onWorkerEnd(worker, clearEndedThreads);
-  });
-}
-
-/** Call before a read too, as a pool may have taken our listener off its worker. */
-export function clearEndedThreads(): void {
-  for (const [worker, owner] of thread.workers ?? []) {
-    if (!hasWorkerEnded(worker)) continue;
-    thread.workers?.delete(worker);
-    for (const lane of allLanes()) {
-      if (!endsWith(lane, owner)) continue;
-      cellsOf(lane).forEach(endRole);
-      // On Deno a terminated thread may run on, and a cell must never have two writers.
-      if (worker.threadId === -1) vacate(lane);
-    }
+/** A terminated thread runs no more code, so it is its parent that clears up after it. */
+export function clearUpAfter(threadId: number, mayRunOn: boolean): void {
+  for (const lane of allLanes()) {
+    if (!endsWith(lane, threadId + 1)) continue;
+    cellsOf(lane).forEach(endRole);
+    releaseLeasesOf(lane);
+    // A cell must never have two writers.
+    if (!mayRunOn) vacate(lane);
   }
 }
 

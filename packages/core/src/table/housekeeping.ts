@@ -1,5 +1,5 @@
+import { noticeEndedWorkers } from '../thread/workers';
 import { closeCell, seriesIn } from './cells';
-import { clearEndedThreads } from './ended-threads';
 import { isLive } from './entries';
 import { expireSeries } from './expiry';
 import { allLanes, cellsOf, occupy, vacate } from './lanes';
@@ -44,7 +44,7 @@ export function freeMemory(): boolean {
  * frees its own, since only it knows that it is not in the middle of a write.
  */
 export function reclaimCells(): void {
-  clearEndedThreads();
+  noticeEndedWorkers();
   const seen = removalsSeenByAll();
   let visited = 0;
   for (const lane of allLanes()) {

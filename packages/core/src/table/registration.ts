@@ -128,7 +128,7 @@ export function removeSeries(series: Entry): boolean {
     invalidateHandles();
     invalidateCensus();
     Atomics.add(i32, L.REMOVALS, 1);
-    if (i32[record + L.RECORD_KIND] === SERIES) leaveMetric(metricOf(series));
+    if (isCounted(series)) leaveMetric(metricOf(series));
   }
   release(series.slot);
   return isRemoved;
@@ -153,6 +153,11 @@ export function removeMetric(metric: Entry): void {
 
 export function seriesCountOf(metric: Entry): number {
   return Atomics.load(i32, recordOf(metric) + L.METRIC_SERIES_COUNT);
+}
+
+/** Whether a series is among those that `seriesCountOf` counts. */
+export function isCounted(series: Entry): boolean {
+  return i32[recordOf(series) + L.RECORD_KIND] === SERIES;
 }
 
 function isMetric(entry: Entry): boolean {

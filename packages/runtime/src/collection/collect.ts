@@ -1,4 +1,4 @@
-import { isEnabled, sharedByCopies } from '@statman/core/internal';
+import { addExitHook, isEnabled, sharedByCopies } from '@statman/core/internal';
 import type { PollerSample } from '@statman/poller';
 import { attempt } from '../os/files';
 import { Slot } from '../threads/board';
@@ -86,7 +86,7 @@ function createCollection(counted: Map<string, number>): Collection {
         recordPauses(interval),
         watchForWorkers(loopGauges),
         poll(() => sample(interval), interval),
-        beforeLastReport(recordLastTotals),
+        addExitHook({ prepare: recordLastTotals }),
       ];
       pace = interval;
     },
@@ -99,18 +99,4 @@ function createCollection(counted: Map<string, number>): Collection {
       if (!Slot.isAnyBeating()) removeProcessGauges();
     },
   };
-}
-
-/**
- * Calls back as the thread ends, ahead of any reporter, and only once: a second call would cause a
- * report that can no longer be sent. Gives a function that cancels.
- */
-function beforeLastReport(callback: () => void): () => void {
-  const cancel = (): void => void process.off('beforeExit', onEnd).off('exit', onEnd);
-  function onEnd(): void {
-    cancel();
-    callback();
-  }
-  process.prependListener('beforeExit', onEnd).prependListener('exit', onEnd);
-  return cancel;
 }

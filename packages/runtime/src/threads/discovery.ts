@@ -1,14 +1,13 @@
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import { isMainThread, threadId, type Worker } from 'node:worker_threads';
-import { hasWorkerEnded, isNode, onWorkerEnd } from '@statman/core/internal';
+import { isNode, noticeEndedWorkers, sharedByCopies, watchWorkers } from '@statman/core/internal';
 import { removeProcessGauges, removeSeriesOf } from '../collection/metrics';
 import { loopStart, uptime } from '../loop';
 import { attempt } from '../os/files';
 import { hasEnded, listTasks, ownTask } from '../os/tasks';
 import { Slot } from './board';
 
-// Node has no list of workers. Each thread notes those that it makes, and puts them on the board
-// for the threads that cannot reach them.
+// Each thread puts the workers that it makes on the board, for the threads that cannot reach them.
 
 export const MAIN_ID = 0;
 
@@ -16,6 +15,8 @@ export interface Child {
   readonly worker: Worker;
   readonly startedAt: number;
   readonly task: number | undefined;
+  /** It was terminated on Deno, where it finishes what it was doing and may record again. */
+  mayRunOn?: boolean;
 }
 
 interface Family {
@@ -25,9 +26,6 @@ interface Family {
   readonly startedAt: number;
 }
 
-/** Every copy of this package on a thread shares one. */
-const FAMILY = Symbol.for('statman.runtime.family.v1');
-
 /**
  * As in Jest. A subscription outlives the sandbox and would keep it in memory, for every test file
  * that so much as imports this package. So there it lasts only while something needs it.
@@ -35,18 +33,23 @@ const FAMILY = Symbol.for('statman.runtime.family.v1');
 const isSandboxed = !((subscribe as unknown) instanceof Function);
 const watchers = new Set<object>();
 
-export const family = ((globalThis as { [FAMILY]?: Family })[FAMILY] ??= watchThreads());
+export const family = sharedByCopies('runtime.family.v2', watchThreads);
 
 function watchThreads(): Family {
   if (!isSandboxed) subscribe('worker_threads', onConstruction);
-  // The event comes a tick later, and so also for a worker made just before this was loaded.
-  process.on('worker', (worker) => attempt(() => adopt(worker, undefined)));
+  watchWorkers('runtime.v2', {
+    started: (worker) => attempt(() => adopt(worker, undefined)),
+    ended(id, mayRunOn) {
+      const child = family.children.get(id);
+      if (child && mayRunOn) child.mayRunOn = true;
+      else attempt(() => forget(id));
+    },
+  });
   const startedAt = isMainThread ? 0 : (ownSlot()?.startedAt ?? loopStart());
-  // Frozen, or Jest would empty it after a test file while a collection still runs.
-  return Object.freeze({ children: new Map<number, Child>(), startedAt });
+  return { children: new Map(), startedAt };
 }
 
-/** Node tells the channel from within `new Worker`, while the newest task is still that worker's. */
+/** Only here, within `new Worker`, is the newest task that worker's. Core hears of it a tick later. */
 function onConstruction(message: unknown): void {
   const { worker } = message as { worker: Worker };
   attempt(() => adopt(worker, isNode ? listTasks().at(-1) : undefined));
@@ -71,25 +74,11 @@ function adopt(worker: Worker, newestTask: number | undefined): void {
   // A worker that never loads this package is on the board by its parent alone.
   Slot.open(id, child.startedAt)?.setParent(threadId, child.task);
   ownSlot();
-  onWorkerEnd(worker, () => attempt(forgetEndedChildren));
-}
-
-function forgetEndedChildren(): void {
-  for (const [id, { worker }] of family.children) {
-    if (!hasWorkerEnded(worker) || runsOn(worker, id)) continue;
-    family.children.delete(id);
-    forget(id);
-  }
-}
-
-/** On Deno a terminated thread finishes what it was doing, and may record its series again. */
-function runsOn(worker: Worker, id: number): boolean {
-  const task = worker.threadId === -1 ? undefined : Slot.all().find((slot) => slot.id === id)?.task;
-  return task !== undefined && !hasEnded(task);
 }
 
 /** Frees the slots of a thread that has ended and of its workers, which end with it. */
 function forget(id: number): void {
+  family.children.delete(id);
   for (const slot of Slot.all()) {
     if (slot.parent === id) forget(slot.id);
     const { hasSeries } = slot;
@@ -101,10 +90,11 @@ function forget(id: number): void {
 
 /** The slots of the threads that are running, as far as can be told. */
 export function liveSlots(): Slot[] {
-  // A pool may have taken our `exit` listener off.
-  forgetEndedChildren();
+  noticeEndedWorkers();
   for (const { id, parent, task } of Slot.all()) {
-    if (id !== MAIN_ID && parent === undefined && task !== undefined && hasEnded(task)) forget(id);
+    const isOrphan = id !== MAIN_ID && parent === undefined && task !== undefined;
+    const isWatched = isOrphan || family.children.get(id)?.mayRunOn;
+    if (isWatched && (task === undefined || hasEnded(task))) forget(id);
   }
   return Slot.all();
 }
