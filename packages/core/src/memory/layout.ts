@@ -45,13 +45,15 @@ export const ENTRY_TIERS = 48;
 export const LINK_TIERS = 56;
 export const LEASES = 64;
 export const LEASE_COUNT = 64;
-export const LEASE_WORDS = 4;
+export const LEASE_WORDS = 6;
 export const HEADER_WORDS = LEASES + LEASE_COUNT * LEASE_WORDS;
 
 // A lease: a reporter's claim on removed series that it has yet to read.
 export const LEASE_TOKEN = 0;
 export const LEASE_REMOVALS = 1;
 export const LEASE_DEADLINE_F64 = 1;
+/** That of the reporter's thread. */
+export const LEASE_LANE = 4;
 
 // A lane: the memory that one thread at a time writes.
 export const LANE_NEXT = 0;
@@ -110,6 +112,8 @@ export const METRIC_SERIES_COUNT = 3;
 export const METRIC_OUTLIVES_SERIES = 4;
 /** How many of a gauge's cells have the role `POLLED`. */
 export const GAUGE_POLLERS = 3;
+/** Of any other series: 0, or the id plus 1 of the thread that sets its total; see totals.ts. */
+export const SERIES_STATED_BY = 3;
 export const SERIES_METRIC_SLOT = 4;
 export const SERIES_METRIC_STATE = 5;
 /** 1 for a series that counts against its metric's limit, 2 for an overflow series; 0 for a metric. */
