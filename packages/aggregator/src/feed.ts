@@ -4,6 +4,7 @@ import { FrameWriter, IS_IDLE, IS_REDESCRIBED, IS_REMOVED } from '@statman/core/
 import { isLevel, nothingFor, Publisher, reminderCycle } from '@statman/core/internal/reading';
 import { momentAt, runAtOnce, variantId, type Descriptor } from '@statman/core/internal/reading';
 import type { Frame, ReportHeader, Steps } from '@statman/core/internal/reading';
+import { ATTACHMENT_KINDS, type Attachment } from '@statman/core/internal/reading';
 import { waitAtMost } from '@statman/core/internal';
 import { visitLevels } from './reading/totals';
 import type { Series } from './windows/catalog';
@@ -21,6 +22,8 @@ export class Feed {
   private levels = new Map<string, { descriptor: Descriptor; level: number }>();
   /** A series with a higher number is new to subscribers, and is reported even if it is idle. */
   private lastNumber = 0;
+  /** The number of the last attachment that subscribers have had, or came too late for. */
+  private lastAttachment = 0;
   private frames = 0;
 
   constructor(
@@ -34,7 +37,7 @@ export class Feed {
   subscribe(subscriber: Subscriber): () => void {
     const { publisher } = this;
     if (!publisher.hasSubscribers) this.begin();
-    else if (this.gained.bytes > 0) publisher.reportNow();
+    else if (this.gained.bytes > 0 || this.hasNewAttachments) publisher.reportNow();
     else publisher.finishReport();
     publisher.subscribe(subscriber);
     return () => {
@@ -66,10 +69,28 @@ export class Feed {
     this.lastNumber = 0;
   }
 
+  private get hasNewAttachments(): boolean {
+    return this.store.attachments.count > this.lastAttachment;
+  }
+
+  /** Each names the node that made it, as the report is the aggregator's. */
+  private takeAttachments(): Attachment[] {
+    if (!this.hasNewAttachments) return [];
+    const { attachments, wallOffset } = this.store;
+    const fresh = ATTACHMENT_KINDS.flatMap((kind) => attachments.ofKind(kind)).filter(
+      ({ number, isReplayed }) => number > this.lastAttachment && !isReplayed,
+    );
+    this.lastAttachment = attachments.count;
+    return fresh.map(({ kind, time, body, node, service }) => {
+      return { kind, time: time + wallOffset, body, node, service };
+    });
+  }
+
   /** How an up-down counter came to stand where it does is no change to the first subscriber. */
   private begin(): void {
     const { store } = this;
     this.publisher.reportedUntil = momentAt();
+    this.lastAttachment = store.attachments.count;
     const counters = [...store.catalog.byNumber.values()].filter((one) => one.descriptor.upDown);
     runAtOnce(
       visitLevels(store, store.tick(), counters, (descriptor, level) => {
@@ -81,6 +102,7 @@ export class Feed {
   private *read(): Steps<Frame> {
     const now = this.store.tick();
     const amounts = new ChunkReader(this.gained.chunks);
+    const attachments = this.takeAttachments();
     const gone = new Set([...this.gone].filter((one) => one.isGone || one.isFreed));
     this.gained.clear();
     this.gone.clear();
@@ -109,7 +131,7 @@ export class Feed {
         writer.add(descriptor, change, undefined, flags);
     }
     yield* this.writeLevels(writer, now, all);
-    return writer.finish();
+    return writer.finish(attachments);
   }
 
   /** An up-down counter changes as its merged level does, so a node that leaves takes its share. */

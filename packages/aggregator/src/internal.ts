@@ -10,4 +10,5 @@ export { bearerToken, checkToken, isSameToken } from './transports/token';
 export { pacedTotals, queryOf, toNodeRow } from './aggregator';
 export type { Span } from './reading/coverage';
 export type { Query } from './reading/query';
+export type { Held } from './windows/attachments';
 export type { Series } from './windows/catalog';

@@ -12,6 +12,11 @@ export interface OutboxOptions<Item> {
   /** Must not keep the process alive: unref its sockets. Should give up when `signal` aborts. */
   send(item: Item, signal: AbortSignal): Promise<Outcome<Item>>;
   sizeOf(item: Item): number;
+  /**
+   * An extra is sent only while nothing else waits, is tried once, and is given up if it holds
+   * another item back. Extras have a quarter of the capacity again, to themselves.
+   */
+  isExtra?(item: Item): boolean;
   /** Told of each item that will never be sent. Must not throw. */
   onDrop(item: Item, reason: string): void;
   /** The most that may wait, in the unit of `sizeOf`. Past it the oldest items are dropped. */
@@ -28,6 +33,8 @@ export interface OutboxOptions<Item> {
 const DEFAULT_FLUSH_TIMEOUT = 2500;
 /** A flush retries at once, but only this often, so that a dead receiver does not delay an exit. */
 const FAILURES_PER_FLUSH = 3;
+/** The most ms that an item waits for an extra that is on its way. */
+const PATIENCE_WITH_EXTRA = 500;
 const LONGEST_REQUESTED_WAIT = 3_600_000;
 
 /** From 0.25 s, doubling up to 10 s, with jitter so that a fleet does not retry in step. */
@@ -35,21 +42,47 @@ export function backOff(failures: number): number {
   return Math.min(10_000, 250 * 2 ** (failures - 1)) * (0.75 + Math.random() / 4);
 }
 
+/** Items that wait, oldest first. */
+class Queue<Item> {
+  readonly items: Item[] = [];
+  size = 0;
+
+  constructor(
+    readonly capacity: number,
+    private readonly sizeOf: (item: Item) => number,
+  ) {}
+
+  add(items: readonly Item[], at = this.items.length): void {
+    this.items.splice(at, 0, ...items);
+    for (const item of items) this.size += this.sizeOf(item);
+  }
+
+  takeOldest(): Item {
+    const item = this.items.shift()!;
+    this.size -= this.sizeOf(item);
+    return item;
+  }
+}
+
 /** Sends items one at a time, in order, with retries, in bounded memory. Never throws or rejects. */
 export class Outbox<Item> {
-  private readonly waiting: Item[] = [];
-  private waitingSize = 0;
+  private readonly waiting: Queue<Item>;
+  private readonly extras: Queue<Item>;
   /** The item being sent or retried. It is outside the capacity. */
-  private current: { item: Item; failures: number; attempt?: AbortController } | undefined;
+  private current:
+    { item: Item; queue: Queue<Item>; failures: number; attempt?: AbortController } | undefined;
   private retry: { cancel(): void; notBefore: number } | undefined;
   private readonly flushes = new Set<{ failures: number; finish(): void }>();
   private isClosed = false;
 
-  constructor(private readonly options: OutboxOptions<Item>) {}
+  constructor(private readonly options: OutboxOptions<Item>) {
+    this.waiting = new Queue(options.capacity, (item) => options.sizeOf(item));
+    this.extras = new Queue(options.capacity / 4, (item) => options.sizeOf(item));
+  }
 
   /** How many items are not yet sent. */
   get length(): number {
-    return this.waiting.length + (this.current ? 1 : 0);
+    return this.waiting.items.length + this.extras.items.length + (this.current ? 1 : 0);
   }
 
   add(item: Item): void {
@@ -57,11 +90,15 @@ export class Outbox<Item> {
       this.options.onDrop(item, 'it was stopped');
       return;
     }
-    this.waiting.push(item);
-    this.waitingSize += this.options.sizeOf(item);
+    const queue = this.options.isExtra?.(item) ? this.extras : this.waiting;
+    const { current } = this;
+    if (queue === this.waiting && current?.queue === this.extras) {
+      setTimer(() => current === this.current && current.attempt?.abort(), PATIENCE_WITH_EXTRA);
+    }
+    queue.add([item]);
     this.sendNext();
-    while (this.waitingSize > this.options.capacity) {
-      this.options.onDrop(this.takeOldest(), 'its buffer is full (raise maxBufferBytes)');
+    while (queue.size > queue.capacity) {
+      this.options.onDrop(queue.takeOldest(), 'its buffer is full (raise maxBufferBytes)');
     }
   }
 
@@ -90,23 +127,20 @@ export class Outbox<Item> {
     this.current = this.retry = undefined;
     current?.attempt?.abort();
     if (current) this.options.onDrop(current.item, 'it was stopped');
-    while (this.waiting.length > 0) this.options.onDrop(this.takeOldest(), 'it was stopped');
+    for (const queue of [this.waiting, this.extras]) {
+      while (queue.items.length > 0) this.options.onDrop(queue.takeOldest(), 'it was stopped');
+    }
     for (const flush of this.flushes) flush.finish();
-  }
-
-  private takeOldest(): Item {
-    const item = this.waiting.shift()!;
-    this.waitingSize -= this.options.sizeOf(item);
-    return item;
   }
 
   private sendNext(): void {
     if (this.current) return;
-    if (this.waiting.length === 0) {
+    const queue = this.waiting.items.length > 0 ? this.waiting : this.extras;
+    if (queue.items.length === 0) {
       for (const flush of this.flushes) flush.finish();
       return;
     }
-    this.current = { item: this.takeOldest(), failures: 0 };
+    this.current = { item: queue.takeOldest(), queue, failures: 0 };
     void this.attempt();
   }
 
@@ -115,7 +149,8 @@ export class Outbox<Item> {
     this.retry = undefined;
     const outcome = await this.sendOnce(current.item, (current.attempt = new AbortController()));
     if (this.current !== current) return;
-    if (outcome.result === 'retry' && ++current.failures < this.options.maxAttempts) {
+    const maxAttempts = current.queue === this.extras ? 1 : this.options.maxAttempts;
+    if (outcome.result === 'retry' && ++current.failures < maxAttempts) {
       for (const flush of this.flushes) if (++flush.failures >= FAILURES_PER_FLUSH) flush.finish();
       const delay =
         this.flushes.size > 0 ? 0 : (this.options.delayAfter ?? backOff)(current.failures);
@@ -123,8 +158,7 @@ export class Outbox<Item> {
       return;
     }
     if (outcome.result === 'split') {
-      this.waiting.unshift(...outcome.parts);
-      for (const part of outcome.parts) this.waitingSize += this.options.sizeOf(part);
+      current.queue.add(outcome.parts, 0);
     } else if (outcome.result !== 'sent') {
       this.options.onDrop(current.item, outcome.reason);
     }

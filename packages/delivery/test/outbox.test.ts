@@ -78,3 +78,31 @@ test('closing on a dead receiver is quick, and counts what is left', async () =>
   expect(attempts).toEqual(['a', 'a', 'a']);
   expect(dropped).toEqual(['a', 'b', 'c'].map((item) => `${item}: it was stopped`));
 });
+
+describe('an extra', () => {
+  const options = { isExtra: (item) => /[A-Z]/.test(item), capacity: 8 };
+
+  test('waits behind every other item, in room of its own', async () => {
+    let answer: () => unknown = down;
+    const { outbox, attempts, dropped } = outboxOf(() => answer(), options);
+    for (const item of ['a', 'A', 'B', 'bbbbbbbb', 'C']) outbox.add(item);
+    answer = () => SENT;
+    await outbox.flush();
+    expect(attempts).toEqual(['a', 'a', 'bbbbbbbb', 'B', 'C']);
+    expect(dropped).toEqual(['A: its buffer is full (raise maxBufferBytes)']);
+  });
+
+  test('is tried once, and given up if it holds another item back', async () => {
+    const answers = { A: down, B: () => new Promise(() => undefined), a: () => SENT };
+    const { outbox, attempts, dropped } = outboxOf((item) => answers[item](), options);
+    outbox.add('A');
+    outbox.add('B');
+    await clock.advanceAsync(100);
+    outbox.add('a');
+    await clock.advanceAsync(500);
+    expect([attempts, dropped.map((text) => text[0])]).toEqual([
+      ['A', 'B', 'a'],
+      ['A', 'B'],
+    ]);
+  });
+});

@@ -1,5 +1,6 @@
-import type { Steps } from '@statman/core/internal/reading';
+import type { AttachmentKind, Steps } from '@statman/core/internal/reading';
 import type { SeriesFilter } from '../types';
+import type { Held } from '../windows/attachments';
 import type { Series } from '../windows/catalog';
 import type { NodeRun } from '../windows/node-run';
 import type { Store } from '../windows/store';
@@ -46,6 +47,13 @@ export class Query {
   /** The names of the nodes in order, or only the one given. */
   nodeNames(node?: string): string[] {
     return node === undefined ? this.store.nodes.all.map(([run]) => run!.node) : [node];
+  }
+
+  /** Those that came with the reports of a span, from all nodes or from one, in order of arrival. */
+  attachments(kind: AttachmentKind, { from, to }: Span, node?: string): Held[] {
+    return this.store.attachments.ofKind(kind).filter(({ at, sender }) => {
+      return at >= from && at < to && (node === undefined || sender === node);
+    });
   }
 
   totals(series: readonly Series[]) {

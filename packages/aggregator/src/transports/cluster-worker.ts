@@ -74,7 +74,11 @@ class ClusterSender extends Sender {
   protected override lastChance(): void {
     this.isEnding = true;
     this.finishEncoding();
-    for (const parcel of this.unsent) this.channel.write(parcel);
+    // Attachments last, as the pipe may not take everything.
+    const rank = ({ attachments }: Parcel): number => Number(attachments !== undefined);
+    for (const parcel of [...this.unsent].sort((a, b) => rank(a) - rank(b))) {
+      this.channel.write(parcel);
+    }
   }
 
   /** The primary has just begun to listen, and has missed whatever came before. */

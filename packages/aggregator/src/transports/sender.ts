@@ -4,8 +4,10 @@ import { quoteError, randomId, warnOnce } from '@statman/core/internal';
 import { Outbox, type Outcome } from '@statman/delivery';
 import { Task, type Steps } from '@statman/core/internal/reading';
 import { countDropped, type Transport } from '../losses';
+import { countUndelivered } from '../wire/attachments';
 import { toMessage } from '../wire/checks';
-import { encodeFarewell, encoding, recut, stampAge } from '../wire/encode';
+import { encodeFarewell, encodingAttachments, encodingRows, recut } from '../wire/encode';
+import { stampAge, type Part, type PartCount } from '../wire/encode';
 import { MAX_MESSAGE_BYTES, type Header } from '../wire/format';
 import { clusterModule } from './cluster-channel';
 
@@ -27,14 +29,13 @@ export interface ReportSender extends Receiver {
   stop(): Promise<void>;
 }
 
-export interface Parcel {
+export interface Parcel extends Part {
   /** The same at each attempt, and unlike any other sender's. */
   readonly id: string;
-  readonly bytes: Uint8Array;
   readonly madeAt: number;
   readonly isFarewell: boolean;
-  /** How many parts its report has. Shared by them all, and raised when one is cut again. */
-  readonly parts: { count: number };
+  /** Shared by all the parts of its report. */
+  readonly parts: PartCount;
 }
 
 export type Delivery =
@@ -88,6 +89,7 @@ export class Sender implements ReportSender {
     this.outbox = new Outbox({
       send: (parcel, signal) => this.attempt(parcel, signal),
       sizeOf: ({ bytes }) => bytes.length,
+      isExtra: ({ attachments }) => attachments !== undefined,
       onDrop: (parcel, reason) => this.drop(parcel, reason),
       capacity: checkInteger('maxBufferBytes', maxBufferBytes, 1, 1024 * MAX_MESSAGE_BYTES),
       timeout: timeoutOf(options),
@@ -132,11 +134,13 @@ export class Sender implements ReportSender {
   private *encode(report: Report, madeAt: number): Steps {
     try {
       const message = { ...(yield* toMessage(report)), worker: this.worker };
-      const messages = yield* encoding(message, this.link.maxMessageBytes);
-      const shared = { madeAt, isFarewell: false, parts: { count: messages.length } };
-      for (const bytes of messages) this.outbox.add(this.wrap(bytes, shared));
+      const rows = yield* encodingRows(message, this.link.maxMessageBytes);
+      const shared = { madeAt, isFarewell: false, parts: { count: rows.length } };
+      for (const part of rows) this.outbox.add(this.wrap(part, shared));
       const { node, run, sequence, start, end, interval } = report;
       this.lastReport = { node, run, sequence, start, end, interval };
+      const attached = yield* encodingAttachments(message, shared.parts, this.link.maxMessageBytes);
+      for (const part of attached) this.outbox.add(this.wrap(part, shared));
     } catch (error) {
       countDropped(this.transport, quoteError(error));
     }
@@ -160,7 +164,7 @@ export class Sender implements ReportSender {
     this.repeats = repeats;
     this.sayFarewell();
     void this.flush().then(() => {
-      if (this.link.isTentative || ![...this.unsent].some(({ isFarewell }) => !isFarewell)) return;
+      if (this.link.isTentative || ![...this.unsent].some(hasRows)) return;
       warnOnce('STATMAN_TRANSPORT', this.transport, () => {
         return `the process is ending with reports that the ${this.transport} transport could not deliver`;
       });
@@ -171,12 +175,12 @@ export class Sender implements ReportSender {
     this.finishEncoding();
     if (!this.lastReport) return;
     const details = { madeAt: now(), isFarewell: true, parts: { count: 1 } };
-    this.outbox.add(this.wrap(encodeFarewell(this.lastReport), details));
+    this.outbox.add(this.wrap({ bytes: encodeFarewell(this.lastReport) }, details));
     this.lastReport = undefined;
   }
 
-  private wrap(bytes: Uint8Array, details: Omit<Parcel, 'id' | 'bytes'>): Parcel {
-    const parcel = { ...details, id: `${this.idPrefix}.${++this.parcels}`, bytes };
+  private wrap(part: Part, details: Omit<Parcel, 'id' | keyof Part>): Parcel {
+    const parcel = { ...details, ...part, id: `${this.idPrefix}.${++this.parcels}` };
     this.unsent.add(parcel);
     return parcel;
   }
@@ -198,10 +202,9 @@ export class Sender implements ReportSender {
   private cut(parcel: Parcel, reason: string): Outcome<Parcel> {
     if (parcel.isFarewell) return { result: 'refused', reason };
     try {
-      const messages = recut(parcel.bytes, this.link.maxMessageBytes!, parcel.parts.count);
-      parcel.parts.count += messages.length - 1;
+      const messages = recut(parcel.bytes, this.link.maxMessageBytes!, parcel.parts);
       this.unsent.delete(parcel);
-      return { result: 'split', parts: messages.map((bytes) => this.wrap(bytes, parcel)) };
+      return { result: 'split', parts: messages.map((part) => this.wrap(part, parcel)) };
     } catch {
       return { result: 'refused', reason };
     }
@@ -210,6 +213,11 @@ export class Sender implements ReportSender {
   private drop(parcel: Parcel, reason: string): void {
     this.unsent.delete(parcel);
     if (parcel.isFarewell || this.link.isTentative) return;
-    countDropped(this.transport, reason === CHANNEL_CLOSED ? undefined : reason);
+    if (parcel.attachments) countUndelivered(parcel.attachments);
+    else countDropped(this.transport, reason === CHANNEL_CLOSED ? undefined : reason);
   }
+}
+
+function hasRows({ isFarewell, attachments }: Parcel): boolean {
+  return !isFarewell && !attachments;
 }

@@ -1,5 +1,7 @@
 import { now, quote, wallTime } from '@statman/core/internal';
+import { clamp } from '@statman/core/internal/reading';
 import { RefusedReportError, type Message } from '../wire/format';
+import { Attachments } from './attachments';
 import { Catalog, type Series } from './catalog';
 import { Nodes } from './nodes';
 import { COMPACTION_INTERVAL, NodeRun, type Taken } from './node-run';
@@ -34,6 +36,7 @@ const CROWDED = 0.25;
 export class Store {
   readonly catalog: Catalog;
   readonly nodes = new Nodes();
+  readonly attachments = new Attachments();
   readonly merged = new Timeline(AmountSlot);
   readonly totals = new Totals(this.merged, (series) => this.catalog.byNumber.has(series));
   /** When the merged timeline was compacted. No run's coverage is in wider slots than its. */
@@ -94,6 +97,11 @@ export class Store {
     if (chunk) {
       this.totals.addThrough(merged, chunk, isReplayed);
       own?.add(chunk);
+    }
+    for (const attachment of message.frame.attachments ?? []) {
+      const { kind, body, node = run.node, service = run.service } = attachment;
+      const time = clamp(at - (message.end - attachment.time), 0, at);
+      this.attachments.add({ kind, time, body, node, service, at, sender: run.node, isReplayed });
     }
     if (run.isCompactionDue(this.sweptAt)) run.compact(this.sweptAt, this.horizon, this.runTiers);
     return taken;
@@ -158,6 +166,7 @@ export class Store {
     this.horizon = floorTo(oldest, widthAt(oldest, time));
     this.totals.takeSlots(time, this.horizon);
     compactAmounts(this.merged, time, this.horizon);
+    this.attachments.expire(this.horizon);
     this.catalog.expire(time - this.limits.keepTotalsFor);
     let size = 0;
     for (const run of this.runsByKey.values()) {

@@ -2,7 +2,7 @@ import type { MergeRule, MetricType, Moments, Report } from '@statman/core';
 import { areBounds, LIMITS, quote } from '@statman/core/internal';
 import { framing } from '@statman/delivery';
 import { isLevel, MERGE_RULES, METRIC_TYPES, originOf } from '@statman/core/internal/reading';
-import type { Description, Steps } from '@statman/core/internal/reading';
+import type { Attachment, Description, Steps } from '@statman/core/internal/reading';
 import { asRefusal, malformed, MAX_PARTS, type Header, type Message } from './format';
 
 // Nothing that passes these checks can make a sum infinite or an index fall out of range.
@@ -54,6 +54,17 @@ export function checkHeader(header: unknown): asserts header is Header {
   demand(worker === undefined || isWhole(worker, 0), 'worker', worker);
   demand(part === undefined || isWhole(part, 0, MAX_PARTS - 1), 'part', part);
   demand(leaving === undefined || typeof leaving === 'boolean', 'leaving', leaving);
+  demand(header.attached === undefined || isWhole(header.attached, 1), 'attached', header.attached);
+}
+
+export function checkAttachmentHead(
+  head: unknown,
+): asserts head is Omit<Attachment, 'kind' | 'body'> & { kind?: unknown } {
+  demand(isObject(head), 'an attachment', head);
+  const { time, node } = head;
+  demand(isWithin(time, -MAX_TIME, MAX_TIME), 'time', time);
+  demand(node === undefined || (isText(node, LIMITS.nodeLength) && node !== ''), 'node', node);
+  checkService(head.service);
 }
 
 function checkService(service: unknown): void {

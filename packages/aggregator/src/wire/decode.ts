@@ -3,6 +3,7 @@ import { readDistribution, type Descriptor, type Frame } from '@statman/core/int
 import { HAS_CHANGE, HAS_LEVEL, IS_IDLE, IS_REDESCRIBED } from '@statman/core/internal/reading';
 import { IS_REMOVED } from '@statman/core/internal/reading';
 import { quote } from '@statman/core/internal';
+import { decodeAttachments } from './attachments';
 import { checkHeader, checkMoments, checkNumber } from './checks';
 import * as F from './format';
 import { NameReader, parseJson } from './names';
@@ -22,8 +23,11 @@ export function decodeMessage(input: Uint8Array, names = new NameReader()): F.Me
   const header = parseJson(bytes.toString('utf8', F.HEADER_AT, bodyAt));
   checkHeader(header);
   const { node, service, worker, run, sequence, part, leaving } = header;
-  const { start, end, elapsed, interval } = header;
-  const frame = decodeBody(bytes.subarray(bodyAt), names);
+  const { start, end, elapsed, interval, attached = 0 } = header;
+  const bodyEnd = Math.max(bodyAt, bytes.length - attached);
+  const rows = decodeBody(bytes.subarray(bodyAt, bodyEnd), names);
+  const frame =
+    attached > 0 ? { ...rows, attachments: decodeAttachments(bytes.subarray(bodyEnd)) } : rows;
   const age = bytes.readUInt32LE(F.AGE_AT);
   return {
     node,

@@ -1,7 +1,8 @@
 import type { Report } from '@statman/core';
 import { ByteReader, ByteWriter, HAS_LEVEL, runAtOnce } from '@statman/core/internal/reading';
-import type { Descriptor, Frame, Steps } from '@statman/core/internal/reading';
+import type { Attachment, Descriptor, Frame, Steps } from '@statman/core/internal/reading';
 import { isSameDescription } from '@statman/delivery';
+import { bundling, countUndelivered } from './attachments';
 import { toMessage } from './checks';
 import { decodeMessage } from './decode';
 import * as F from './format';
@@ -17,10 +18,25 @@ const MAX_COMPRESSED_BYTES = F.MAX_MESSAGE_BYTES - F.HEADER_AT - F.MAX_HEADER_BY
  * Each can be read alone, and the same report always gives the same messages.
  */
 export function encodeReport(report: Report): Uint8Array[] {
-  return runAtOnce(encoding(runAtOnce(toMessage(report))));
+  const message = runAtOnce(toMessage(report));
+  const parts = runAtOnce(encodingRows(message));
+  const attached = runAtOnce(encodingAttachments(message, { count: parts.length }));
+  return [...parts, ...attached].map(({ bytes }) => bytes);
 }
 
-export function* encoding(message: F.Message, maxBytes = F.MAX_MESSAGE_BYTES): Steps<Uint8Array[]> {
+/** One message of a report. It has either rows or attachments, so neither is lost with the other. */
+export interface Part {
+  readonly bytes: Uint8Array;
+  /** Missing if it has rows. */
+  readonly attachments?: readonly Pick<Attachment, 'kind'>[];
+}
+
+/** How many parts a report has. Whoever makes more numbers them on from it, and raises it. */
+export interface PartCount {
+  count: number;
+}
+
+export function* encodingRows(message: F.Message, maxBytes = F.MAX_MESSAGE_BYTES): Steps<Part[]> {
   const { frame } = message;
   const shareSize = Math.max(ROWS_PER_SHARE, Math.ceil(frame.descriptors.length / MAX_SHARES));
   const bodies: Uint8Array[] = [];
@@ -29,31 +45,52 @@ export function* encoding(message: F.Message, maxBytes = F.MAX_MESSAGE_BYTES): S
     yield;
   }
   if (bodies.length > F.MAX_PARTS) throw F.oversized(`${F.MAX_PARTS} parts`);
-  return bodies.map((body, part) => withHeader({ ...message, part: part || undefined }, body));
+  return bodies.map((body, part) => {
+    return { bytes: withHeader({ ...message, part: part || undefined }, body) };
+  });
 }
 
-/**
- * Cuts a message that no receiver has had into smaller ones. The first keeps its part number, and
- * the others are numbered on from `parts`, which is how many its report has so far.
- */
-export function recut(bytes: Uint8Array, maxBytes: number, parts: number): Uint8Array[] {
+/** Attachments follow an empty body, where a reader that knows of none does not look. */
+export function* encodingAttachments(
+  message: F.Message,
+  parts: PartCount,
+  maxBytes = F.MAX_MESSAGE_BYTES,
+): Steps<Part[]> {
+  const { attachments = [] } = message.frame;
+  if (attachments.length === 0) return [];
+  const body = emptyBody();
+  const room = roomForBody({ ...message, attached: maxBytes }, maxBytes) - body.length;
+  const bundles = yield* bundling(attachments, room);
+  for (const lost of bundles.splice(F.MAX_PARTS - parts.count)) countUndelivered(lost.attachments);
+  return bundles.map(({ attachments, bytes }) => ({
+    bytes: withHeader({ ...message, part: parts.count++, attached: bytes.length }, body, bytes),
+    attachments: attachments.map(({ kind }) => ({ kind })),
+  }));
+}
+
+/** Cuts a message that no receiver has had into smaller ones. Its first rows keep its part number. */
+export function recut(bytes: Uint8Array, maxBytes: number, parts: PartCount): Part[] {
   const message = decodeMessage(bytes);
+  if (message.frame.attachments) return runAtOnce(encodingAttachments(message, parts, maxBytes));
   const bodies = allBodies(message.frame, roomForBody(message, maxBytes));
-  if (parts + bodies.length - 1 > F.MAX_PARTS) throw F.oversized(`${F.MAX_PARTS} parts`);
+  if (parts.count + bodies.length - 1 > F.MAX_PARTS) throw F.oversized(`${F.MAX_PARTS} parts`);
   return bodies.map((body, i) => {
-    return withHeader(i === 0 ? message : { ...message, part: parts + i - 1 }, body);
+    return { bytes: withHeader(i === 0 ? message : { ...message, part: parts.count++ }, body) };
   });
 }
 
 function roomForBody(header: F.Header, maxBytes: number): number {
-  const longestHeader = withHeader({ ...header, part: F.MAX_PARTS }, new Uint8Array());
+  const longestHeader = withHeader({ ...header, part: F.MAX_PARTS });
   return Math.min(MAX_COMPRESSED_BYTES, maxBytes - longestHeader.length);
 }
 
 /** The message that says that a run has ended with the report `last`. */
 export function encodeFarewell(last: F.Header): Uint8Array {
-  const nothing = { descriptors: [], offsets: [0], bytes: new Uint8Array() };
-  return withHeader({ ...last, leaving: true }, allBodies(nothing)[0]!);
+  return withHeader({ ...last, leaving: true }, emptyBody());
+}
+
+function emptyBody(): Uint8Array {
+  return allBodies({ descriptors: [], offsets: [0], bytes: new Uint8Array() })[0]!;
 }
 
 function allBodies(frame: Frame, room?: number): Uint8Array[] {
@@ -66,13 +103,13 @@ export function stampAge(message: Uint8Array, age: number): void {
   view.setUint32(F.AGE_AT, Math.min(Math.max(0, age), 2 ** 32 - 1), true);
 }
 
-function withHeader(header: F.Header, body: Uint8Array): Uint8Array {
+function withHeader(header: F.Header, ...sections: Uint8Array[]): Uint8Array {
   const text = Buffer.from(JSON.stringify(header, HEADER_MEMBERS));
   const prefix = Buffer.alloc(F.HEADER_AT);
   prefix.write(F.MAGIC, 'latin1');
   prefix[F.VERSION_AT] = F.VERSION;
   prefix.writeUInt16LE(text.length, F.HEADER_LENGTH_AT);
-  return Buffer.concat([prefix, text, body]);
+  return Buffer.concat([prefix, text, ...sections]);
 }
 
 const HEADER_MEMBERS: (keyof F.Header)[] = [
@@ -87,6 +124,7 @@ const HEADER_MEMBERS: (keyof F.Header)[] = [
   'interval',
   'part',
   'leaving',
+  'attached',
 ];
 const METRIC_MEMBERS: (keyof Descriptor)[] = [
   'key',

@@ -17,6 +17,7 @@ export const MAX_HEADER_BYTES = 4096;
 /** Of the body, after decompression. */
 export const MAX_BODY_BYTES = 4 * 2 ** 20;
 export const MAX_SERIES_PER_MESSAGE = 50_000;
+export const MAX_ATTACHMENTS_PER_MESSAGE = 500;
 export const MAX_PARTS = 1024;
 
 export interface Header extends ReportHeader {
@@ -28,6 +29,8 @@ export interface Header extends ReportHeader {
   readonly part?: number;
   /** Not a report: the run has ended, and `sequence` was its last. */
   readonly leaving?: boolean;
+  /** How many of the message's last bytes are attachments. */
+  readonly attached?: number;
 }
 
 export interface Message extends Header {
