@@ -1,5 +1,6 @@
 import { spell, spellLabel, spellService } from '../src/shared/aliases';
-import { VIEW_NAMES, type Subject, type ViewName } from '../src/shared/updates';
+import type { Subject } from '../src/shared/updates';
+import type { ViewName } from './views/table';
 
 // The address after '#' holds the whole view, as the query of the stream that feeds it.
 
@@ -9,10 +10,6 @@ export const DEFAULT_WINDOW = 60;
 
 export function address(): URLSearchParams {
   return new URLSearchParams(location.hash.slice(1));
-}
-
-export function currentView(): ViewName {
-  return VIEW_NAMES.find((name) => name === address().get('view')) ?? 'overview';
 }
 
 function withChanges(query: URLSearchParams, changes: Changes): string {
@@ -53,7 +50,7 @@ export function change(changes: Changes): void {
 }
 
 /** The page may be mounted under any path, and be opened with or without a trailing slash. */
-export function streamUrl(): string {
-  const query = linkWith({ view: currentView() }).slice(1);
+export function streamUrl(view: ViewName): string {
+  const query = linkWith({ view }).slice(1);
   return `${location.origin}${location.pathname.replace(/\/$/, '')}/api/stream?${query}`;
 }

@@ -1,25 +1,27 @@
 import type { ListName, Row } from '../src/shared/updates';
-import { formatPercent, formatRate, formatValue } from '../src/shared/units';
+import { formatHung, formatPercent, formatRate, formatValue } from '../src/shared/units';
 import { linkToSubject } from './address';
 import { sparkline } from './charts/sparkline';
 import { setText } from './dom';
-import { numberColumn, renderBar, renderLink, type Column } from './grid';
+import { numberColumn, renderBar, renderLink, renderSuffix, type Column } from './grid';
 
 export function rowId({ subject }: Row): string {
   return JSON.stringify(subject);
 }
 
-export function nameColumn(title: string): Column<Row> {
+export function nameColumn(title: string, marksHung = true): Column<Row> {
   return {
     title,
     classes: 'name',
     sort: 'name',
-    render: (cell, { subject, badge, name, note }) =>
-      renderLink(cell, linkToSubject(subject), { badge, text: name, note }),
+    render(cell, { subject, badge, name, note, hung }) {
+      const link = renderLink(cell, linkToSubject(subject), { badge, text: name, note });
+      if (marksHung) renderSuffix(link, 'hung', hung ? formatHung(hung) : '');
+    },
   };
 }
 
-function trend(title: string, classes: string): Column<Row> {
+export function trendColumn(title: string, classes: string): Column<Pick<Row, 'trend'>> {
   return {
     title,
     classes: `trend ${classes}`,
@@ -74,7 +76,7 @@ export function listColumns(list: ListName): Column<Row>[] {
   const isNarrow = list === 'counters' || list === 'gauges';
   return [
     nameColumn(list === 'operations' ? 'Method or route' : 'Metric'),
-    trend(list === 'gauges' ? 'Trend' : 'Rate trend', isNarrow ? 'medium' : 'wide'),
+    trendColumn(list === 'gauges' ? 'Trend' : 'Rate trend', isNarrow ? 'medium' : 'wide'),
     ...FIGURES[list],
   ];
 }

@@ -1,4 +1,4 @@
-import { defaultOrder, type SortName } from '../src/shared/updates';
+import { defaultOrder } from '../src/shared/updates';
 import { change } from './address';
 import { button, h, setText, wrappable } from './dom';
 
@@ -6,7 +6,7 @@ export interface Column<Row> {
   readonly title: string;
   /** CSS classes: `number` aligns right; `wide` and `medium` are left out on narrower screens. */
   readonly classes: string;
-  readonly sort?: SortName;
+  readonly sort?: string;
   /** Fills in a cell, which is kept from update to update for as long as its row is listed. */
   render(cell: HTMLElement, row: Row, rows: readonly Row[]): void;
 }
@@ -14,7 +14,7 @@ export interface Column<Row> {
 export function numberColumn<Row>(
   title: string,
   text: (row: Row) => string,
-  { sort, classes = '' }: { sort?: SortName; classes?: string } = {},
+  { sort, classes = '' }: { sort?: string; classes?: string } = {},
 ): Column<Row> {
   return {
     title,
@@ -106,6 +106,12 @@ export function renderLink(
     cell.replaceChildren(link);
   }
   link.setAttribute('href', href);
+  return link;
+}
+
+/** Puts text that often changes at a link's end, without making the link anew. */
+export function renderSuffix(link: HTMLElement, name: string, text: string): void {
+  setText(link.querySelector(`.${name}`) ?? link.appendChild(h('span', { class: name })), text);
 }
 
 /** A figure beside a bar that is `fraction` of the way full. */

@@ -1,19 +1,9 @@
-import type { Status, ViewName } from '../src/shared/updates';
-import { address, change, currentView, DEFAULT_WINDOW, linkTo, linkWith } from './address';
+import type { Status } from '../src/shared/updates';
+import { address, change, DEFAULT_WINDOW, linkTo, linkWith } from './address';
 import { button, h, icon, plural, setChildren, setText } from './dom';
 import { ServicePicker } from './service-picker';
 import { toggleTheme } from './theme';
-
-export const TAB_TITLES = {
-  overview: 'Overview',
-  operations: 'Methods and routes',
-  histograms: 'Histograms',
-  counters: 'Counters',
-  gauges: 'Gauges',
-  nodes: 'Nodes',
-} satisfies Partial<Record<ViewName, string>>;
-
-export const TABS = Object.keys(TAB_TITLES) as (keyof typeof TAB_TITLES)[];
+import { currentView, TABS, VIEWS } from './views/table';
 
 const WINDOWS = [10, 60, 300, 900, 3600, 21_600, 86_400];
 
@@ -28,7 +18,7 @@ function windowTitle(seconds: number): string {
 export class Header {
   readonly element: HTMLElement;
   private readonly brand = h('a', { class: 'brand' }, icon('logo'), h('span', {}, 'statman'));
-  private readonly tabs = TABS.map((view) => h('a', {}, TAB_TITLES[view]));
+  private readonly tabs = TABS.map((view) => h('a', {}, VIEWS[view].tab));
   private readonly liveness = h('span', { class: 'liveness' });
   private readonly windows = h('div', { class: 'segments', role: 'group', 'aria-label': 'Window' });
   private readonly pause: HTMLButtonElement;

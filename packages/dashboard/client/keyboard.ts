@@ -1,10 +1,11 @@
 import { linkTo } from './address';
 import { button, h } from './dom';
-import { TABS, type Header } from './header';
+import type { Header } from './header';
 import { toggleTheme } from './theme';
+import { TABS } from './views/table';
 
 const SHORTCUTS = [
-  ['1 – 6', 'Go to a tab'],
+  [`1 – ${TABS.length}`, 'Go to a tab'],
   ['/', 'Search'],
   ['j k', 'Next and previous row'],
   ['Enter', 'Open the row'],

@@ -1,32 +1,23 @@
-import type { Status, ViewName } from '../src/shared/updates';
-import { address, currentView, streamUrl } from './address';
+import type { Status } from '../src/shared/updates';
+import { streamUrl } from './address';
 import { connect, type Problem } from './connection';
 import { h } from './dom';
-import { Header, TAB_TITLES, type Liveness } from './header';
+import { Header, type Liveness } from './header';
 import { listenToKeys } from './keyboard';
 import { Notices } from './notices';
 import { followTheme } from './theme';
-import { listView } from './views/list';
-import { metricView } from './views/metric';
-import { nodesView } from './views/nodes';
-import { overviewView } from './views/overview';
+import { currentView, VIEWS } from './views/table';
 import type { View } from './views/view';
 
 const header = new Header(togglePause);
 const notices = new Notices();
 const content = h('div', { class: 'content' });
 
-let shown: { id: string; view: View } | undefined;
+let shown: { id: string; view: View<unknown> } | undefined;
 let disconnect: (() => void) | undefined;
 let status: Status | undefined;
 let problem: Problem | undefined;
 let isPaused = false;
-
-function createView(name: ViewName): View {
-  if (name === 'overview') return overviewView();
-  if (name === 'metric') return metricView();
-  return name === 'nodes' ? nodesView() : listView(name);
-}
 
 function liveness(): Liveness {
   if (problem) return 'Offline';
@@ -45,7 +36,7 @@ function showState(): void {
 /** While paused, takes one update and hangs up, so that links still work. */
 function listen(): void {
   disconnect?.();
-  disconnect = connect(streamUrl(), {
+  disconnect = connect(streamUrl(currentView()), {
     update(update) {
       status = update.status;
       problem = undefined;
@@ -63,15 +54,16 @@ function listen(): void {
 
 function navigate(): void {
   const name = currentView();
-  const id = name === 'metric' ? `metric ${address().get('key') ?? ''}` : name;
+  const { tab = '', subject, draw } = VIEWS[name];
+  const id = subject ? `${name} ${subject()}` : name;
   if (shown?.id !== id) {
     shown?.view.destroy?.();
-    shown = { id, view: createView(name) };
+    shown = { id, view: draw() };
     content.replaceChildren(shown.view.element);
     content.ariaBusy = 'true';
     scrollTo(0, 0);
   }
-  document.title = `${name === 'metric' ? (address().get('key') ?? '') : TAB_TITLES[name]} · statman`;
+  document.title = `${subject?.() ?? tab} · statman`;
   showState();
   listen();
 }

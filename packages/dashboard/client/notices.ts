@@ -1,8 +1,9 @@
 import type { Status } from '../src/shared/updates';
-import { currentView, linkTo } from './address';
+import { linkTo } from './address';
 import { clockTime } from './charts/plot';
 import type { Problem } from './connection';
 import { h, plural, setChildren } from './dom';
+import { currentView } from './views/table';
 
 const FIRST_METRIC = `import { Runtime } from '@statman/sdk';
 

@@ -13,6 +13,11 @@ export interface DashboardOptions {
   readonly pushToken?: string;
   /** Lets other machines read without a token, for when something else guards the address. */
   readonly allowUnauthenticated?: boolean;
+  /**
+   * Whether readers get the messages and stacks of errors, which can hold personal data. By default
+   * they do, unless `allowUnauthenticated` is set.
+   */
+  readonly showSamples?: boolean;
   /** Host names that requests without a token may carry over loopback, besides localhost. */
   readonly allowedHosts?: readonly string[];
   /** The totals that `/metrics` serves; by default `aggregator.totals()`. */
@@ -21,7 +26,7 @@ export interface DashboardOptions {
   readonly prometheus?: PrometheusOptions;
   /** The most clients of `/api/stream` at once, open pages included; 32 by default. */
   readonly maxStreams?: number;
-  /** Where an exemplar links to, such as `https://jaeger.example.com/trace/{traceId}`. */
+  /** Where the id of a trace links to, such as `https://jaeger.example.com/trace/{traceId}`. */
   readonly traceUrl?: string;
 }
 
@@ -41,11 +46,12 @@ export const DEFAULT_PORT = 4321;
 export const DEFAULT_HOST = '127.0.0.1';
 export const MAX_HOST_LENGTH = 255;
 
-/** The options that say who may connect, and how many. */
+/** The options that say who may connect, how many, and what they see. */
 export const ACCESS_OPTIONS = [
   'token',
   'pushToken',
   'allowUnauthenticated',
+  'showSamples',
   'allowedHosts',
   'maxStreams',
 ];
@@ -70,6 +76,7 @@ export function checkDashboardOptions(owner: string, options: DashboardOptions, 
     throw new TypeError('statman: token and pushToken must differ, or every reader could push');
   }
   checkFlag('allowUnauthenticated', allowUnauthenticated);
+  if (given.showSamples !== undefined) checkFlag('showSamples', given.showSamples);
   if (!Array.isArray(allowedHosts)) {
     throw new TypeError(`statman: allowedHosts must be an array, not ${quote(allowedHosts)}`);
   }

@@ -26,7 +26,8 @@ function runFor(seconds, metricsByNode) {
   }
 }
 
-const topicOf = (query) => streamTopic(new URLSearchParams(query), aggregator.maxWindow);
+const topicOf = (query) =>
+  streamTopic(new URLSearchParams(query), aggregator.maxWindow, { showsSamples: true });
 
 async function updateOf(query, topic = topicOf(query)) {
   let text = '';

@@ -110,6 +110,20 @@ export class RowReader {
     );
   }
 
+  /** Tells of each slot in which a counter gained, with when the last report of that slot ended. */
+  *gains(span: Span, visit: (series: Series, at: number) => void): Steps {
+    const { merged } = this.store;
+    const timelines = this.areAllRuns ? [merged] : this.runs.map((run) => run.amounts ?? merged);
+    const slots = timelines.flatMap((timeline) => slotsIn(timeline, span));
+    for (const { chunks, last } of slots.map((slot) => slot.copy())) {
+      const amounts = new ChunkReader(chunks);
+      for (const [place, series] of this.series.entries()) {
+        if (amounts.read(series.number)) visit(series, last);
+        if (place % 64 === 0) yield;
+      }
+    }
+  }
+
   private rowOf(
     { descriptor }: Series,
     value: Metric['value'],

@@ -1,10 +1,9 @@
-import { LIST_NAMES, type List, type ListName } from '../../src/shared/updates';
+import { DEFAULT_SORTS, LIST_NAMES, type List, type ListName } from '../../src/shared/updates';
 import { address, linkTo } from '../address';
 import { listColumns, rowId } from '../columns';
 import { h, setChildren } from '../dom';
-import { TAB_TITLES } from '../header';
 import { PagedTable } from './paged';
-import type { View } from './view';
+import { LIST_TITLES, type View } from './view';
 
 const HOW_TO_ADD: Record<ListName, string> = {
   operations: '@Runtime() async find() {}',
@@ -14,8 +13,12 @@ const HOW_TO_ADD: Record<ListName, string> = {
 };
 
 export function listView(list: ListName): View<List> {
-  const label = TAB_TITLES[list];
-  const table = new PagedTable(list, { label, columns: listColumns(list), idOf: rowId });
+  const label = LIST_TITLES[list];
+  const table = new PagedTable(DEFAULT_SORTS[list], {
+    label,
+    columns: listColumns(list),
+    idOf: rowId,
+  });
 
   function explainEmpty({ matches }: List): HTMLElement[] {
     const search = address().get('search');
@@ -24,7 +27,7 @@ export function listView(list: ListName): View<List> {
       return [h('h2', {}, `No ${label.toLowerCase()} yet`), hint];
     }
     const elsewhere = LIST_NAMES.filter((name) => matches[name] > 0).map((name) => {
-      const text = `${matches[name].toLocaleString('en')} in ${TAB_TITLES[name]}`;
+      const text = `${matches[name].toLocaleString('en')} in ${LIST_TITLES[name]}`;
       return h('a', { class: 'more', href: linkTo(name, { search }) }, text);
     });
     return [h('h2', {}, `No ${label.toLowerCase()} match “${search}”`), h('p', {}, ...elsewhere)];

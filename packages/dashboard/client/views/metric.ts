@@ -8,10 +8,11 @@ import { Heatmap } from '../charts/heatmap';
 import { TimeChart } from '../charts/time-chart';
 import { FIGURES, nameColumn, rowId } from '../columns';
 import { card, h, icon, setChildren, setText, wrappable } from '../dom';
-import { TAB_TITLES } from '../header';
 import { numberColumn, renderBar, renderLink, Grid } from '../grid';
+import { ownErrors, sourceName } from './errors';
 import { slowestPart } from './exemplars';
-import type { View } from './view';
+import { hungNotice } from './hung';
+import { LIST_TITLES, type View } from './view';
 
 type Found = NonNullable<Detail['found']>;
 
@@ -24,26 +25,32 @@ interface Part {
 
 export function metricView(): View<Detail> {
   const element = h('div', { class: 'stack' });
+  const [hung, errors] = [hungNotice(), ownErrors()];
   let parts: Part[] = [];
   let layout = '';
   const destroy = () => parts.forEach((part) => part.destroy?.());
 
   return {
     element,
-    update({ found }) {
+    update(content) {
+      const { found } = content;
       const wanted = JSON.stringify([
         location.hash,
         found?.list,
         found?.row.unit,
         found?.row.subject,
         found?.others,
+        !found && content.hung !== undefined,
       ]);
       if (wanted !== layout) {
         destroy();
         layout = wanted;
-        parts = found ? build(element, found) : [];
-        if (!found) setChildren(element, notFound());
+        parts = found ? build(element, found, hung.element, errors.element) : [];
+        const nothing = content.hung ? noneEnded(content.source!) : notFound();
+        if (!found) setChildren(element, hung.element, nothing, errors.element);
       }
+      hung.update(content.hung);
+      errors.update(content.errors, isNarrowed());
       if (found) for (const part of parts) part.update(found);
     },
     destroy,
@@ -56,7 +63,19 @@ function notFound(): HTMLElement {
   return h('section', { class: 'card no-rows' }, title, hint);
 }
 
-function build(element: HTMLElement, found: Found): Part[] {
+function noneEnded(source: string): HTMLElement {
+  const title = h('h2', {}, `No call of “${sourceName({ source })}” has ended in this window`);
+  return h('section', { class: 'card no-rows' }, title);
+}
+
+/** Whether the view has labels beyond the two that name a route. */
+function isNarrowed(): boolean {
+  return address()
+    .getAll('label')
+    .some((label) => !/^http\.(route|request\.method)=/.test(label));
+}
+
+function build(element: HTMLElement, found: Found, hung: Element, errors: Element): Part[] {
   const { list } = found;
   const figures = figuresPart(found.row);
   const charts = chartParts(found.row);
@@ -70,7 +89,9 @@ function build(element: HTMLElement, found: Found): Part[] {
   setChildren(
     element,
     heading(found),
+    hung,
     figures.element,
+    errors,
     grid,
     ...tables.map((part) => part.element),
   );
@@ -97,7 +118,7 @@ function heading({ row, list, description, others }: Found): HTMLElement {
   return h(
     'div',
     { class: 'heading' },
-    h('a', { class: 'more', href: linkTo(list) }, `‹ ${TAB_TITLES[list]}`),
+    h('a', { class: 'more', href: linkTo(list) }, `‹ ${LIST_TITLES[list]}`),
     h(
       'h1',
       {},

@@ -36,7 +36,7 @@ const COLUMNS: Column<NodeRow>[] = [
 ];
 
 export function nodesView(): View<Nodes> {
-  const table = new PagedTable('nodes', {
+  const table = new PagedTable('name', {
     label: 'Nodes',
     columns: COLUMNS,
     idOf: ({ node, service }) => JSON.stringify([node, service]),

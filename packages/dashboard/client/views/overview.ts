@@ -6,6 +6,7 @@ import { NO_DATA, TimeChart, type TimeChartOptions } from '../charts/time-chart'
 import { listColumns, rowId } from '../columns';
 import { card, h, setText } from '../dom';
 import { Grid } from '../grid';
+import { hungCard } from './hung';
 import type { View } from './view';
 
 const seconds = (value: number | null) => formatValue(value, 's');
@@ -83,6 +84,9 @@ export function overviewView(): View<Overview> {
     ),
   );
   hint.hidden = true;
+  const hung = hungCard();
+  const seeErrors = h('a', { class: 'more' }, 'See errors');
+  traffic.errors.card.firstElementChild!.append(seeErrors);
 
   return {
     element: h(
@@ -90,6 +94,7 @@ export function overviewView(): View<Overview> {
       { class: 'stack' },
       hint,
       trafficCards,
+      hung.element,
       h('div', { class: 'panels runtime' }, ...Object.values(runtime).map((panel) => panel.card)),
       busiestCard,
     ),
@@ -107,6 +112,8 @@ export function overviewView(): View<Overview> {
       runtime.delay.show(content.delay, 'p99');
       runtime.memory.show(content.memory, 'resident, now');
       runtime.gc.show(content.gc, 'of time paused');
+      hung.update(content.hung);
+      seeErrors.href = linkTo('errors');
       more.href = linkTo('operations');
       busiest.update(content.busiest);
     },

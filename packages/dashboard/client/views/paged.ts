@@ -1,5 +1,4 @@
-import { DEFAULT_SORTS, defaultOrder, PAGE_SIZE, SORT_NAMES } from '../../src/shared/updates';
-import type { ListName, Page } from '../../src/shared/updates';
+import { defaultOrder, PAGE_SIZE, type Page } from '../../src/shared/updates';
 import { address, change } from '../address';
 import { button, h, icon, setText } from '../dom';
 import { Grid, type GridOptions } from '../grid';
@@ -21,7 +20,7 @@ export class PagedTable<Row> {
   private typing: number | undefined;
 
   constructor(
-    private readonly view: ListName | 'nodes',
+    private readonly defaultSort: string,
     options: GridOptions<Row>,
   ) {
     this.table = new Grid({ ...options, isSortable: true });
@@ -52,7 +51,7 @@ export class PagedTable<Row> {
 
   update({ rows, offset, count }: Page<Row>): void {
     const query = address();
-    const sort = SORT_NAMES.find((name) => name === query.get('sort')) ?? DEFAULT_SORTS[this.view];
+    const sort = query.get('sort') ?? this.defaultSort;
     this.table.showSort(sort, query.get('order') ?? defaultOrder(sort));
     this.table.update(rows);
     if (this.typing === undefined) this.search.value = query.get('search') ?? '';

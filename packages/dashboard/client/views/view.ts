@@ -1,7 +1,15 @@
-import type { Content } from '../../src/shared/updates';
+import type { ListName } from '../../src/shared/updates';
 
-export interface View<C extends Content = Content> {
+/** The browser's half of a view. */
+export interface View<Content> {
   readonly element: HTMLElement;
-  update(content: C): void;
+  update(content: Content): void;
   destroy?(): void;
 }
+
+export const LIST_TITLES: Record<ListName, string> = {
+  operations: 'Methods and routes',
+  histograms: 'Histograms',
+  counters: 'Counters',
+  gauges: 'Gauges',
+};

@@ -1,7 +1,12 @@
 import type { WindowFilter } from '@statman/aggregator';
 import { LIMITS, quote } from '@statman/core/internal';
 import { METRIC_TYPES } from '@statman/core/internal/reading';
+import type { Order } from '../reading/search';
 import { Refusal } from '../server/refusal';
+import { defaultOrder, type SortName } from '../shared/updates';
+
+export const SCOPE_PARAMETERS = ['window', 'service', 'node'];
+export const PAGING_PARAMETERS = ['search', 'sort', 'order', 'offset'];
 
 export const ROW_PARAMETERS = [
   'window',
@@ -16,6 +21,14 @@ export const ROW_PARAMETERS = [
 
 const REPEATABLE = ['key', 'label'];
 const DEFAULT_WINDOW = 60;
+const MAX_OFFSET = 10_000_000;
+
+export interface Paging<Sort = SortName> {
+  readonly search: string;
+  readonly sort: Sort;
+  readonly order: Order;
+  readonly offset: number;
+}
 
 export interface RowQuery {
   /** In seconds. */
@@ -74,6 +87,20 @@ export function wholeNumber(
 
 export function windowOf(query: URLSearchParams, maxWindow: number): number {
   return wholeNumber(query, 'window', 1, maxWindow) ?? Math.min(DEFAULT_WINDOW, maxWindow);
+}
+
+export function pagingOf<Sort extends string>(
+  query: URLSearchParams,
+  sorts: readonly Sort[],
+  defaultSort: Sort,
+): Paging<Sort> {
+  const sort = choice(query, 'sort', sorts) ?? defaultSort;
+  return {
+    search: query.get('search') ?? '',
+    sort,
+    order: choice(query, 'order', ['asc', 'desc'] as const) ?? defaultOrder(sort),
+    offset: wholeNumber(query, 'offset', 0, MAX_OFFSET) ?? 0,
+  };
 }
 
 export function labelOfParameter(given: string): [name: string, value: string] {

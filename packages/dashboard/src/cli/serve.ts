@@ -41,6 +41,10 @@ export const serve: Command = {
       variable: 'STATMAN_ALLOW_UNAUTHENTICATED',
       help: 'Let other machines read without a token',
     },
+    'show-samples': {
+      variable: 'STATMAN_SHOW_SAMPLES',
+      help: "Show errors' messages and stacks in spite of --allow-unauthenticated",
+    },
     'allowed-hosts': {
       value: 'names',
       variable: 'STATMAN_ALLOWED_HOSTS',
@@ -147,6 +151,7 @@ function serverOptions(
     host,
     token,
     allowUnauthenticated,
+    showSamples: settings.isOn('show-samples') || undefined,
     port: settings.integer('port', 0, 65_535) ?? port,
     pushToken,
     allowedHosts: settings

@@ -5,7 +5,7 @@ import { OUTGOING, SERVER_ADDRESS, SERVER_PORT } from '../shared/outgoing';
 
 // What the dashboard knows of the names that the other statman packages record under.
 
-const REQUESTS = 'http.server.request.duration';
+export const REQUESTS = 'http.server.request.duration';
 export const BREAKDOWN = 'http.server.request.breakdown';
 export const METHOD = 'http.request.method';
 export const ROUTE = 'http.route';

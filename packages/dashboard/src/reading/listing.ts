@@ -2,12 +2,14 @@ import type { MergedRow } from '@statman/aggregator';
 import type { Series } from '@statman/aggregator/internal';
 import type { Labels, Metric, SeriesName } from '@statman/core';
 import { canAdd, isPauseDue, variantId, type Description } from '@statman/core/internal/reading';
-import type { Steps } from '@statman/core/internal/reading';
+import { DEFAULT_SCALE, emptyTable, type Steps } from '@statman/core/internal/reading';
 import { NO_SERVICE } from '../shared/aliases';
 import type { ListName, Row, Subject } from '../shared/updates';
 import { CALLS, ERRORS, isBuiltIn, isPerNode, isRequest, isServed, listOf } from './conventions';
 import { endpointName, endpointOf, endpointValues, methodName, RUNTIME } from './conventions';
 import { serviceOf, unitOf, variantOf } from './conventions';
+import { hungSources, isAboutHungCalls } from './hung';
+import { sourceOf, subjectOfSource } from './sources';
 import { errorFraction, Tally } from './tally';
 import { Traffic } from './traffic';
 
@@ -72,6 +74,14 @@ function itemOf(
   };
 }
 
+/** For a method or route of which nothing is known. */
+function idleItem(subject: Subject, service: string | undefined): ListItem {
+  const value = emptyTable(DEFAULT_SCALE);
+  const sample: Metric = { ...subject, type: 'histogram', unit: 's', service, value };
+  const row = { ...rowOf(sample, subject, new Tally()), rate: null, total: null };
+  return itemOf('operations', row, [], sample);
+}
+
 /**
  * Turns the rows of a merged window into the items of the lists. The statuses of a route become
  * one item, and so do the runtime, calls and errors of a method. Services and variants stay apart.
@@ -85,6 +95,7 @@ export class Listing {
   /** Where each timed method is in `items`, and its number of calls, by `methodId`. */
   private readonly methods = new Map<string, { at: number; count: number }>();
   private readonly companions: [MergedRow, Series | undefined][] = [];
+  private readonly hungRows: MergedRow[] = [];
 
   constructor(private readonly hasManyNodes: boolean) {}
 
@@ -116,6 +127,7 @@ export class Listing {
       row.type === 'counter' &&
       !row.upDown &&
       (row.key.endsWith(CALLS) || row.key.endsWith(ERRORS));
+    if (isAboutHungCalls(row)) this.hungRows.push(row);
     if (isRequest(row)) this.addRequests(row, series);
     else if (isCompanion) this.companions.push([row, series]);
     else this.addAlone(row, series);
@@ -132,7 +144,30 @@ export class Listing {
       yield;
     }
     for (const index of [this.routes, this.routesBySeries, this.methods]) index.clear();
+    yield* this.addHungCalls();
     yield* this.tellApart();
+  }
+
+  /** They go in the row of their whole method or route, which is made if no such call has ended. */
+  private *addHungCalls(): Steps {
+    const sources = hungSources(this.hungRows.splice(0));
+    if (sources.length === 0) return;
+    const keys = new Set<string>();
+    const places = new Map<string, number>();
+    for (const [at, { list, row, origin }] of this.items.entries()) {
+      if (isPauseDue(at)) yield;
+      const { subject } = row;
+      if (list !== 'operations' || subject.type !== 'histogram') continue;
+      keys.add(subject.key);
+      if (!isServed(subject) && labelsText(subject.labels) !== '') continue;
+      places.set(JSON.stringify([origin.service, sourceOf(subject)]), at);
+    }
+    for (const { source, service, ...hung } of sources) {
+      const at = places.get(JSON.stringify([service, source])) ?? this.items.length;
+      const item = this.items[at] ?? idleItem(subjectOfSource(source, keys), service);
+      this.items[at] = { ...item, row: { ...item.row, hung } };
+      yield;
+    }
   }
 
   private *tellApart(): Steps {

@@ -9,10 +9,15 @@ export function matcher(search: string): (text: string) => boolean {
   return (text) => words.every((word) => text.includes(word));
 }
 
-/** Items with no figure come last in either order. */
+/** Items with no figure come last in either order. Calls that hang outweigh any total, which lacks them. */
 export function comparer(sort: SortName, order: Order): (a: ListItem, b: ListItem) => number {
   const sign = order === 'asc' ? 1 : -1;
   if (sort === 'name') return (a, b) => sign * (a.text < b.text ? -1 : Number(a.text > b.text));
-  return ({ row: { [sort]: a } }, { row: { [sort]: b } }) =>
-    a === null || b === null ? Number(a === null) - Number(b === null) : sign * (a - b);
+  const figureOf = ({ row }: ListItem) =>
+    sort === 'total' && row.hung ? Number.MAX_VALUE : row[sort];
+  return (first, second) => {
+    const a = figureOf(first);
+    const b = figureOf(second);
+    return a === null || b === null ? Number(a === null) - Number(b === null) : sign * (a - b);
+  };
 }

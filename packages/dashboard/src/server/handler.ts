@@ -6,10 +6,13 @@ import { streamInSlices } from '@statman/delivery';
 import { Task } from '@statman/core/internal/reading';
 import { prometheusHandler } from '@statman/exporters';
 import { readParameters, ROW_PARAMETERS, rowQuery } from '../api/parameters';
+import { SCOPE_PARAMETERS, windowOf } from '../api/parameters';
 import { rowsJson, summaryRow } from '../api/rows';
 import { streamTopic } from '../api/stream';
 import { checkBasePath, checkDashboardOptions, type DashboardHandlerOptions } from '../options';
 import { Reader } from '../reading/reader';
+import { VIEWS } from '../views/table';
+import type { Answer } from '../views/view';
 import { readGuard } from './access';
 import { fetchHandler } from './fetch';
 import { sendPage } from './page';
@@ -98,6 +101,8 @@ function readRoutes(options: DashboardHandlerOptions, streams: Streams): Map<str
   checkOptions('prometheus', prometheus, ['buckets', 'labels']);
   const scrape = prometheusHandler({ ...prometheus, source });
   const limit = new ReadLimit();
+  const { traceUrl, showSamples = !options.allowUnauthenticated } = options;
+  const settings = { traceUrl, showsSamples: showSamples };
 
   const rows =
     (toJson: Parameters<typeof rowsJson>[2]): Route =>
@@ -113,6 +118,16 @@ function readRoutes(options: DashboardHandlerOptions, streams: Streams): Map<str
       await limit.admit(response);
       sendJson(response, 200, { [name]: await read(new Reader(aggregator).within(service)) });
     };
+  const ofView =
+    (answer: Answer): Route =>
+    async (_request, response, query) => {
+      const window = windowOf(readParameters(query, SCOPE_PARAMETERS), aggregator.maxWindow);
+      const scope = { window, node: query.get('node') ?? undefined };
+      await limit.admit(response);
+      const reader = new Reader(aggregator).within(query.get('service') ?? undefined);
+      return sendChunks(response, streamInSlices(answer(reader, scope, settings)));
+    };
+  const answers = Object.values(VIEWS).flatMap(({ routes = {} }) => Object.entries(routes));
 
   return new Map<string, Route>([
     ['/', sendPage],
@@ -120,10 +135,11 @@ function readRoutes(options: DashboardHandlerOptions, streams: Streams): Map<str
     ['/api/raw', rows((row) => row)],
     ['/api/keys', list('keys', (reader) => new Task(reader.keys()).run())],
     ['/api/nodes', list('nodes', (reader) => reader.nodes())],
+    ...answers.map(([path, answer]) => [path, ofView(answer)] as const),
     [
       '/api/stream',
       (request, response, query) =>
-        streams.add(request, response, streamTopic(query, aggregator.maxWindow, options.traceUrl)),
+        streams.add(request, response, streamTopic(query, aggregator.maxWindow, settings)),
     ],
     [
       '/metrics',

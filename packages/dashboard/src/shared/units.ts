@@ -74,3 +74,8 @@ export function formatPercent(fraction: number | null | undefined): string {
   if (percent > 0 && percent < 0.01) return '<0.01%';
   return `${Number(percent.toFixed(percent < 1 ? 2 : 1))}%`;
 }
+
+/** Calls that hang, and the seconds that the oldest has run: `3 hung, 12 s`. */
+export function formatHung({ count, oldest }: { count: number; oldest: number }): string {
+  return `${formatValue(count)} hung, ${formatValue(Math.floor(oldest), 's')}`;
+}

@@ -1,3 +1,5 @@
+import type { KindRow } from './errors';
+
 // What the server streams to the page. Private: the two ship together.
 
 /** `null` is not known: nothing was recorded, or nobody reported. */
@@ -6,25 +8,21 @@ export type Reading = number | null;
 export const LIST_NAMES = ['operations', 'histograms', 'counters', 'gauges'] as const;
 export type ListName = (typeof LIST_NAMES)[number];
 
-export const VIEW_NAMES = ['overview', ...LIST_NAMES, 'nodes', 'metric'] as const;
-export type ViewName = (typeof VIEW_NAMES)[number];
-
 /** The rows of a list on one page. */
 export const PAGE_SIZE = 50;
 
 export const SORT_NAMES = ['name', 'rate', 'errors', 'median', 'p99', 'total', 'value'] as const;
 export type SortName = (typeof SORT_NAMES)[number];
 
-export const DEFAULT_SORTS: Record<ListName | 'nodes', SortName> = {
+export const DEFAULT_SORTS: Record<ListName, SortName> = {
   operations: 'total',
   histograms: 'rate',
   counters: 'rate',
   gauges: 'name',
-  nodes: 'name',
 };
 
 /** Names run from A to Z; numbers start with the largest. */
-export function defaultOrder(sort: SortName): 'asc' | 'desc' {
+export function defaultOrder(sort: string): 'asc' | 'desc' {
   return sort === 'name' ? 'asc' : 'desc';
 }
 
@@ -54,6 +52,13 @@ export interface Subject {
   readonly variant?: string;
 }
 
+/** The calls that have been running for over a second. */
+export interface Hung {
+  readonly count: number;
+  /** In seconds. */
+  readonly oldest: number;
+}
+
 export interface Row extends Figures {
   readonly subject: Subject;
   readonly name: string;
@@ -62,6 +67,7 @@ export interface Row extends Figures {
   /** The service, labels, node and variant that tell it from other rows of its name. */
   readonly note: string;
   readonly unit: string;
+  readonly hung?: Hung;
   /** The rate or level over the window, oldest first. */
   readonly trend?: readonly Reading[];
 }
@@ -102,6 +108,8 @@ export interface Overview {
   readonly memory: Panel;
   readonly gc: Panel;
   readonly busiest: readonly Row[];
+  /** The rows that have calls that hang, the oldest call first. */
+  readonly hung: Page<Row>;
 }
 
 export interface List extends Page<Row> {
@@ -156,13 +164,15 @@ export interface SlowCall {
   readonly time: number;
   /** Its trace's id, or else its labels. */
   readonly text: string;
-  readonly traceId?: string;
-  readonly spanId?: string;
   readonly href?: string;
 }
 
 export interface Detail {
   readonly view: 'metric';
+  /** The whole method or route, whatever further labels the view has. The next two are of it. */
+  readonly source?: string;
+  readonly hung?: Hung;
+  readonly errors: readonly KindRow[];
   /** Missing when nothing matches. */
   readonly found?: {
     readonly row: Row;
@@ -201,9 +211,8 @@ export interface Status {
   readonly isEmpty: boolean;
 }
 
-export type Content = Overview | List | Nodes | Detail;
-
-export interface Update<C extends Content = Content> {
+export interface Update {
   readonly status: Status;
-  readonly content: C;
+  /** What the view's read gave, for its drawing. */
+  readonly content: unknown;
 }

@@ -4,7 +4,7 @@ import { isBuiltIn } from '../reading/conventions';
 import { comparer, matcher } from '../reading/search';
 import { DEFAULT_SORTS, defaultOrder, LIST_NAMES } from '../shared/updates';
 import type { ListName, Row, SortName } from '../shared/updates';
-import { formatPercent, formatRate, formatValue } from '../shared/units';
+import { formatHung, formatPercent, formatRate, formatValue } from '../shared/units';
 import { fit, terminalText, textWidth } from './text';
 
 export interface MetricsGridOptions {
@@ -88,8 +88,10 @@ export function metricsGrid(rows: readonly MergedRow[], options: MetricsGridOpti
   return blocks.join('\n\n').split('\n').slice(0, height).join('\n');
 }
 
-function nameOf({ badge, name, note }: Row): string {
-  return terminalText([badge, name, note && `{${note}}`].filter(Boolean).join(' '));
+function nameOf({ badge, name, note, hung }: Row): string {
+  return terminalText(
+    [badge, name, note && `{${note}}`, hung && `[${formatHung(hung)}]`].filter(Boolean).join(' '),
+  );
 }
 
 function sectionsOf(
@@ -99,14 +101,16 @@ function sectionsOf(
   const listing = new Listing(
     rows.some(({ nodes }) => nodes.some((node) => node !== rows[0]!.nodes[0])),
   );
-  for (const row of rows) if (builtIn || !isBuiltIn(row.key)) listing.add(row);
+  for (const row of rows) listing.add(row);
   Array.from(listing.finish());
   const isMatch = matcher(search);
+  const isShown = ({ row, text }: ListItem) =>
+    (builtIn || !isBuiltIn(row.subject.key)) && isMatch(text);
   return LIST_NAMES.map((list) => {
     const [, ...columns] = SECTIONS[list];
     const by =
       sort === 'name' || columns.some(([, name]) => name === sort) ? sort! : DEFAULT_SORTS[list];
-    const items = listing.items.filter((item) => item.list === list && isMatch(item.text));
+    const items = listing.items.filter((item) => item.list === list && isShown(item));
     return { list, items: items.sort(comparer(by, defaultOrder(by))) };
   }).filter(({ items }) => items.length > 0);
 }

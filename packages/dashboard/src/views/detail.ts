@@ -1,43 +1,63 @@
 import { summarize } from '@statman/core';
-import { isLevel, type Steps } from '@statman/core/internal/reading';
+import { isLevel, METRIC_TYPES, type Steps } from '@statman/core/internal/reading';
+import { choice } from '../api/parameters';
 import { rowOf } from '../reading/listing';
 import { isPerNode, isServed, listOf } from '../reading/conventions';
 import { History } from '../reading/history';
+import { readHung } from '../reading/hung';
 import type { Reader, Scope } from '../reading/reader';
+import { sourceOf } from '../reading/sources';
 import { Tally } from '../reading/tally';
+import { Refusal } from '../server/refusal';
 import { spell } from '../shared/aliases';
 import type { Detail, Reading, Subject } from '../shared/updates';
 import { CHART_STEPS, chartOf, levelsChart, PERCENTILES, type Level } from './charts';
 import { distributionOf } from './distribution';
+import { readErrorsOf } from './errors';
 import { slowestCalls } from './exemplars';
 import { hasManyNodes } from './list';
 import { furtherLabels, readNodes, readSegments, readSeries } from './splits';
 import { readVariants, top, type Matches } from './splits';
+import type { View, ViewSettings } from './view';
 
 const MAX_OTHERS = 20;
 
 type Found = NonNullable<Detail['found']>;
 type Charts = Pick<Found, 'figures' | 'values' | 'rates' | 'distribution' | 'slowest'>;
 
+export const metricView: View = {
+  parameters: ['type', 'key', 'label', 'variant'],
+  open(query, settings) {
+    const type = choice(query, 'type', METRIC_TYPES);
+    if (!type || !query.has('key')) {
+      throw new Refusal(400, 'a metric needs the parameters type and key');
+    }
+    const variant = query.get('variant') ?? undefined;
+    return (scope, { key, labels }) =>
+      metricRead(scope, { type, key: key!, labels, variant }, settings);
+  },
+};
+
 /**
  * One metric, or those of its series that have the subject's labels. Where several services or
  * variants match, it shows the newest and lists the others. The wanted variant is as an address spells it.
  */
-export function detailView(scope: Scope, wanted: Subject): (reader: Reader) => Steps<Detail> {
+function metricRead(scope: Scope, wanted: Subject, settings: ViewSettings) {
   let shown: { id: string; history: History<Tally> } | undefined;
-  return function* (whole) {
+  return function* (whole: Reader): Steps<Detail> {
     const variants = yield* readVariants(whole, scope, wanted);
     const subject = variants.findLast(({ variant }) => {
       return variant === undefined || (wanted.variant ?? spell(variant)) === spell(variant);
     });
-    if (!subject) return { view: 'metric' };
+    const reader = whole.within(subject?.service);
+    const troubles = yield* readTroubles(reader, scope, wanted, settings);
+    if (!subject) return { view: 'metric', ...troubles };
     const id = JSON.stringify(subject);
     if (shown?.id !== id)
       shown = { id, history: new History(scope, CHART_STEPS, () => new Tally()) };
     const { history } = shown;
-    const reader = whole.within(subject.service);
     const matches = yield* readSeries(reader, scope, subject);
-    if (!matches) return { view: 'metric' };
+    if (!matches) return { view: 'metric', ...troubles };
     const { sample, traffic, series, levels } = matches;
     // Gauges with different labels have no sum that could stand for a node.
     const hasNodeFigure = levels.every((level) => level.series === levels[0]!.series);
@@ -47,14 +67,27 @@ export function detailView(scope: Scope, wanted: Subject): (reader: Reader) => S
       description: sample.description ?? '',
       ...(isLevel(sample)
         ? yield* levelCharts(reader, scope, subject, levels)
-        : yield* flowCharts(reader, history, matches)),
+        : yield* flowCharts(reader, history, matches, settings)),
       others: variants.filter((other) => other !== subject).slice(0, MAX_OTHERS),
       series: top(series),
       nodes: hasNodeFigure ? yield* readNodes(reader, scope, subject, sample) : top([]),
       segments: isServed(sample) ? yield* readSegments(reader, scope, subject, traffic.tally) : [],
     };
-    return { view: 'metric', found };
+    return { view: 'metric', ...troubles, found };
   };
+}
+
+/** A method or a route can have these before any of its calls has ended. */
+function* readTroubles(
+  reader: Reader,
+  scope: Scope,
+  subject: Subject,
+  settings: ViewSettings,
+): Steps<Pick<Detail, 'source' | 'hung' | 'errors'>> {
+  const source = sourceOf(subject);
+  if (source === undefined) return { errors: [] };
+  const hung = (yield* readHung(reader, scope)).find((one) => one.source === source);
+  return { source, hung, errors: yield* readErrorsOf(reader, scope, source, settings) };
 }
 
 function named(figures: Record<string, Reading | undefined>): Found['figures'] {
@@ -90,6 +123,7 @@ function* flowCharts(
   reader: Reader,
   history: History<Tally>,
   { sample, traffic }: Matches,
+  { traceUrl }: ViewSettings,
 ): Steps<Charts> {
   const { tally } = traffic;
   const steps = yield* history.read(reader, traffic.selections, traffic.addTo);
@@ -118,5 +152,5 @@ function* flowCharts(
   yield;
   const tables = steps.map(({ sum }) => sum?.table);
   const distribution = summary && distributionOf(tally.table, tables);
-  return { figures, values, rates, distribution, slowest: slowestCalls(tally.table) };
+  return { figures, values, rates, distribution, slowest: slowestCalls(tally.table, traceUrl) };
 }

@@ -1,10 +1,10 @@
 import type { BinnedTable } from '@statman/core';
 import { checkText, quote } from '@statman/core/internal';
-import type { Content, SlowCall } from '../shared/updates';
+import type { SlowCall } from '../shared/updates';
 
 const MAX_URL_LENGTH = 4096;
 
-export function slowestCalls({ exemplars = [] }: BinnedTable): SlowCall[] {
+export function slowestCalls({ exemplars = [] }: BinnedTable, traceUrl?: string): SlowCall[] {
   return exemplars.toReversed().map(({ value, time, labels }) => {
     const traceId = labels.trace_id ?? labels.traceId ?? labels.traceID;
     const text =
@@ -12,20 +12,13 @@ export function slowestCalls({ exemplars = [] }: BinnedTable): SlowCall[] {
       Object.entries(labels)
         .map((pair) => pair.join('='))
         .join(' ');
-    return { value, time, text, traceId, spanId: labels.span_id ?? labels.spanId };
+    const href = traceLink(traceUrl, traceId, labels.span_id ?? labels.spanId);
+    return { value, time, text, href };
   });
 }
 
-export function withTraceLinks(content: Content, template: string | undefined): Content {
-  if (template === undefined || content.view !== 'metric' || !content.found?.slowest)
-    return content;
-  const slowest = content.found.slowest.map((call) => {
-    return call.traceId ? { ...call, href: fill(template, call.traceId, call.spanId ?? '') } : call;
-  });
-  return { ...content, found: { ...content.found, slowest } };
-}
-
-function fill(template: string, traceId: string, spanId: string): string {
+export function traceLink(template?: string, traceId?: string, spanId = ''): string | undefined {
+  if (template === undefined || !traceId) return undefined;
   return template.replace(/\{(trace|span)Id\}/g, (_, which) => {
     // A lone surrogate has no encoding, and the round trip replaces it.
     return encodeURIComponent(Buffer.from(which === 'trace' ? traceId : spanId).toString());

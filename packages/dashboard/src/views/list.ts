@@ -1,19 +1,15 @@
 import type { Series } from '@statman/aggregator/internal';
 import type { Steps } from '@statman/core/internal/reading';
+import { PAGING_PARAMETERS, pagingOf, type Paging } from '../api/parameters';
 import { Listing, type ListItem } from '../reading/listing';
 import { History, selectionOf } from '../reading/history';
 import type { Reader, Scope } from '../reading/reader';
-import { comparer, matcher, type Order } from '../reading/search';
-import { PAGE_SIZE, type List, type ListName, type Row, type SortName } from '../shared/updates';
+import { comparer, matcher } from '../reading/search';
+import { DEFAULT_SORTS, PAGE_SIZE, SORT_NAMES } from '../shared/updates';
+import type { List, ListName, Row } from '../shared/updates';
+import type { View } from './view';
 
-export interface Paging {
-  readonly search: string;
-  readonly sort: SortName;
-  readonly order: Order;
-  readonly offset: number;
-}
-
-const TREND_STEPS = 30;
+export const TREND_STEPS = 30;
 
 /** How many items are searched or sorted without a pause. */
 const BATCH = 1000;
@@ -40,7 +36,17 @@ export function pageStart(offset: number, count: number): number {
   return offset < count ? offset : Math.max(0, Math.ceil(count / PAGE_SIZE) - 1) * PAGE_SIZE;
 }
 
-export function listView(list: ListName, scope: Scope, paging: Paging, size = PAGE_SIZE) {
+export function listView(list: ListName): View {
+  return {
+    parameters: PAGING_PARAMETERS,
+    open(query) {
+      const paging = pagingOf(query, SORT_NAMES, DEFAULT_SORTS[list]);
+      return (scope) => listRead(list, scope, paging);
+    },
+  };
+}
+
+export function listRead(list: ListName, scope: Scope, paging: Paging, size = PAGE_SIZE) {
   const isMatch = matcher(paging.search);
   const compare = comparer(paging.sort, paging.order);
 

@@ -2,19 +2,29 @@ import type { NodeStatus } from '@statman/aggregator';
 import type { Series } from '@statman/aggregator/internal';
 import { wallTime } from '@statman/core/internal';
 import type { Steps } from '@statman/core/internal/reading';
+import { PAGING_PARAMETERS, pagingOf, type Paging } from '../api/parameters';
 import { RESIDENT_MEMORY, serviceOf, UTILIZATION } from '../reading/conventions';
 import { selectionOf } from '../reading/history';
 import type { Reader, Scope } from '../reading/reader';
 import { matcher } from '../reading/search';
-import { PAGE_SIZE, type NodeRow, type Nodes, type Reading } from '../shared/updates';
-import { pageStart, readListing, type Paging } from './list';
+import { PAGE_SIZE, SORT_NAMES, type NodeRow, type Nodes, type Reading } from '../shared/updates';
+import { pageStart, readListing } from './list';
+import type { View } from './view';
 
 /** Stale nodes first, since they are what one comes for; those that have left last. */
 function rank({ stale, left }: NodeStatus): number {
   return left ? 2 : Number(!stale);
 }
 
-export function nodesView({ window }: Scope, paging: Paging): (reader: Reader) => Steps<Nodes> {
+export const nodesView: View = {
+  parameters: PAGING_PARAMETERS,
+  open(query) {
+    const paging = pagingOf(query, SORT_NAMES, 'name');
+    return (scope) => nodesRead(scope, paging);
+  },
+};
+
+function nodesRead({ window }: Scope, paging: Paging): (reader: Reader) => Steps<Nodes> {
   const isMatch = matcher(paging.search);
   return function* (reader) {
     const nodes = reader

@@ -3,11 +3,13 @@ import type { Steps } from '@statman/core/internal/reading';
 import { GC_PAUSES, HEAP_USED, isPerNode, LOOP_DELAY } from '../reading/conventions';
 import { RESIDENT_MEMORY, UTILIZATION } from '../reading/conventions';
 import { History } from '../reading/history';
+import { readHung } from '../reading/hung';
 import type { Reader, Scope } from '../reading/reader';
 import { Tally } from '../reading/tally';
 import type { Chart, Overview, Panel, Reading } from '../shared/updates';
 import { CHART_STEPS, chartOf, levelsChart, PERCENTILES, type Level } from './charts';
-import { hasManyNodes, listView, readListing } from './list';
+import { hasManyNodes, listRead, readListing } from './list';
+import type { View } from './view';
 
 const BUSIEST_ROWS = 8;
 const RUNTIME_KEYS = [LOOP_DELAY, GC_PAUSES, RESIDENT_MEMORY, HEAP_USED];
@@ -51,20 +53,35 @@ function withMean({ times, lines }: Chart): Panel {
   return panel({ times, lines: means });
 }
 
-export function overviewView(scope: Scope): (reader: Reader) => Steps<Overview> {
+export const overviewView: View = {
+  open: () => overviewRead,
+  routes: { '/api/running': runningJson },
+};
+
+function* runningJson(reader: Reader, scope: Scope) {
+  const hasManyServices = reader.services().length > 1;
+  const running = (yield* readHung(reader, scope)).map(({ service, ...hung }) => {
+    return hasManyServices ? { ...hung, service } : hung;
+  });
+  yield JSON.stringify({ running });
+}
+
+function overviewRead(scope: Scope): (reader: Reader) => Steps<Overview> {
   const histories = {
     requests: new History(scope, CHART_STEPS, () => new Tally('s')),
     calls: new History(scope, CHART_STEPS, () => new Tally()),
   };
   const paging = { search: '', sort: 'total', order: 'desc', offset: 0 } as const;
-  const readBusiest = listView('operations', scope, paging, BUSIEST_ROWS);
+  const readBusiest = listRead('operations', scope, paging, BUSIEST_ROWS);
   const readRuntime = runtimePanels(scope);
 
   return function* (reader) {
-    const { isHttp, traffic } = yield* readListing(reader, scope);
+    const { isHttp, traffic, items } = yield* readListing(reader, scope);
     const kind = isHttp ? 'requests' : 'calls';
     const steps = yield* histories[kind].read(reader, traffic.selections, traffic.addTo);
     const whole = traffic.isEmpty ? undefined : traffic.tally;
+    const hung = items.filter(({ row }) => row.hung).map(({ row }) => row);
+    hung.sort((a, b) => b.hung!.oldest - a.hung!.oldest);
     return {
       view: 'overview',
       traffic: kind,
@@ -74,6 +91,7 @@ export function overviewView(scope: Scope): (reader: Reader) => Steps<Overview> 
       utilization: yield* utilizationPanel(reader, scope),
       ...(yield* readRuntime(reader)),
       busiest: (yield* readBusiest(reader)).rows,
+      hung: { rows: hung.slice(0, BUSIEST_ROWS), offset: 0, count: hung.length },
     };
   };
 }

@@ -1,10 +1,17 @@
+import type { SeriesName } from '@statman/core';
 import { wallTime } from '@statman/core/internal';
 import type { Steps } from '@statman/core/internal/reading';
 import { isBuiltIn } from '../reading/conventions';
+import { isAboutHungCalls } from '../reading/hung';
 import type { Reader } from '../reading/reader';
 import type { Status } from '../shared/updates';
 
 const NAMED_NODES = 3;
+
+/** A service whose only call hangs has nothing else to show. */
+function isOwn(name: SeriesName): boolean {
+  return !isBuiltIn(name.key) || isAboutHungCalls(name);
+}
 
 export function readStatus(whole: Reader, service: string | undefined): Steps<Status> {
   const reader = whole.within(service);
@@ -20,7 +27,7 @@ export function readStatus(whole: Reader, service: string | undefined): Steps<St
       nodeCount: present.length,
       staleCount: stale.length,
       staleNodes: stale.slice(0, NAMED_NODES).map(({ node }) => node),
-      isEmpty: (yield* whole.select({ where: ({ key }) => !isBuiltIn(key) })).length === 0,
+      isEmpty: (yield* whole.select({ where: isOwn })).length === 0,
     };
   });
 }
