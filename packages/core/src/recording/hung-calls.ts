@@ -5,7 +5,7 @@ import { i32 } from '../memory/memory';
 import { metricId, splitSeriesId } from '../model/metric';
 import { callsBefore } from '../table/cohorts';
 import { findEntry } from '../table/directory';
-import { clearEndedThreads } from '../table/ended-threads';
+import { noticeEndedWorkers } from '../thread/workers';
 import { nameOf } from '../table/entries';
 import { liveSeries, metricOf, seriesCountOf } from '../table/registration';
 import { processTime } from '../thread/clock';
@@ -28,7 +28,7 @@ let resets = 0;
 /** Brings the gauges of all threads' hung calls up to date. A source has none until it hangs. */
 export function showHungCalls(): void {
   if (i32[DISABLED] !== 0) return;
-  clearEndedThreads();
+  noticeEndedWorkers();
   updateOpenCalls();
   const time = processTime();
   const hung = callsBefore(time - HUNG_AFTER);
