@@ -14,6 +14,9 @@ const histogram = (key) => `view=metric&type=histogram&key=${key}`;
 const VIEWS = {
   overview: '',
   operations: 'view=operations',
+  errors: 'view=errors',
+  error: 'view=error&label=source=Payments.charge.runtime&label=type=ECONNRESET',
+  'never-ended': histogram('Stock.reserve.runtime'),
   histograms: 'view=histograms',
   counters: 'view=counters',
   gauges: 'view=gauges',
@@ -56,6 +59,7 @@ async function main(folder, ...wanted) {
       await capture(browser, url, path, { viewport: SCREENS.desktop, colorScheme: 'dark' });
       return;
     }
+    shop.hanging.add('POST /checkout').add('Stock.reserve.runtime');
     await sleep(3000); // for the mailer's first reports
     const pages = Object.entries(VIEWS).map(([view, hash]) => [view, `${url}/#${hash}`]);
     for (const [view, address] of [...pages, ['empty', empty.url]]) {

@@ -1,8 +1,8 @@
 // A made-up shop on three nodes, seeded, for screenshots and for tests of the page.
 const { createHash } = require('node:crypto');
-const { encodeReport } = require('@statman/aggregator');
 const { frequencyTable } = require('@statman/core');
 const { toScale } = require('@statman/core/internal/reading');
+const { encodeWithSamples } = require('./samples');
 
 const NODES = ['web-1', 'web-2', 'web-3'];
 
@@ -42,8 +42,33 @@ function exemplarOf(pairs, time) {
   return { value, time, labels: { trace_id } };
 }
 
-/** The metrics of one node in one second. Payments has a slow spell every two minutes. */
-function metricsOf(nodeIndex, second, end) {
+const FAULTS = {
+  'Payments.charge': ['ECONNRESET', 'fetch failed', 'read ECONNRESET'],
+  'Orders.create': ['23505', 'duplicate key value violates unique constraint "orders_pkey"'],
+};
+
+function sampleOf(source, call, time) {
+  const [type, message, cause] = FAULTS[call];
+  const frames = [
+    `async ${call} (/srv/shop/dist/${call.split('.')[0].toLowerCase()}.js:41:22)`,
+    'async checkout (/srv/shop/dist/routes/checkout.js:18:5)',
+    'async Layer.handleRequest (/srv/shop/node_modules/router/lib/layer.js:152:17)',
+    'process.processTicksAndRejections (node:internal/process/task_queues:95:5)',
+  ];
+  const read = 'TLSWrap.onStreamRead (node:internal/stream_base_commons:217:20)';
+  return {
+    source,
+    type,
+    message,
+    stack: [`Error: ${message}`, ...frames].join('\n    at '),
+    causes: cause && [{ type, message: cause, stack: `Error: ${cause}\n    at ${read}` }],
+    traceId: createHash('md5').update(String(time)).digest('hex'),
+    origin: source.endsWith('.runtime') ? undefined : `${call}.runtime`,
+  };
+}
+
+/** The metrics and samples of one node in one second. Payments has a slow spell every two minutes. */
+function reportOf(nodeIndex, second, end) {
   const series = new Map();
   const observe = (key, labels, value, unit = 's') => {
     const id = JSON.stringify([key, labels]);
@@ -52,6 +77,7 @@ function metricsOf(nodeIndex, second, end) {
   };
   const trouble = Math.exp(-((((second + 83) % 120) - 60) ** 2) / 40);
   const load = 1 + 0.16 * Math.sin(second / 9) + 0.07 * Math.sin(second / 2.7);
+  const errors = new Map();
   const failures = Object.fromEntries(Object.keys(METHODS).map((name) => [name, 0]));
 
   for (const [name, [rate, ...calls]] of Object.entries(ROUTES)) {
@@ -76,6 +102,10 @@ function metricsOf(nodeIndex, second, end) {
         }
         if (!hasFailed) continue;
         failures[call]++;
+        for (const source of [`${call}.runtime`, name]) {
+          const id = JSON.stringify([source, call]);
+          errors.set(id, (errors.get(id) ?? 0) + 1);
+        }
         status = '502';
       }
       observe(
@@ -93,7 +123,8 @@ function metricsOf(nodeIndex, second, end) {
   const gauge = (key, value, labels = {}, unit) => ({ key, type: 'gauge', labels, value, unit });
   const counter = (key, value, labels = {}) => ({ key, type: 'counter', labels, value });
   const heap = 58e6 + 2.4e6 * ((second + 5 * nodeIndex) % 17);
-  return [
+  const kinds = [...errors].map(([id, count]) => [sampleOf(...JSON.parse(id), end), count]);
+  const metrics = [
     ...[...series.values()].map(({ pairs, ...name }) => ({
       ...name,
       value: {
@@ -102,6 +133,7 @@ function metricsOf(nodeIndex, second, end) {
       },
     })),
     ...Object.entries(failures).map(([name, count]) => counter(`${name}.runtime.errors`, count)),
+    ...kinds.map(([{ source, type }, count]) => counter('statman.errors', count, { source, type })),
     counter('Mailer.send.calls', Math.round(around(20, 0.2))),
     counter('cache.lookups', Math.round(around(270 * load, 0.05)), { result: 'hit' }),
     counter('cache.lookups', Math.round(around(30 * load, 0.2)), { result: 'miss' }),
@@ -112,11 +144,30 @@ function metricsOf(nodeIndex, second, end) {
     gauge('process.memory.usage', 131e6 + heap / 3, {}, 'By'),
     gauge('v8js.memory.heap.used', heap, { thread: 'main' }, 'By'),
   ];
+  return { metrics, samples: kinds.map(([sample]) => sample) };
 }
 
-/** Fills in the last `seconds`, and goes on until `stop`. A node added to `silent` stops reporting. */
+/** The gauges of one call on each node that began at a time and never ends. */
+function hangingSince(time, source, end) {
+  const gauge = { type: 'gauge', labels: { source } };
+  return [
+    { ...gauge, key: 'statman.running.calls', merge: 'sum', value: 1 },
+    {
+      ...gauge,
+      key: 'statman.running.oldest',
+      merge: 'max',
+      unit: 's',
+      value: (end - time) / 1000,
+    },
+  ];
+}
+
+/**
+ * Fills in the last `seconds`, and goes on until `stop`. A node added to `silent` stops reporting,
+ * and a source added to `hanging` has calls that hang.
+ */
 function simulate(aggregator, seconds, service) {
-  const silent = new Set();
+  const [silent, hanging] = [new Set(), new Set()];
   const begin = Date.now() - 1000 * seconds;
   let sequence = 0;
   function catchUp() {
@@ -124,10 +175,12 @@ function simulate(aggregator, seconds, service) {
       const end = begin + 1000 * ++sequence;
       for (const [index, node] of NODES.entries()) {
         if (silent.has(node)) continue;
-        const metrics = metricsOf(index, sequence - seconds + 1200, end);
+        const { metrics, samples } = reportOf(index, sequence - seconds + 1200, end);
+        for (const source of hanging) metrics.push(...hangingSince(begin, source, end));
         const levels = metrics.filter(({ type }) => type === 'gauge');
         const header = { node, run: node, sequence, start: end - 1000, end, interval: 1000 };
-        for (const message of encodeReport({ ...header, service, metrics, levels, removed: [] })) {
+        const report = { ...header, service, metrics, levels, removed: [] };
+        for (const message of encodeWithSamples(report, samples)) {
           aggregator.ingest(message, { age: Date.now() - end });
         }
       }
@@ -135,7 +188,7 @@ function simulate(aggregator, seconds, service) {
   }
   catchUp();
   const timer = setInterval(catchUp, 100);
-  return { silent, stop: () => clearInterval(timer) };
+  return { silent, hanging, stop: () => clearInterval(timer) };
 }
 
 module.exports = { simulate };

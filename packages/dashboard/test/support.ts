@@ -9,6 +9,7 @@ import { frequencyTable, type Metric, type Report } from '@statman/core';
 import { toScale } from '@statman/core/internal/reading';
 import { wallTime } from '@statman/core/internal';
 import { ROOT } from '../../../test/support/run-node';
+import { encodeWithSamples } from '../scripts/samples';
 import { serveDashboard } from '../src';
 
 export const BIN = join(__dirname, '..', 'bin', 'statman.js');
@@ -72,6 +73,11 @@ export function report(node: string, metrics: Metric[]): Report {
     levels,
     removed: [],
   };
+}
+
+/** Gives an aggregator a report with these bodies as its samples of errors. */
+export function receiveWith(aggregator: Aggregator, sent: Report, samples: unknown[]) {
+  for (const message of encodeWithSamples(sent, samples)) aggregator.ingest(message);
 }
 
 /** A dashboard on a free port. Its nodes do not go stale, however slow the machine. */
@@ -139,3 +145,11 @@ export function start(program: string, args: string[], env = {}) {
 }
 
 export const statman = (args: string[], env = {}) => start(process.execPath, [BIN, ...args], env);
+
+export const errorCount = (source, type, count) =>
+  counter('statman.errors', count, { source, type });
+
+export const hung = (source, count, oldest): Metric[] => [
+  { ...gauge('statman.running.calls', count, { source }), merge: 'sum' } as Metric,
+  { ...gauge('statman.running.oldest', oldest, { source }), merge: 'max', unit: 's' } as Metric,
+];
