@@ -17,7 +17,7 @@ test('every sender delivers after a freeze in which the network forgot its conne
   expect([takePaths(requests), senders.warnings()]).toEqual([SENDER_PATHS, '']);
 });
 
-describe.each(['http', 'https'])('with an %s proxy that never answers', (scheme) => {
+describe('with a proxy that never answers', () => {
   async function startBehindProxy(timeout: number) {
     const seen = { opened: 0, closed: 0 };
     const proxy = createServer((socket) => {
@@ -26,7 +26,7 @@ describe.each(['http', 'https'])('with an %s proxy that never answers', (scheme)
     });
     const settings = {
       url: 'https://127.0.0.1:1',
-      proxy: `${scheme}://127.0.0.1:${await listen(proxy)}`,
+      proxy: `http://127.0.0.1:${await listen(proxy)}`,
     };
     return { seen, ...startSenders({ ...settings, timeout }) };
   }

@@ -57,17 +57,20 @@ describe.each([
     expect(await senders.exited).toBe(0);
   });
 
-  test('that never opens holds no process', async () => {
-    let opened = 0;
-    const proxy = await listen(createServer(() => opened++));
-    const [settings, options] = through(`http://127.0.0.1:${proxy}`);
-    const senders = startSenders(
-      { url: 'https://127.0.0.1:1', timeout: 600_000, ...settings },
-      options,
-    );
-    void senders.ask('flush');
-    await until(() => opened >= 4);
-    await senders.ask('stop');
-    expect(await senders.exited).toBe(0);
-  });
+  test.each(['http', 'https'])(
+    'to an %s proxy that never answers holds no process',
+    async (scheme) => {
+      let opened = 0;
+      const proxy = await listen(createServer(() => opened++));
+      const [settings, options] = through(`${scheme}://127.0.0.1:${proxy}`);
+      const senders = startSenders(
+        { url: 'https://127.0.0.1:1', timeout: 600_000, ...settings },
+        { ...onNode24({}), ...options },
+      );
+      void senders.ask('flush');
+      await until(() => opened >= 4);
+      await senders.ask('stop');
+      expect(await senders.exited).toBe(0);
+    },
+  );
 });

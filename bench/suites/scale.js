@@ -47,6 +47,15 @@ async function measure(series) {
   const over = (count) => overValues((value) => handles[next++ % count].record(value));
   figures['record to 100 of them, ns'] = await nanosPerCall(over(100));
   figures['record to each in turn, ns'] = await nanosPerCall(over(series));
+
+  const small = histogram('small', { labels: ['id'] });
+  const refill = () => {
+    for (let id = 0; id < 5; id++) small.with({ id }).record(1);
+    small.remove();
+  };
+  figures['fill and remove another metric, µs'] = microsPerSeries(2000, () => {
+    for (let i = 0; i < 2000; i++) refill();
+  });
   return figures;
 }
 
@@ -63,6 +72,7 @@ module.exports = {
   targets: [
     growth('record to 100 of them, ns', 1.25),
     growth('snapshot, µs per series', 1.5),
+    growth('fill and remove another metric, µs', 1.5),
     growth('bytes per series', 1.25),
   ],
 };

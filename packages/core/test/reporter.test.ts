@@ -1,5 +1,7 @@
 import { counter, gauge, incr, record, remove, Reporter, setGauge, summarize } from '../src';
 import { snapshot, upDownCounter, type BinnedTable, type Report } from '../src';
+import { tableMemory } from '../src/configure';
+import { thread } from '../src/memory/memory';
 import { counterValue, reset, useManualClock } from '../src/testing';
 import { isolate } from './support';
 
@@ -96,6 +98,34 @@ test('a series can be removed and made again any number of times within an inter
     hits.remove();
   }
   expect([valuesOf(next().metrics), warnings]).toEqual([{ hits: 2000 }, []]);
+});
+
+test('removed series wait for a reporter whose thread is busy for 14 s', () => {
+  const time = thread.clock!.now();
+  const now = jest.spyOn(thread.clock!, 'now');
+  for (let item = 0; item < 1400; item++) {
+    now.mockReturnValue(time + 10 * item);
+    incr('items', 10, { job: 'nightly' });
+    remove('items');
+  }
+  now.mockRestore();
+  expect(valuesOf(next().metrics)).toEqual({ items: 14_000 });
+});
+
+test('a reporter that has no subscriber soon stops holding removed series', () => {
+  const idle = new Reporter();
+  function churn() {
+    for (let id = 0; id < 3000; id++) {
+      record('sizes', id, { id });
+      remove('sizes');
+    }
+    next();
+    return tableMemory().used;
+  }
+  clock.advance(12_000);
+  const [, settled] = [churn(), churn()];
+  expect([churn(), churn(), churn()].at(-1)! - settled!).toBeLessThan(1e6);
+  void idle.stop();
 });
 
 test('an expired series gives its last change', () => {

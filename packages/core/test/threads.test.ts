@@ -39,6 +39,12 @@ test('threads that race to make a series end up with one', () => {
   });
 });
 
+test("a terminated thread's series can be removed, and its reporter holds no memory", () => {
+  const { left, growth } = scenario('endedReporter');
+  expect(left).toEqual([2, 0]);
+  expect(growth).toBeLessThan(1e6);
+});
+
 test('the limit on series holds over all threads', () => {
   const { rows, total } = scenario('registrationRace', '1000');
   expect(rows).toBeLessThanOrEqual(1001);

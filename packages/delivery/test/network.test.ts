@@ -64,6 +64,7 @@ test("only the sockets of the watched work are seen, not the application's betwe
   const { port } = await serve();
   const original = Socket.prototype.connect;
   async function connectAtEachStep(sockets: Socket[]) {
+    expect(Socket.prototype.connect).toBe(original);
     for (let step = 0; step < 5; step++) {
       sockets.push(connect(port, '127.0.0.1'));
       await undefined;
@@ -79,7 +80,6 @@ test("only the sockets of the watched work are seen, not the application's betwe
   await new Promise(setImmediate);
   for (const socket of [...ours!, ...theirs!]) socket.destroy();
   expect(seen!.map((socket) => ours!.indexOf(socket))).toEqual([0, 1, 2, 3, 4]);
-  expect(Socket.prototype.connect).toBe(original);
 });
 
 test.each([

@@ -30,44 +30,31 @@ export function failureOf(error: unknown): string {
 }
 
 /**
- * Tells of each socket that `work` connects, at once or in the promise steps that it starts.
+ * Tells of each socket that `work` connects, at once or in the promise steps that it starts: a proxy
+ * agent or the NATS client shows nobody its socket until the server has answered. Node 20 does not
+ * announce a socket that begins with TLS.
  *
- * A proxy agent shows nobody its socket until the proxy has answered, and Node 20 has no diagnostics
- * event for a TLS socket, so `connect` is wrapped. Microtasks run in order: those that come between
- * one queued just before `work` and one queued just after it are its own, and so on at each step.
- * The wrapper is in place only there, and sees no socket of the application's.
+ * Microtasks run in order: those that come between one queued just before `work` and one queued just
+ * after it are its own, and so on at each step. We listen only there, and so never to the application.
  */
 export function watchConnects<Result>(
   work: () => Result,
   onSocket: (socket: Socket) => void,
 ): Result {
-  const prototype = process.getBuiltinModule('node:net').Socket.prototype as {
-    connect: (this: Socket, ...args: unknown[]) => Socket;
+  const { subscribe, unsubscribe } = process.getBuiltinModule('node:diagnostics_channel');
+  // Node announces a socket before it begins to connect.
+  const listener = (message: unknown): void => {
+    process.nextTick(onSocket, (message as { socket: Socket }).socket);
   };
-  let unwrap: () => void;
-  const wrap = (): void => {
-    const original = prototype.connect;
-    let isWatching = true;
-    function connect(this: Socket, ...args: unknown[]): Socket {
-      const socket = original.apply(this, args);
-      if (isWatching) onSocket(this);
-      return socket;
-    }
-    Reflect.set(prototype, 'connect', connect);
-    unwrap = () => {
-      isWatching = false;
-      if (prototype.connect === connect) prototype.connect = original;
-    };
-  };
-  void atEachStep(wrap);
+  void atEachStep(() => subscribe('net.client.socket', listener));
   try {
     return work();
   } finally {
-    void atEachStep(() => unwrap());
+    void atEachStep(() => unsubscribe('net.client.socket', listener));
   }
 }
 
-async function atEachStep(callback: () => void): Promise<void> {
+async function atEachStep(callback: () => unknown): Promise<void> {
   for (let step = 0; step <= WATCHED_STEPS; step++) {
     callback();
     // eslint-disable-next-line @typescript-eslint/await-thenable -- one step, even with Promise replaced
