@@ -1,6 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { counter } from '@statman/core';
-import { CallRate, Runtime } from '@statman/decorators';
+import { CallRate, counter, Runtime } from '@statman/sdk';
 
 export interface Product {
   readonly name: string;

@@ -1,5 +1,4 @@
-import { snapshot, summarize } from '@statman/core';
-import { instrumentHttp } from '@statman/http';
+import { instrumentHttp, snapshot, summarize } from '@statman/sdk';
 import fastify from 'fastify';
 import { Catalog } from './catalog';
 

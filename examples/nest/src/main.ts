@@ -1,6 +1,6 @@
 import { Module } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
-import { instrumentHttp } from '@statman/http';
+import { instrumentHttp } from '@statman/sdk';
 import { OrdersController } from './orders.controller';
 import { OrdersService } from './orders.service';
 import { StatsController } from './stats.controller';

@@ -1,5 +1,5 @@
 import { Controller, Delete, Get, Param, ParseIntPipe, Query, UseGuards } from '@nestjs/common';
-import { CallRate } from '@statman/decorators';
+import { CallRate } from '@statman/sdk';
 import { OrdersService, type Order } from './orders.service';
 import { Role, RoleGuard } from './role.guard';
 

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Injectable, NotFoundException } from '@nestjs/common';
-import { Runtime } from '@statman/decorators';
+import { Runtime } from '@statman/sdk';
 
 export interface Order {
   readonly id: number;

@@ -1,7 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import { Injectable, SetMetadata, type CanActivate, type ExecutionContext } from '@nestjs/common';
 import { Reflector } from '@nestjs/core';
-import { Runtime } from '@statman/decorators';
+import { Runtime } from '@statman/sdk';
 
 export const Role = (role: string) => SetMetadata('role', role);
 

@@ -1,5 +1,5 @@
 import { Controller, Get } from '@nestjs/common';
-import { snapshot, summarize } from '@statman/core';
+import { snapshot, summarize } from '@statman/sdk';
 
 @Controller('stats')
 export class StatsController {

@@ -1,13 +1,15 @@
 import type { AddressInfo } from 'node:net';
 import { parseArgs } from 'node:util';
-import { metricsGrid } from '@statman/dashboard/internal';
 import { addCounter, addGauge, start, type Statman } from '@statman/sdk';
 import { generateLoad } from './load';
 import { Receipts } from './receipts';
 import { serve } from './server';
 import { Database, Orders } from './shop';
+import { metricsTable } from './table';
 
 const WINDOW_SECONDS = 10;
+/** The shop's own metrics and its requests. The dashboard has the rest. */
+const SHOWN = /^(orders?|signer|db|receipts)\.|^http\.server\.request\.duration$/i;
 const USAGE = 'Usage: npm start -- [--seconds <how long to run>] [--port <for the dashboard>]';
 
 function readFlags(): { seconds: number | undefined; port: number } {
@@ -27,14 +29,8 @@ function readFlags(): { seconds: number | undefined; port: number } {
 }
 
 function show(statman: Statman, heading: string): void {
-  const { isTTY, columns, rows } = process.stdout;
-  // The dashboard shows a route's breakdown; here it would only be long lines.
-  const filter = { key: /^(?!http\.server\.request\.breakdown$)/ };
-  const table = metricsGrid(statman.aggregator.mergedWindow(WINDOW_SECONDS, filter), {
-    builtIn: false,
-    ...(isTTY && { color: true, width: columns, height: Math.max(rows - 4, 8) }),
-  });
-  if (isTTY) console.clear();
+  const table = metricsTable(statman.aggregator.mergedWindow(WINDOW_SECONDS, { key: SHOWN }));
+  if (process.stdout.isTTY) console.clear();
   console.log(`${heading}\n\n${table}\n`);
 }
 

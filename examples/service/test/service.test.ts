@@ -12,7 +12,7 @@ test('with --seconds it prints its table and ends by itself', () => {
     expect(lastTable).toMatch(new RegExp(`${timed}.* [\\d.]+/s .* [\\d.]+ [mµ]?s`));
   }
   expect(lastTable).toMatch(/orders\.stored +[1-9]/);
-  expect(lastTable).toMatch(/db\.rows\.inserted +[\d.]+\/s +[1-9]/);
+  expect(lastTable).toMatch(/db\.rows\.inserted +[1-9]\d* +[\d.]+\/s/);
 });
 
 test('its dashboard has what the worker thread recorded, and SIGTERM ends it well', async () => {

@@ -1,5 +1,6 @@
 import * as fc from 'fast-check';
-import { formatPercent, formatRate, formatValue, metricsGrid, terminalText } from '../src/internal';
+import { formatPercent, formatRate, formatValue, terminalText } from '../src/internal';
+import { metricsGrid } from '../src/terminal/grid';
 import { textWidth } from '../src/terminal/text';
 import { counter, gauge, timings } from './support';
 
