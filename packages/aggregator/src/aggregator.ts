@@ -95,7 +95,8 @@ export class Aggregator implements Receiver {
 
   /** Says that a node, or one run of it, has ended. Its levels go at once; its totals stay. */
   leave(node: string, run?: string): void {
-    this.store.markLeft(node, run, Infinity);
+    if (typeof node !== 'string' || typeof (run ?? '') !== 'string') return;
+    this.store.markLeft(node, run ?? undefined, Infinity);
   }
 
   /** A row for each node and series, over the last `seconds`. */

@@ -119,6 +119,18 @@ describe('serve', () => {
     },
   );
 
+  test('odd values that the first release took still run', async () => {
+    const url = await statman([
+      'serve',
+      '--port',
+      '0',
+      '--allowed-hosts',
+      'a+b:99999',
+    ]).printedUrl();
+    const munin = ['munin', '--category', 'Not Used', '--url', url.replace('//', '')];
+    expect(await statman(munin).ended).toMatchObject({ code: 0, stderr: '' });
+  });
+
   test('a port in use is a failure', async () => {
     const { port } = new URL((await serve()).url);
     expect(await statman(['serve'], { STATMAN_PORT: port }).ended).toMatchObject({

@@ -25,7 +25,9 @@ export function readingsOf(metrics: Iterable<Metric>): Iterable<Reading> {
 
 function* loaded(metrics: Iterable<Metric>): Iterable<Reading> {
   const buffer = new DistributionBuffer();
-  for (const metric of metrics) {
+  for (const metric of metrics as Iterable<Metric | undefined>) {
+    // A list of look-ups, such as `[snapshot().find(...)]`, may have gaps.
+    if (!metric || (metric.value as unknown) == null) continue;
     const amount = metric.type === 'histogram' ? buffer.load(metric.value) : metric.value;
     yield { descriptor: metric, amount, exemplars: (metric as Partial<Reading>).exemplars };
   }

@@ -107,7 +107,3 @@ test('no secret that a server echoes is quoted', async () => {
   const { explanation } = await post(client, url, { 'api-key': 'k/"y' });
   expect(explanation).toBe('"refused /v1/***?*** Basic *** *** *** *** \\"***\\""');
 });
-
-test("fetch's dispatcher is refused as an agent", () => {
-  expect(() => new HttpClient({ agent: { dispatch() {} } as never })).toThrow('agent must be');
-});

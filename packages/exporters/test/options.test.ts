@@ -36,7 +36,3 @@ test.each(Object.entries(ALL))('%s refuses an unknown option', (_, make) => {
 test.each(Object.entries(WITH_TLS))('%s refuses an unknown option of tls', (_, make) => {
   expect(() => make({ tls: { cafile: 'ca.pem' } })).toThrow(/tls.*rejectUnauthorized/);
 });
-
-test.each(['prometheusHandler', 'statsd', 'otlp'])('%s refuses labels in a Map', (name) => {
-  expect(() => ALL[name]({ labels: new Map([['a', 'b']]) })).toThrow('labels must be an object');
-});

@@ -25,7 +25,8 @@ export function httpSender(options: HttpSenderOptions): ReportSender {
 }
 
 export function checkReportUrl(name: string, value: unknown): string {
-  const url = parseHttpUrl(value);
+  // Through `URL` first, which mends `http:/host`.
+  const url = URL.canParse(String(value)) && parseHttpUrl(new URL(String(value)));
   if (url) return url.href;
   // Not quoted: it may hold a password.
   throw new TypeError(`statman: ${name} must be an http:// or https:// URL`);

@@ -47,18 +47,15 @@ async function run(settings: Settings): Promise<void> {
   // A Munin that cannot take several graphs gets none. A person at a shell gets them all.
   if (MUNIN_LIBDIR !== undefined && MUNIN_CAP_MULTIGRAPH !== '1') return;
 
+  const print: typeof toMuninConfig = action === 'config' ? toMuninConfig : toMuninValues;
   const options = { name: settings.text('name'), category: settings.text('category') };
   for (const [name, value] of Object.entries(options)) {
     try {
-      toMuninConfig([], { [name]: value });
+      print([], { [name]: value });
     } catch (error) {
       throw settings.blame([name], error);
     }
   }
   const { metrics } = await remote.rowsOver(MUNIN_PERIOD);
-  process.stdout.write(
-    action === 'config'
-      ? toMuninConfig(metrics, { ...options, withValues: MUNIN_CAP_DIRTYCONFIG === '1' })
-      : toMuninValues(metrics, options),
-  );
+  process.stdout.write(print(metrics, { ...options, withValues: MUNIN_CAP_DIRTYCONFIG === '1' }));
 }

@@ -142,6 +142,7 @@ function serverOptions(
     const both = `${settings.sourceOf('token')} and ${settings.sourceOf('push-token')}`;
     throw new UsageError(`${both} must differ, or every reader could push`);
   }
+  const eachHost = `each of ${settings.sourceOf('allowed-hosts')}`;
   return {
     aggregator,
     host,
@@ -153,7 +154,7 @@ function serverOptions(
       .all('allowed-hosts')
       .flatMap((names) => names.split(/[\s,]+/))
       .filter(Boolean)
-      .map((name) => hostAndPort(`each of ${settings.sourceOf('allowed-hosts')}`, name).host),
+      .map((name) => (/[/*]/.test(name) ? hostAndPort(eachHost, name).host : name)),
     maxStreams: settings.integer('max-streams', 1, 10_000),
     traceUrl: settings.checked('trace-url', checkTraceUrl),
     source: async () => {

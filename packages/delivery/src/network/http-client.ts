@@ -1,7 +1,7 @@
 import type { Agent, ClientRequest, IncomingMessage, OutgoingHttpHeaders } from 'node:http';
 import type { AgentOptions } from 'node:https';
 import type { LookupFunction, Socket } from 'node:net';
-import { wallTime } from '@statman/core/internal';
+import { wallTime, warnOnce } from '@statman/core/internal';
 import { IdleClock } from './idle-clock';
 import { createOwnRequest } from './own-requests';
 import { quoteWithout, secretsOf } from './secrets';
@@ -52,7 +52,10 @@ export function parseHttpUrl(value: unknown): URL | undefined {
 
 function checkAgent(agent: unknown): void {
   if (!agent || typeof (agent as { addRequest?: unknown }).addRequest === 'function') return;
-  throw new TypeError("statman: agent must be an Agent for node:http or node:https, not fetch's");
+  // It is used all the same: without it, requests would go round the proxy that it stands for.
+  warnOnce('STATMAN_OPTION', 'agent', () => {
+    return "nothing can be sent, as agent must be an Agent for node:http or node:https, not fetch's";
+  });
 }
 
 /**

@@ -86,7 +86,7 @@ function checkName(option: string, given: unknown, pattern: RegExp, allowed: str
 function graphsOf(given: Iterable<MuninRow>, options: MuninOptions): Graph[] {
   const prefix = checkName('name', options.name, /^[a-z]\w{0,39}$/i, 'a-z A-Z 0-9 _');
   const graphs = new Map<string, Graph>();
-  for (const { row, id, label } of distinctSeries(toldApart([...given]))) {
+  for (const { row, id, label } of distinctSeries(toldApart(Array.from(given)))) {
     const { key, type, description: info } = row;
     const isRate = type === 'histogram' || (type === 'counter' && !row.upDown);
     const name = storedName(prefix, key, `${type} ${key}`);

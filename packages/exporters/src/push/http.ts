@@ -51,10 +51,15 @@ export class HttpSender<Sent extends Batch> {
   private readonly posts = new WeakMap<Sent, Post>();
 
   constructor(
-    { tls = {}, agent, lookup }: HttpPushOptions,
+    { tls, agent, lookup }: HttpPushOptions,
     private readonly protocol: Protocol<Sent>,
   ) {
-    this.client = new HttpClient({ tls: checkTls(tls), agent, lookup, secrets: protocol.secrets });
+    this.client = new HttpClient({
+      tls: checkTls(tls ?? {}),
+      agent,
+      lookup,
+      secrets: protocol.secrets,
+    });
   }
 
   readonly send = async (batch: Sent, signal: AbortSignal): Promise<Outcome<Sent>> => {

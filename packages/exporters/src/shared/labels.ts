@@ -1,13 +1,18 @@
 import type { Labels, LabelValues } from '@statman/core';
-import { labelText, LIMITS, quote } from '@statman/core/internal';
+import { labelText, LIMITS, quote, warnOnce } from '@statman/core/internal';
 
 /** Labels that a user gave an exporter, as text. Throws on what core would not record. */
 export function checkLabels(option: string, given: LabelValues = {}): Labels {
   const labels: unknown = given;
-  if (typeof labels !== 'object' || labels === null || Symbol.iterator in labels) {
+  if (typeof labels !== 'object' || labels === null || Array.isArray(labels)) {
     throw new TypeError(
       `statman: ${option} must be an object of names and values, not ${quote(labels)}`,
     );
+  }
+  if (Symbol.iterator in labels) {
+    warnOnce('STATMAN_OPTION', option, () => {
+      return `the entries of a Map or Set in ${option} are ignored; give a plain object, as Object.fromEntries makes`;
+    });
   }
   const pairs = Object.entries(labels).map(([name, value]) => {
     const text = labelText(value);
