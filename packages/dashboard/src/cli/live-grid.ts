@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { MergedRow, NodeStatus } from '@statman/aggregator';
+import type { MergedRow } from '@statman/aggregator';
 import { now } from '@statman/core/internal';
 import type { SortName } from '../shared/updates';
 import { metricsGrid, type MetricsGridOptions } from '../terminal/grid';
@@ -20,13 +20,21 @@ const KEYS_HELP = 'sort: (r)ate (e)rrors (m)edian (p)99 (t)otal (n)ame   (a)ll m
 /** A read is followed by a rest of at least so many times its length, to spare a large service. */
 const REST = 9;
 
-export function headline(url: string, window: number, nodes: readonly NodeStatus[]): string {
+/** The line above the table, and the table's rows. */
+export async function readGrid(
+  remote: Remote,
+  signal?: AbortSignal,
+): Promise<[string, MergedRow[]]> {
+  const [{ window, metrics }, nodes] = await Promise.all([
+    remote.rows(signal),
+    remote.nodes(signal),
+  ]);
   const present = nodes.filter(({ left }) => !left);
   const stale = present.filter((node) => node.stale).map(({ node }) => node);
   const count = `${present.length} node${present.length === 1 ? '' : 's'}`;
   const names = stale.slice(0, 3).join(', ') + (stale.length > 3 ? ', …' : '');
   const warning = stale.length > 0 ? `, ${stale.length} stale (${names})` : '';
-  return terminalText(`${url}  last ${window} s  ${count}${warning}`);
+  return [terminalText(`${remote.url}  last ${window} s  ${count}${warning}`), metrics];
 }
 
 /** The table, or what to say in place of an empty one. */
@@ -73,13 +81,7 @@ export class LiveGrid {
   }
 
   private async read(): Promise<void> {
-    const { remote, ended } = this;
-    const [{ window, metrics }, nodes] = await Promise.all([
-      remote.rows(ended.signal),
-      remote.nodes(ended.signal),
-    ]);
-    this.metrics = metrics;
-    this.status = headline(remote.url, window, nodes);
+    [this.status, this.metrics] = await readGrid(this.remote, this.ended.signal);
   }
 
   private takeTerminal(): () => void {

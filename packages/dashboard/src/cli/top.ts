@@ -1,7 +1,7 @@
 import { SORT_NAMES } from '../shared/updates';
 import { terminalText } from '../terminal/text';
 import { UsageError, type Command, type Settings } from './command';
-import { headline, LiveGrid, gridOrHint } from './live-grid';
+import { gridOrHint, LiveGrid, readGrid } from './live-grid';
 import { Remote, REMOTE_FLAGS } from './remote';
 
 export const top: Command = {
@@ -37,7 +37,7 @@ async function run(settings: Settings): Promise<void> {
   } else if (process.stdout.isTTY && process.env.TERM !== 'dumb' && !settings.isOn('once')) {
     await new LiveGrid(remote, options).run(interval);
   } else {
-    const [{ window, metrics }, nodes] = await Promise.all([remote.rows(), remote.nodes()]);
-    console.log(`${headline(remote.url, window, nodes)}\n\n${gridOrHint(metrics, options)}`);
+    const [headline, metrics] = await readGrid(remote);
+    console.log(`${headline}\n\n${gridOrHint(metrics, options)}`);
   }
 }

@@ -1,18 +1,13 @@
 import type { SeriesName } from '@statman/core';
 import type { Amount } from '@statman/core/internal/reading';
 import type { Export } from '../push/destination';
-import { FlatNames, pathOf, STATISTICS, statisticsOf } from '../push/flat-names';
-import type { Spelling } from '../push/flat-names';
+import { spellAsPath, STATISTICS, statisticsOf, type Spelling } from '../push/flat-names';
 import type { BatchWriter } from '../push/text-batches';
 import { cleanPairs, shorten } from '../shared/text';
 
-export function graphiteNames(withTags: boolean): FlatNames {
-  const spell = ({ key, labels }: SeriesName): Spelling => {
-    if (!withTags) return { name: pathOf(key, labels), tags: '' };
-    const tags = cleanPairs(labels, tagName, tagValue).map(([name, value]) => `;${name}=${value}`);
-    return { name: pathOf(key), tags: tags.join('') };
-  };
-  return new FlatNames(spell, true);
+export function spellWithTags({ key, labels }: SeriesName): Spelling {
+  const tags = cleanPairs(labels, tagName, tagValue).map(([name, value]) => `;${name}=${value}`);
+  return { name: spellAsPath({ key, labels: {} }).name, tags: tags.join('') };
 }
 
 /** Graphite keeps the path in the tag `name`. */

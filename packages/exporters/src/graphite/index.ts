@@ -3,14 +3,14 @@ import { checkFlag, checkInteger } from '@statman/core/internal';
 import { type Outcome, release } from '@statman/delivery';
 import { networkFailure, SENT, type Destination } from '../push/destination';
 import { PushExporter } from '../push/exporter';
+import { FlatNames, spellAsPath } from '../push/flat-names';
 import { Losses } from '../push/losses';
 import { checkChoice, checkHost, checkPrefix, checkPushOptions } from '../push/options';
-import type { PushOptions } from '../push/options';
+import { checkTls, type PushOptions, type TlsOptions } from '../push/options';
 import { RisingSeconds } from '../push/rising-seconds';
-import { checkTls, type TlsOptions } from '../push/sockets';
 import { BatchWriter, type TextBatch } from '../push/text-batches';
 import { builtin } from '../shared/lazy';
-import { graphiteNames, intervalTimes, writeLines } from './format';
+import { intervalTimes, spellWithTags, writeLines } from './format';
 
 export interface GraphiteOptions extends PushOptions {
   /** `127.0.0.1` by default. */
@@ -55,7 +55,8 @@ function graphite(options: GraphiteOptions): Destination<TextBatch> {
     lookup: options.lookup,
   };
   const prefix = checkPrefix(options.prefix);
-  const names = graphiteNames(checkFlag('tags', options.tags ?? false));
+  const hasTags = checkFlag('tags', options.tags ?? false);
+  const names = new FlatNames(hasTags ? spellWithTags : spellAsPath, true);
   const replaces = checkChoice('mode', mode, ['replace', 'append']) === 'replace';
   const intervalTime = intervalTimes(options.interval ?? DEFAULT_INTERVAL);
   const seconds = new RisingSeconds();

@@ -1,7 +1,7 @@
 import type { Labels } from '@statman/core';
 import { environmentVariable, MAX_DELAY, warnOnce } from '@statman/core/internal';
 import { checkUrl } from '../push/http';
-import type { TlsOptions } from '../push/sockets';
+import type { TlsOptions } from '../push/options';
 import { builtin } from '../shared/lazy';
 
 // OpenTelemetry's variables. Other SDKs in the process read them too, so, as its specification

@@ -1,8 +1,7 @@
 import { checkFlag } from '@statman/core/internal';
 import { PushExporter } from '../push/exporter';
 import { checkUrl, HTTP_OPTIONS, type HttpPushOptions } from '../push/http';
-import { checkChoice, checkPushOptions, checkSecret } from '../push/options';
-import { checkTls } from '../push/sockets';
+import { checkChoice, checkPushOptions, checkSecret, checkTls } from '../push/options';
 import { bucketChooser, type BucketBounds } from '../shared/classic-buckets';
 import { otlp, resourceFrom, type OtlpSettings, type ResourceOptions } from './destination';
 import * as environment from './environment';

@@ -1,4 +1,4 @@
-import type { Labels, SeriesName } from '@statman/core';
+import type { SeriesName } from '@statman/core';
 import { binnedQuantile, clamp, isPauseDue, type Amount } from '@statman/core/internal/reading';
 import type { DistributionBuffer, Steps } from '@statman/core/internal/reading';
 import { UniqueNames, type Applicant } from '../shared/unique-names';
@@ -102,11 +102,12 @@ function appearsIn(text: string, { key, labels }: SeriesName): boolean {
 }
 
 /** A level of a Graphite path becomes a file's name, so it leaves room for a mark and `.wsp`. */
-export function pathLevel(text: string): string {
+function pathLevel(text: string): string {
   return shorten(text.replace(/[^\w-]/g, '_'), 200) || '_';
 }
 
 /** The key, and then the name and the value of each label, as levels of a path. */
-export function pathOf(key: string, labels: Labels = {}): string {
-  return shorten([...key.split('.'), ...pairsOf(labels).flat()].map(pathLevel).join('.'), 1000);
+export function spellAsPath({ key, labels }: Pick<SeriesName, 'key' | 'labels'>): Spelling {
+  const levels = [...key.split('.'), ...pairsOf(labels).flat()];
+  return { name: shorten(levels.map(pathLevel).join('.'), 1000), tags: '' };
 }

@@ -3,8 +3,7 @@ import { type Outcome, HttpClient, parseHttpUrl } from '@statman/delivery';
 import type { Reply as ClientReply } from '@statman/delivery';
 import { builtin } from '../shared/lazy';
 import { networkFailure, type Batch } from './destination';
-import type { PushOptions } from './options';
-import { checkTls, type TlsOptions } from './sockets';
+import { checkTls, type PushOptions, type TlsOptions } from './options';
 
 /** What every exporter that posts takes. */
 export interface HttpPushOptions extends PushOptions {

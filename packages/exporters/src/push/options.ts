@@ -1,4 +1,5 @@
 import type { LookupFunction } from 'node:net';
+import type { ConnectionOptions } from 'node:tls';
 import type { Key, LabelValues, SeriesName } from '@statman/core';
 import { checkCallback, checkOptions, quote } from '@statman/core/internal';
 
@@ -83,4 +84,24 @@ export function checkPrefix(value: unknown): string {
   const rule = 'up to 100 letters, digits, _ and -, in parts divided by dots';
   const prefix = checkSecret('prefix', value, /^(?=.{1,100}$)[\w-]+(\.[\w-]+)*\.?$/, rule);
   return prefix.endsWith('.') ? prefix : `${prefix}.`;
+}
+
+/** Which certificates to trust and to present, as for `tls.connect`. */
+export type TlsOptions = Pick<
+  ConnectionOptions,
+  'ca' | 'cert' | 'key' | 'pfx' | 'passphrase' | 'servername' | 'rejectUnauthorized'
+>;
+
+const TLS_OPTIONS = ['ca', 'cert', 'key', 'pfx', 'passphrase', 'servername', 'rejectUnauthorized'];
+
+export function checkTls(options: TlsOptions): TlsOptions {
+  const given: unknown = options;
+  if (
+    typeof given !== 'object' ||
+    given === null ||
+    Object.keys(given).some((name) => !TLS_OPTIONS.includes(name))
+  ) {
+    throw new TypeError(`statman: tls must be an object with any of: ${TLS_OPTIONS.join(', ')}`);
+  }
+  return { ...options };
 }

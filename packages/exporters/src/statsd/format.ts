@@ -2,7 +2,7 @@ import type { SeriesName } from '@statman/core';
 import { bucketValue, clamp, isLevel, type Amount } from '@statman/core/internal/reading';
 import type { DistributionBuffer } from '@statman/core/internal/reading';
 import type { Point } from '../push/accumulator';
-import { FlatNames, pathOf, STATISTICS, statisticsOf, type Spelling } from '../push/flat-names';
+import { FlatNames, STATISTICS, statisticsOf, type Spelling } from '../push/flat-names';
 import type { BatchWriter } from '../push/text-batches';
 import { cleanPairs, shorten } from '../shared/text';
 
@@ -13,10 +13,6 @@ export interface Dialect {
   readonly signMeansChange: boolean;
   readonly hasDistributions: boolean;
   readonly maxLineBytes: number;
-}
-
-export function spellAsPath({ key, labels }: SeriesName): Spelling {
-  return { name: pathOf(key, labels), tags: '' };
 }
 
 /** Datadog's own rules, applied here so that series which it would mix up are told apart. */

@@ -1,14 +1,14 @@
 import { checkInteger, environmentVariable } from '@statman/core/internal';
 import type { Destination } from '../push/destination';
 import { PushExporter } from '../push/exporter';
-import { FlatNames } from '../push/flat-names';
+import { FlatNames, spellAsPath } from '../push/flat-names';
 import { Losses } from '../push/losses';
 import { checkChoice, checkHost, checkPrefix, checkPushOptions } from '../push/options';
 import { type PushOptions } from '../push/options';
 import { BatchWriter, type TextBatch } from '../push/text-batches';
 import { checkLabels } from '../shared/labels';
 import { agentAddress } from './agent-address';
-import { spellAsPath, spellForDatadog, StatsdLines, type Dialect } from './format';
+import { spellForDatadog, StatsdLines, type Dialect } from './format';
 import { UdpSender } from './udp';
 
 export interface StatsdOptions extends PushOptions {
