@@ -96,11 +96,11 @@ describe("the manual's example", () => {
     expect(recordsOf(requests).map(({ key }) => key)).not.toContain('late');
   });
 
-  async function runApp(url: string, code: string) {
+  async function runApp(url: string, code: string, exporter = EXAMPLE) {
     const folder = temporaryDirectory();
     mkdirSync(join(folder, 'node_modules/@statman'), { recursive: true });
     symlinkSync(ROOT, join(folder, 'node_modules/@statman/sdk'));
-    writeFileSync(join(folder, 'json-lines.js'), EXAMPLE);
+    writeFileSync(join(folder, 'json-lines.js'), exporter);
     writeFileSync(
       join(folder, 'app.js'),
       `const { incr, instrumentHttpClient, start } = require('@statman/sdk');
@@ -140,6 +140,17 @@ describe("the manual's example", () => {
       "instrumentHttpClient(); start({ exporters }).then(() => incr('orders', 7));",
     );
     expect([stderr, totalOf(requests)]).toEqual(['', 7]);
+  });
+
+  test('lets a script end, with a warning, when the back end never answers', async () => {
+    const { url } = await httpServer(() => 'silence');
+    const options = "name: 'json-lines', timeout: 300, flushTimeout: 100, maxAttempts: 1000,";
+    const stderr = await runApp(
+      url,
+      "instrumentHttpClient(); start({ exporters }).then(() => incr('orders'));",
+      EXAMPLE.replace('name: "json-lines",', options),
+    );
+    expect(stderr).toContain('the json-lines exporter could not send some metrics');
   });
 });
 
