@@ -78,7 +78,7 @@ module.exports = defineConfig(
   },
   { files: ['**/test/**'], languageOptions: { globals: globals.jest } },
   Object.entries(MAY_IMPORT).flatMap(([name, allowed]) => importRules(name, allowed)),
-  restrict('examples/**/*.{ts,tsx}', [
+  restrict('examples/*/{*,{src,app,lib}/**/*}.{ts,tsx}', [
     {
       regex: '^@statman/(?!sdk(/|$))|^(\\.\\./)+(packages|dist)/',
       message: 'An example imports only what a user can: @statman/sdk and its subpaths.',

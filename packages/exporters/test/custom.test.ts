@@ -19,9 +19,9 @@ const EXAMPLE = transformSync(sample!, { loader: 'ts', format: 'cjs' }).code;
 
 /** The manual's file, as it stands there. */
 function example(url: string): CustomExporter {
-  const module = { exports: {} as any };
+  const module = { exports: {} as Record<string, (url: string) => CustomExporter> };
   new Function('module', 'require', EXAMPLE)(module, () => ({ ...core, CustomExporter }));
-  return stopped(module.exports.jsonLinesExporter(url));
+  return stopped(module.exports.jsonLinesExporter!(url));
 }
 
 const recordsOf = (requests: { body: Buffer }[]) =>
