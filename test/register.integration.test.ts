@@ -18,6 +18,7 @@ describe('servers', () => {
     ...['express4', 'express5', 'hiddenExpress', 'fastify', 'koa', 'hono', 'requiredHono'].map(
       (name) => [name, ROUTED],
     ),
+    ['tinyHono', ROUTED],
     ['nestExpress', ROUTED],
     ['nestFastify', ROUTED],
     ['instrumented', `shop ${ROUTED}`],

@@ -16,23 +16,19 @@ import type { HttpOptions } from './options';
  */
 export function instrumentHttpServers(options: HttpOptions = {}): HttpInstrumentation {
   const meter = new Meter('instrumentHttpServers', options);
-  const seen = new WeakSet<object>();
   // Weak, so that a server that has closed can be collected.
   const undoings = new WeakMap<object, Undo>();
   const servers = new Set<WeakRef<object>>();
 
   function remember(server: object, undo: Undo): void {
     for (const known of servers) if (!known.deref()) servers.delete(known);
-    seen.add(server);
     servers.add(new WeakRef(server));
     undoings.set(server, undo);
   }
 
   /** Called before the server hands the request to its listeners, so the first one is measured too. */
   function adopt(server: object | undefined): void {
-    if (!server || seen.has(server)) return;
-    seen.add(server);
-    if (!isServer(server) || isOwnServer(server)) return;
+    if (!server || undoings.has(server) || isOwnServer(server) || !isServer(server)) return;
     remember(server, instrumentServer(server, meter));
     followFrameworks(server);
   }

@@ -1,7 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { quote } from '@statman/core/internal';
 import type { Method } from './intercept';
-import { attach, measurementOf, type Measurement } from './measurement';
+import { attach, callWithin, measurementOf, type Measurement } from './measurement';
 import { dropRequest, Meter, type HttpInstrumentation } from './meter';
 import { EVENT_STREAM } from './node/response';
 import { arriving } from './node/server';
@@ -42,13 +42,13 @@ export function measureFetches(handler: Method, meter: Meter): Method {
       // The Node response tells more: when the last byte went, and whether the client left.
       const measurement = meter.measure(incoming, outgoing, request);
       if (measurement) attach(request, measurement);
-      return call(measurement, handler, this, args);
+      return callWithin(measurement, handler, this, args);
     }
     const outer = measurementOf(request);
     const measurement = meter.measureFetch(request);
     const begun = measurementOf(request);
-    if (!begun || begun === outer) return call(measurement, handler, this, args);
-    return endWithResult(begun, request, () => call(measurement, handler, this, args));
+    if (!begun || begun === outer) return callWithin(measurement, handler, this, args);
+    return endWithResult(begun, request, () => callWithin(measurement, handler, this, args));
   };
   // Deno passes only as many arguments as a handler declares.
   return Object.defineProperty(measured, 'length', { value: 2 });
@@ -67,16 +67,6 @@ function bindingsOf(request: Partial<Request> | undefined, second: unknown): Nod
   return url.slice(url.indexOf('/', 'https://'.length)) === incoming.url
     ? { incoming, outgoing }
     : {};
-}
-
-function call(
-  measurement: Measurement | undefined,
-  handler: Method,
-  self: unknown,
-  args: unknown[],
-) {
-  const breakdown = measurement?.breakdown;
-  return breakdown ? breakdown.run(handler, self, args) : handler.apply(self, args);
 }
 
 function endWithResult(measurement: Measurement, request: Request, handle: () => unknown): unknown {

@@ -1,9 +1,11 @@
 import type { IncomingMessage } from 'node:http';
+import type { TLSSocket } from 'node:tls';
 import type { LabelValues } from '@statman/core';
 import { now, quoteError, warnOnce } from '@statman/core/internal';
 import type { RunningCount } from '@statman/core/internal/recording';
 import type { RequestBreakdown } from './breakdown';
 import { nextRoute } from './frameworks/next';
+import type { Method } from './intercept';
 import { methodLabel, type ServerMetrics } from './metrics';
 import { peek } from './peek';
 import type { Rules } from './rules';
@@ -49,6 +51,17 @@ export function attach(holder: object, measurement: Measurement): void {
   (holder as Measured)[MEASUREMENT] = measurement;
 }
 
+/** Calls the method in the request's async context, if it has one. */
+export function callWithin(
+  measurement: Measurement | undefined,
+  method: Method,
+  receiver: unknown,
+  args: unknown[],
+): unknown {
+  const breakdown = measurement?.breakdown;
+  return breakdown ? breakdown.run(method, receiver, args) : method.apply(receiver, args);
+}
+
 /** One request, from its arrival until its response ends or its connection goes. */
 export class Measurement {
   isOpen = true;
@@ -62,6 +75,8 @@ export class Measurement {
   /** The innermost. Where options disagree, the inner one wins. */
   private cover: Cover | undefined;
   private fixedLabels: LabelValues | undefined;
+  /** What `semanticConventions` adds to every metric. The user's own labels win over it. */
+  private conventional: LabelValues | undefined;
   private active: RunningCount | undefined;
 
   constructor(
@@ -83,10 +98,21 @@ export class Measurement {
       this.discard();
       return false;
     }
-    if (!this.cover || rules.fixedLabels) {
-      this.fixedLabels = merged(this.fixedLabels, rules.fixedLabels);
+    const { fixedLabels, semanticConventions } = rules;
+    if (!this.cover || fixedLabels || semanticConventions !== undefined) {
+      const hasScheme =
+        semanticConventions ??
+        (this.cover ? this.conventional !== undefined : this.metrics.hasConventionsByDefault);
+      this.conventional = hasScheme
+        ? { 'url.scheme': schemeOf(this.incoming, request) }
+        : undefined;
+      this.fixedLabels = merged(this.fixedLabels, fixedLabels);
+      const required = this.conventional && {
+        ...this.conventional,
+        'http.request.method': this.method,
+      };
       this.active?.leave();
-      this.active = this.metrics.activeRequests(this.fixedLabels).enter();
+      this.active = this.metrics.activeRequests(merged(required, this.fixedLabels)).enter();
     }
     this.cover = new Cover(rules, request, this.cover);
     return true;
@@ -120,6 +146,7 @@ export class Measurement {
       route ??= cover.rules.routeOf(cover.request);
       extra = merged(cover.rules.labelsOf(cover.request), extra);
     }
+    extra = merged(this.conventional, extra);
     const labels = { method: this.method, route: route ?? this.frameworkRoute(status), extra };
     this.metrics.record(labels, status, isAborted, endedAt - this.startedAt);
     this.breakdown?.close(labels, endedAt);
@@ -138,6 +165,14 @@ export class Measurement {
       return undefined;
     }
   }
+}
+
+/** Of the connection: a header that a proxy may have set is also one that any client can set. */
+function schemeOf(incoming: IncomingMessage | undefined, request: unknown): string {
+  const isSecure = incoming
+    ? (incoming.socket as Partial<TLSSocket> | undefined)?.encrypted
+    : (request as Partial<Request>).url?.startsWith('https:');
+  return isSecure ? 'https' : 'http';
 }
 
 function merged(outer: LabelValues | undefined, inner: LabelValues | undefined) {

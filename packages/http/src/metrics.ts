@@ -1,4 +1,5 @@
 import { histogram, upDownCounter, type LabelValues } from '@statman/core';
+import { environmentFlag } from '@statman/core/internal';
 import { counters, histograms, type RunningCounter } from '@statman/core/internal/recording';
 
 const DURATION = 'http.server.request.duration';
@@ -33,6 +34,7 @@ export interface RequestLabels {
 }
 
 export class ServerMetrics {
+  private conventions: boolean | undefined;
   private readonly durations = histogram(DURATION, {
     unit: 's',
     description: 'Time from the headers of a request to the end of its response',
@@ -41,6 +43,11 @@ export class ServerMetrics {
   private readonly active = upDownCounter(ACTIVE, {
     description: 'Requests whose response has not ended',
   }) as unknown as RunningCounter;
+
+  /** Read at the first request, by when dotenv has run. */
+  get hasConventionsByDefault(): boolean {
+    return (this.conventions ??= environmentFlag('STATMAN_HTTP_SEMANTIC_CONVENTIONS') ?? false);
+  }
 
   activeRequests(extra: LabelValues | undefined): RunningCounter {
     return extra ? counters.family(ACTIVE)!.withUndeclared(extra) : this.active;

@@ -22,14 +22,20 @@ export interface HttpOptions<Incoming = IncomingMessage> {
     | ((request: Incoming) => LabelValues | undefined);
   /** Adds up the time of `@Runtime` calls by the route that they ran for. Off by default. */
   readonly breakdown?: boolean;
+  /**
+   * Adds the labels that OpenTelemetry's conventions require: `url.scheme`, and the method of the
+   * requests in flight. By default, as `STATMAN_HTTP_SEMANTIC_CONVENTIONS` says, or else off.
+   */
+  readonly semanticConventions?: boolean;
 }
 
 export function checkHttpOptions(owner: string, options: HttpOptions<never>): void {
-  checkOptions(owner, options, ['route', 'ignore', 'breakdown', 'labels']);
-  const { route, ignore, breakdown = false, labels = {} } = options;
+  checkOptions(owner, options, ['route', 'ignore', 'breakdown', 'labels', 'semanticConventions']);
+  const { route, ignore, breakdown = false, semanticConventions = false, labels = {} } = options;
   checkCallback('route', route);
   checkCallback('ignore', ignore);
   checkFlag('breakdown', breakdown);
+  checkFlag('semanticConventions', semanticConventions);
   if (typeof labels !== 'function') checkLabels(labels);
 }
 

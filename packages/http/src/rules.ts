@@ -8,6 +8,7 @@ type Question = (request: never) => unknown;
 /** What one call's options say about a request. No method throws, whatever the user's functions do. */
 export class Rules {
   readonly fixedLabels: LabelValues | undefined;
+  readonly semanticConventions: boolean | undefined;
   private readonly route: Question | undefined;
   private readonly ignore: Question | undefined;
   private readonly allLabels: Question | undefined;
@@ -16,8 +17,9 @@ export class Rules {
   constructor(
     /** The function that was given the options. */
     private readonly owner: string,
-    { route, ignore, labels = {} }: HttpOptions<never>,
+    { route, ignore, labels = {}, semanticConventions }: HttpOptions<never>,
   ) {
+    this.semanticConventions = semanticConventions;
     this.route = route;
     this.ignore = ignore;
     if (typeof labels === 'function') {

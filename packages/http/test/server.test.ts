@@ -2,6 +2,7 @@ import { hasSubscribers } from 'node:diagnostics_channel';
 import { once } from 'node:events';
 import { createServer, Server, type ServerResponse } from 'node:http';
 import * as http2 from 'node:http2';
+import * as https from 'node:https';
 import { configure, snapshot } from '@statman/core';
 import { counterValue, histogramSummary, useManualClock } from '@statman/core/testing';
 import { instrumentFetch, instrumentHttp, instrumentHttpServers, type HttpOptions } from '../src';
@@ -322,6 +323,50 @@ describe('labels', () => {
     await reply;
     await recorded();
     expect(counts('app', 'user')).toEqual({ 'inner ann': 1 });
+  });
+
+  describe('semanticConventions', () => {
+    const VARIABLE = 'STATMAN_HTTP_SEMANTIC_CONVENTIONS';
+    afterEach(() => Reflect.deleteProperty(process.env, VARIABLE));
+    const inFlight = () =>
+      snapshot().flatMap(({ key, labels, value }) => {
+        return key === 'http.server.active_requests' && value ? [labels] : [];
+      });
+    const required = { 'http.request.method': 'POST', 'url.scheme': 'http' };
+
+    test.each([
+      [{}, undefined, {}],
+      [{ semanticConventions: true }, undefined, required],
+      [{}, ' True', required],
+      [{ semanticConventions: false }, 'true', {}],
+      [{ labels: { 'url.scheme': 'https' } }, '1', { ...required, 'url.scheme': 'https' }],
+    ])('%j within every server, with the variable at %j', async (options, variable, labels) => {
+      const { port, server, responses } = await serveByHand(everyServer);
+      instrumentHttp(server, options);
+      // Late, as dotenv sets it.
+      if (variable) process.env[VARIABLE] = variable;
+      const reply = send(port, 'POST /');
+      await until(() => responses.length === 1);
+      expect(inFlight()).toEqual([labels]);
+      responses[0]!.end();
+      await reply;
+      await recorded();
+      expect(counts('url.scheme')).toEqual({ [labels['url.scheme'] ?? '-']: 1 });
+    });
+
+    test('the scheme is https over TLS, and for a Request with such a URL', async () => {
+      const psk = Buffer.alloc(16, 1);
+      const tls = { ciphers: 'PSK', maxVersion: 'TLSv1.2', checkServerIdentity() {} } as const;
+      const server = https.createServer({ ...tls, pskCallback: () => psk }, hello);
+      instrumentHttp(server, { semanticConventions: true });
+      const client = { ...tls, pskCallback: () => ({ psk, identity: 'test' }), agent: false };
+      const sent = https.get({ ...client, host: '127.0.0.1', port: await listen(server) });
+      await (await once(sent, 'response'))[0].toArray();
+      const handler = instrumentFetch(() => new Response(), { semanticConventions: true });
+      for (const url of ['https://shop/', 'http://shop/']) handler(new Request(url));
+      await recorded();
+      expect(counts('url.scheme')).toEqual({ https: 2, http: 1 });
+    });
   });
 
   test('endless names and values lose no request', async () => {

@@ -1,7 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { quoteError } from '@statman/core/internal';
 import type { Undo } from '../intercept';
-import type { Measurement, RouteSource } from '../measurement';
+import { callWithin, type Measurement, type RouteSource } from '../measurement';
 import type { Meter } from '../meter';
 import { instrumentServer, isServer } from '../node/server';
 
@@ -57,9 +57,7 @@ export function instrumentFastify(app: Fastify, meter: Meter): Undo {
 
   try {
     app.addHook('onRequest', (request, reply, done) => {
-      const breakdown = measure(request, reply)?.breakdown;
-      if (breakdown) breakdown.run(done, undefined, []);
-      else done();
+      callWithin(measure(request, reply), done, undefined, []);
     });
     // For a request that an earlier onRequest hook answers.
     app.addHook('onSend', (request, reply, _payload, done) => {

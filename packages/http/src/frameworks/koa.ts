@@ -1,6 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { follow, intercept, type Undo } from '../intercept';
-import { measurementOf, type Measurement, type RouteSource } from '../measurement';
+import { follow, intercept, type Method, type Undo } from '../intercept';
+import { callWithin, measurementOf, type Measurement, type RouteSource } from '../measurement';
 import type { Meter } from '../meter';
 
 // The parts of Koa 2 and 3, their router and koa-mount that are read here.
@@ -75,33 +75,34 @@ class KoaRoute implements RouteSource {
 
 /** Wraps `handleRequest`, which unlike middleware sees every request whenever it was added. */
 export function instrumentKoa(app: Koa, meter: Meter): Undo {
-  return intercept(app, 'handleRequest', (handleRequest) => {
-    return function (...args) {
-      const context = args[0] as Context;
-      const measurement = meter.measure(context.req, context.res);
-      followContext(context, measurement);
-      const breakdown = measurement?.breakdown;
-      return breakdown ? breakdown.run(handleRequest, this, args) : handleRequest.apply(this, args);
-    };
-  });
+  return intercept(
+    app,
+    'handleRequest',
+    followContexts(({ req, res }) => meter.measure(req, res)),
+  );
 }
 
 /** Finds the routes of requests that their server measures, for one installed copy of Koa. */
 export function followKoa(prototype: object): void {
-  follow(prototype, 'handleRequest', (handleRequest) => {
-    return function (...args) {
-      const context = args[0] as Context;
-      followContext(context, measurementOf(context.res));
-      return handleRequest.apply(this, args);
-    };
-  });
+  follow(
+    prototype,
+    'handleRequest',
+    followContexts(({ res }) => measurementOf(res)),
+  );
 }
 
-function followContext(context: Context, measurement: Measurement | undefined): void {
-  if (!measurement || measurement.routeSource) return;
-  measurement.routeSource = new KoaRoute(context);
-  const shared = Object.getPrototypeOf(context) as object;
-  if (!('_matchedRoute' in shared)) watchWrites(shared);
+function followContexts(measure: (context: Context) => Measurement | undefined) {
+  return (handleRequest: Method): Method =>
+    function (...args) {
+      const context = args[0] as Context;
+      const measurement = measure(context);
+      if (measurement && !measurement.routeSource) {
+        measurement.routeSource = new KoaRoute(context);
+        const shared = Object.getPrototypeOf(context) as object;
+        if (!('_matchedRoute' in shared)) watchWrites(shared);
+      }
+      return callWithin(measurement, handleRequest, this, args);
+    };
 }
 
 /** On what an application's contexts inherit from. Each context still reads what it was given. */

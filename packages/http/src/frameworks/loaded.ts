@@ -3,10 +3,12 @@ import { followApp, followLayers, isExpress } from './express/app';
 import { followRouters } from './hono';
 import { followKoa } from './koa';
 
-// Finds the frameworks behind a server among the modules that the application has loaded. It needs
-// no loader hook, which would slow every import and can clash with the application's own.
+// Finds the frameworks behind a server among the modules that the application has loaded, and loads
+// none itself. It needs no loader hook, which would slow every import and can clash with others.
 
 type Follow = (prototype: object) => void;
+
+const Module = () => process.getBuiltinModule('node:module');
 
 /** A CommonJS module is in the cache even where it was imported. Express and Koa are always that. */
 const FOLLOWERS: readonly [file: RegExp, follow: Follow][] = [
@@ -15,37 +17,41 @@ const FOLLOWERS: readonly [file: RegExp, follow: Follow][] = [
   [/[\\/]hono[\\/].*[\\/](smart|pattern)-router[\\/]router\.js$/, followRouters],
 ];
 
-/** Those that Hono's presets use. */
-const HONO_ROUTERS = ['hono/router/smart-router', 'hono/router/pattern-router'];
+/** The ES modules of the routers that Hono's presets use, from its CommonJS entry. */
+const HONO_ROUTERS = [
+  '../../router/smart-router/router.js',
+  '../../router/pattern-router/router.js',
+];
 
 /** Call it as the server's first request comes. */
 export function followFrameworks(server: Server): void {
-  const apps = (server.listeners('request') as unknown[]).filter(isExpress);
   // The cache does not show a bundled Express.
-  apps.forEach(followApp);
-  const { cache } = requireFrom(process.execPath);
+  (server.listeners('request') as unknown[]).filter(isExpress).forEach(followApp);
+  const path = process.getBuiltinModule('node:path');
+  const entry = path.resolve(process.argv[1] ?? 'index.js');
+  // Node's own `require`, which no bundler rewrites.
+  const { cache, resolve } = Module().createRequire(entry);
   for (const file of Object.keys(cache)) {
     const follow = FOLLOWERS.find(([pattern]) => pattern.test(file))?.[1];
     if (follow) followClasses(cache[file]?.exports, follow);
   }
-  if (apps.length === 0) HONO_ROUTERS.forEach(followImportedRouter);
+  // Resolving follows links, and adds what `node .` or `node app` leaves out.
+  const paths = [attempt(() => resolve(entry)) ?? entry, process.cwd()];
+  const hono = attempt(() => resolve('hono', { paths }));
+  if (hono === undefined) return;
+  for (const router of HONO_ROUTERS) {
+    followClasses(exportsIfImported(path.join(hono, router)), followRouters);
+  }
 }
 
 /**
- * Nothing lists the ES modules that are loaded, so Hono's router is loaded from where the
- * application would find it. That gives the very module that it has, if it has one.
+ * Nothing lists the ES modules that are loaded. But `require` of one looks among them before it
+ * compiles the source, so a source that cannot compile gives the loaded module or nothing.
  */
-function followImportedRouter(specifier: string): void {
-  const entry = entryFile();
-  const require = requireFrom(entry);
-  const commonJs = attempt(() => require.resolve(specifier, { paths: [entry, process.cwd()] }));
-  const esModule = commonJs?.replace(/[\\/]cjs(?=[\\/]router[\\/])/, '');
-  if (esModule === undefined) return;
-  const follow = (exports: unknown): void => followClasses(exports, followRouters);
-  // `import()` comes too late for the first request, but is all that Node has before 20.19.
-  const loaded = attempt(() => require(esModule) as unknown);
-  if (loaded) follow(loaded);
-  else importFile(esModule).then(follow, () => undefined);
+function exportsIfImported(file: string): unknown {
+  const probe = new (Module())(file) as NodeJS.Module & { _compile(...args: string[]): void };
+  attempt(() => probe._compile('export !', file, 'module'));
+  return probe.exports;
 }
 
 /** The class that a module is, or those that it exports. */
@@ -55,22 +61,6 @@ function followClasses(exports: unknown, follow: Follow): void {
     const { prototype } = (value ?? {}) as { prototype?: object };
     if (prototype) follow(prototype);
   }
-}
-
-function importFile(file: string): Promise<unknown> {
-  const { href } = process.getBuiltinModule('node:url').pathToFileURL(file);
-  return import(/* webpackIgnore: true */ href);
-}
-
-function entryFile(): string {
-  const entry = process.getBuiltinModule('node:path').resolve(process.argv[1] ?? 'index.js');
-  // It resolves links, and adds what `node .` or `node app` leaves out.
-  return attempt(() => requireFrom(entry).resolve(entry)) ?? entry;
-}
-
-/** Node's own `require`, which no bundler rewrites. */
-function requireFrom(file: string): NodeJS.Require {
-  return process.getBuiltinModule('node:module').createRequire(file);
 }
 
 function attempt<Result>(work: () => Result): Result | undefined {

@@ -2,6 +2,7 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Server } from 'node:net';
 import { sharedByCopies } from '@statman/core/internal';
 import { intercept, type Undo } from '../intercept';
+import { callWithin } from '../measurement';
 import type { Meter } from '../meter';
 
 interface Arriving {
@@ -30,12 +31,12 @@ export function instrumentServer(server: Server, meter: Meter): Undo {
       }
       const request = args[1] as IncomingMessage;
       const response = args[2] as ServerResponse;
-      const breakdown = meter.measure(request, response)?.breakdown;
-      if (!breakdown && !arriving.isWanted) return emit.apply(this, args);
+      const measurement = meter.measure(request, response);
+      if (!arriving.isWanted) return callWithin(measurement, emit, this, args);
       arriving.request = request;
       arriving.response = response;
       try {
-        return breakdown ? breakdown.run(emit, this, args) : emit.apply(this, args);
+        return callWithin(measurement, emit, this, args);
       } finally {
         arriving.request = arriving.response = undefined;
       }

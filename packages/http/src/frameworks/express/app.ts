@@ -1,6 +1,6 @@
 import type { ServerResponse } from 'node:http';
 import { follow, intercept, type Method, type Undo } from '../../intercept';
-import { peekMeasurement } from '../../measurement';
+import { callWithin, peekMeasurement } from '../../measurement';
 import type { Meter } from '../../meter';
 import type { App, Layer, Request, Router } from './internals';
 import { isTrail, Trail } from './trail';
@@ -20,8 +20,7 @@ export function instrumentExpress(app: App, meter: Meter): Undo {
       if (!measurement) return handle.apply(this, args);
       if (!isTrail(measurement.routeSource)) measurement.routeSource = new Trail(request, app);
       isFollowed ||= followApp(app);
-      const { breakdown } = measurement;
-      return breakdown ? breakdown.run(handle, this, args) : handle.apply(this, args);
+      return callWithin(measurement, handle, this, args);
     };
   });
 }
