@@ -3,8 +3,7 @@ import { type Outcome, HttpClient, parseHttpUrl } from '@statman/delivery';
 import type { Reply as ClientReply } from '@statman/delivery';
 import { builtin } from '../shared/lazy';
 import { networkFailure, type Batch } from './destination';
-import type { PushOptions } from './options';
-import { checkTls, type TlsOptions } from './sockets';
+import { checkTls, type PushOptions, type TlsOptions } from './options';
 
 /** What every exporter that posts takes. */
 export interface HttpPushOptions extends PushOptions {
@@ -51,10 +50,15 @@ export class HttpSender<Sent extends Batch> {
   private readonly posts = new WeakMap<Sent, Post>();
 
   constructor(
-    { tls = {}, agent, lookup }: HttpPushOptions,
+    { tls, agent, lookup }: HttpPushOptions,
     private readonly protocol: Protocol<Sent>,
   ) {
-    this.client = new HttpClient({ tls: checkTls(tls), agent, lookup, secrets: protocol.secrets });
+    this.client = new HttpClient({
+      tls: checkTls(tls ?? {}),
+      agent,
+      lookup,
+      secrets: protocol.secrets,
+    });
   }
 
   readonly send = async (batch: Sent, signal: AbortSignal): Promise<Outcome<Sent>> => {
