@@ -51,6 +51,27 @@ groups:
         annotations:
           summary: '{{ $value | humanizePercentage }} of the calls of {{ $labels.statman_method }} fail'
 
+      # Fires for ten minutes. It compares the series that there are, as rate() misses a first value.
+      - alert: NewKindOfError
+        expr: |
+          (
+            sum by (job, service, source, type) (statman_errors_total)
+            unless sum by (job, service, source, type) (last_over_time(statman_errors_total[1d] offset 10m))
+          )
+          > 0
+        labels: { severity: info }
+        annotations:
+          summary: '{{ $labels.source }} has begun to fail with {{ $labels.type }}'
+
+      - alert: CallsHanging
+        expr: |
+          max by (job, service, source) (statman_running_oldest_seconds)
+          > 60
+        for: 1m
+        labels: { severity: warning }
+        annotations:
+          summary: 'A call of {{ $labels.source }} has been running for {{ $value | humanizeDuration }}'
+
       - alert: EventLoopSaturated
         expr: |
           avg_over_time(nodejs_eventloop_utilization{thread="main"}[5m])

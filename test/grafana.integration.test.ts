@@ -262,7 +262,9 @@ test("every query has an answer for the example service, and the answers fit the
   for (const { title, targets = [] } of DASHBOARDS.flatMap(({ panels }) => panels)) {
     for (const { expr, range } of targets) {
       const answer = await rows({ expr, instant: !range });
-      expect([title, Object.values(answer).some((value) => value >= 0)]).toEqual([title, true]);
+      const hasAnswer = Object.values(answer).some((value) => value >= 0);
+      // None of the example's calls hangs.
+      if (!title.includes('that hang')) expect([title, hasAnswer]).toEqual([title, true]);
       (answers[title] ??= []).push(answer);
     }
   }
@@ -279,7 +281,8 @@ test("every query has an answer for the example service, and the answers fit the
   ];
   // A scrape can fall between a call and the end of its request, which matters most for rare ones.
   expect(ratios).toEqual([1, 1, 1, 1, 0].map((digits) => expect.closeTo(1, digits)));
-  expect(answers['Failed requests']).toEqual([{ '': 0 }]);
+  // Only reads of an order get a 500, and one in 200 of those.
+  expect(answers['Failed requests']![0]!['']).toBeLessThan(0.01);
   expect(answers['Processes']).toEqual([{ '': 1 }]);
 }, 120_000);
 

@@ -14,6 +14,8 @@ const STRETCH = 1.2;
 const LAG = 3500;
 /** In ms: statman can see a pause before the shop has printed it. */
 export const LATE = 1500;
+/** What a request for /open hangs in. */
+const HANGING_SOURCES = ['Orders.find.runtime'];
 const CLASSIC_BOUNDS = [0, ...[1e-4, 1e-3, 0.01, 0.1, 1].flatMap((x) => [x, 2.5 * x, 5 * x]), 10];
 
 const total = (values: number[]) => values.reduce((sum, value) => sum + value, 0);
@@ -125,6 +127,16 @@ export function truth(
     const atEnd = first!.uptime + (to - first!.at) / 1000;
     return [atEnd - LAG / 1000, atEnd + 0.5];
   });
+  const kinds = failures(methods).map((call) => {
+    return { ...call, source: `${call.name}.runtime`, type: 'Error' };
+  });
+  const hanging = ofKind(facts, 'open').flatMap((open) => {
+    return HANGING_SOURCES.map((source) => ({ ...open, source }));
+  });
+  const oldest = (calls: Fact[]): Bounds => {
+    const age = (to - span(calls.map(({ at }) => at))[0]) / 1000;
+    return [age - LAG / 1000, age + 0.5];
+  };
   const instance = ['service', 'instance'];
   const [process, thread] = [
     [...instance, 'node'],
@@ -143,6 +155,9 @@ export function truth(
     'Calls of $method': [rows(chosen, [], rate), rows(failures(chosen), [], rate)],
     'Duration of $method': percentiles(chosen),
     'Counted calls': table(counted, ['statman_method'], [rate]),
+    'Errors by kind': table(kinds, ['source', 'type'], [rate]),
+    'Calls that hang': table(hanging, ['source'], [(calls) => exactly(calls.length)]),
+    'Oldest call that hangs': table(hanging, ['source'], [oldest]),
     'Servers by time': table(outgoing, ['server_address', 'server_port']),
 
     Processes: [{ '': exactly(uptimes.length) }],

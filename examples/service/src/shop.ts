@@ -8,10 +8,13 @@ export interface Order {
 }
 
 const ORDERS_KEPT = 1000;
+/** One read in so many loses its connection, so that the dashboard has an error to show. */
+const READS_PER_FAULT = 200;
 
 /** Stands in for a database: most answers take a few ms, and one in fifty takes far longer. */
 export class Database {
   private readonly orders = new Map<number, Order>();
+  private reads = 0;
   inserted = 0;
 
   @Runtime({ key: ['db', 'insert'] })
@@ -25,6 +28,10 @@ export class Database {
   @Runtime({ key: ['db', 'select'] })
   async select(id: number): Promise<Order | undefined> {
     await roundTrip();
+    if (++this.reads % READS_PER_FAULT === 0) {
+      const cause = Object.assign(new Error('read ECONNRESET'), { code: 'ECONNRESET' });
+      throw new Error(`Order ${id} could not be read`, { cause });
+    }
     return this.orders.get(id);
   }
 

@@ -1,5 +1,6 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
+import { until } from '../../../test/support/programs';
 import { ROOT, runNode } from '../../../test/support/run-node';
 
 const MAIN = 'examples/service/dist/main.js';
@@ -15,7 +16,7 @@ test('with --seconds it prints its table and ends by itself', () => {
   expect(lastTable).toMatch(/db\.rows\.inserted +[1-9]\d* +[\d.]+\/s/);
 });
 
-test('its dashboard has what the worker thread recorded, and SIGTERM ends it well', async () => {
+test('its dashboard has what the worker thread recorded and what failed, and SIGTERM ends it well', async () => {
   const child = spawn(process.execPath, [MAIN, '--seconds', '50'], { cwd: ROOT });
   const exited = once(child, 'exit');
   try {
@@ -27,6 +28,15 @@ test('its dashboard has what the worker thread recorded, and SIGTERM ends it wel
     const signing = metrics.find(({ key }) => key === 'Signer.sign.runtime');
     expect(signing.observations).toBeGreaterThan(0);
     expect(signing.p99).toBeGreaterThanOrEqual(signing.median);
+    const fault = await until(async () => {
+      const { errors } = await (await fetch(`${url}/api/errors`)).json();
+      return errors.find(({ source, message }) => source === 'Orders.find.runtime' && message);
+    });
+    expect(fault).toMatchObject({
+      type: 'ECONNRESET',
+      message: expect.stringMatching(/^Order \d+ could not be read$/),
+      origins: ['db.select'],
+    });
   } finally {
     child.kill('SIGTERM');
   }

@@ -3,11 +3,15 @@ import type { Browser, BrowserContextOptions } from 'playwright-core';
 import { launchChromium } from '../scripts/browser';
 import { simulate } from '../scripts/simulation';
 import { dashboardHandler } from '../src';
+import { VIEWS } from '../src/views/table';
 import {
   afterTest,
   counter,
+  errorCount,
   gauge,
+  hung,
   listen,
+  receiveWith,
   report,
   serve,
   stream,
@@ -45,7 +49,7 @@ async function shop(aggregator = new Aggregator({ staleAfter: 120_000 })) {
   const dashboard = await serve({}, aggregator);
   const simulation = simulate(aggregator, 8);
   afterTest(simulation.stop);
-  return { ...dashboard, silent: simulation.silent };
+  return { ...simulation, ...dashboard };
 }
 
 /** For each canvas, whether it has a pixel in a colour, as opposed to the greys of its axes. */
@@ -184,7 +188,10 @@ test('no view is wider than a phone', async () => {
   const { url, aggregator } = await shop();
   const key = 'long'.repeat(60);
   aggregator.receive(report(key, [timings(key, [100], { label: key })]));
-  const views = ['overview', 'operations', 'counters', 'gauges', `nodes&node=${key}`];
+  const sample = { source: key, type: key, message: key, stack: key, traceId: key };
+  receiveWith(aggregator, report(key, [errorCount(key, key, 1), ...hung(key, 1, 2)]), [sample]);
+  const views = ['overview', 'operations', 'counters', 'gauges', `nodes&node=${key}`, 'errors'];
+  views.push(`error&label=source=${key}&label=type=${key}`);
   const { page } = await visit(url, { viewport: { width: 375, height: 700 } });
   for (const view of [...views, `metric&type=histogram&key=${key}&label=label=${key}`]) {
     await page.goto(`${url}/#view=${view}`);
@@ -203,18 +210,20 @@ const CLIPPED = `[...document.querySelectorAll('.top, th, td:not(.name), .text, 
 test.each([375, 700, 1100, 1280])(
   'at %i px, no name, label or figure is cut off',
   async (width) => {
-    const { url, aggregator } = await shop(
+    const { url, aggregator, hanging } = await shop(
       new Aggregator({ staleAfter: 120_000, maxWindow: 86_400 }),
     );
     const [node, service] = ['mailer-7d9c6b5f48-x2kqp:1', 'notification-mailer'];
     const labels = { 'db.system.name': 'postgresql', 'db.operation.name': 'SELECT' };
     const queries = timings('db.client.operation.duration', [0.004], labels);
     aggregator.receive({ ...report(node, [queries]), service });
+    hanging.add('POST /checkout');
     const route = 'key=http.server.request.duration&label=http.route=/checkout';
     const { page, shows } = await visit(url, { viewport: { width, height: 700 } });
     for (const view of [
       'operations',
       'counters',
+      'errors',
       `metric&type=histogram&${route}`,
       `overview&service=${service}&node=${node}`,
     ]) {
@@ -305,4 +314,94 @@ test("a metric's page lists its slowest calls, as text or as links to their trac
   for (const traceUrl of ['javascript:f({traceId})', 'https://{traceId}/', 'https://a.example/']) {
     await expect(serve({ traceUrl })).rejects.toThrow('traceUrl must be an http or https URL');
   }
+});
+
+test('each view that the server reads has its drawing', async () => {
+  const { url } = await shop();
+  const { page } = await visit(url);
+  const needs = { metric: '&type=gauge&key=queue.size', error: '&label=source=a&label=type=b' };
+  const titles = new Set<string>();
+  for (const name of Object.keys(VIEWS)) {
+    await page.goto(`${url}/#view=${name}${needs[name] ?? ''}`);
+    await page.reload();
+    await page.locator('.content[aria-busy=false]').waitFor();
+    titles.add(await page.title());
+  }
+  expect(titles.size).toBe(Object.keys(VIEWS).length);
+});
+
+describe('errors', () => {
+  const markup = '<img src=x>\u001b[31m"&=#\ud83d';
+  const shown = markup.toWellFormed();
+  const sample = {
+    source: 'db.query',
+    type: markup,
+    message: `message ${markup}`,
+    stack: `message ${markup}\n    at query (/srv/db.js:1:1)`,
+    causes: [{ type: markup, message: `cause ${markup}` }],
+    traceId: '<b>/1',
+  };
+
+  function fail(aggregator: Aggregator, rest = {}) {
+    const counts = ['db.query', 'Orders.find.runtime'].map((at) => errorCount(at, markup, 3));
+    receiveWith(aggregator, report('web-1', [timings('Orders.find.runtime', [1]), ...counts]), [
+      { ...sample, source: 'Orders.find.runtime', origin: 'db.query' },
+      { ...sample, ...rest },
+    ]);
+  }
+
+  test('lead from the overview to a sample that stays text and stays put, and to a method', async () => {
+    const { url, aggregator } = await serve({ traceUrl: 'https://traces.example/{traceId}' });
+    fail(aggregator);
+    const { page, shows } = await visit(url);
+    await page.getByRole('link', { name: 'See errors' }).click();
+    await shows('db.query → Orders.find');
+    expect(await page.locator('tbody tr').count()).toBe(1);
+    await page.locator('tbody a').click();
+    await shows('Node web-1');
+    const stacks = async () =>
+      (await page.locator('[open] pre').allTextContents()).map((text) => text.toWellFormed());
+    const first = [`message ${shown}\n    at query (/srv/db.js:1:1)`, `cause ${shown}`];
+    expect(await stacks()).toEqual(first);
+    expect(await page.locator('.samples a').getAttribute('href')).toBe(
+      'https://traces.example/%3Cb%3E%2F1',
+    );
+    expect(await page.locator('img, .samples b').count()).toBe(0);
+
+    fail(aggregator, { message: 'later', stack: undefined, causes: undefined });
+    const newer = page.getByRole('button', { name: 'Show newer' });
+    await newer.waitFor();
+    expect(await stacks()).toEqual(first);
+    await newer.click();
+    expect(await stacks()).toEqual(['later']);
+
+    await page.getByRole('link', { name: 'Orders.find' }).click();
+    const own = page.getByRole('table', { name: 'Errors' }).locator('tbody .number');
+    expect(await own.first().textContent()).toBe('6');
+  });
+
+  test('are counted, and their samples said to be withheld, with allowUnauthenticated', async () => {
+    const { url, aggregator } = await serve({ allowUnauthenticated: true });
+    fail(aggregator);
+    const { page, shows } = await visit(`${url}/#view=errors`);
+    await shows('Messages and stacks are withheld');
+    await page.locator('tbody a').click();
+    await shows('in db.query');
+    await shows('Messages and stacks are withheld');
+    expect(await page.locator('main').textContent()).not.toContain('message <');
+  });
+});
+
+test('a call that hangs is on the overview and in its row, until it ends', async () => {
+  const { url, aggregator } = await serve();
+  aggregator.receive(report('a', hung('GET /stuck', 2, 42)));
+  const { page, shows } = await visit(url);
+  await shows('2 hung, 42 s');
+  await page.getByRole('table', { name: 'Calls that hang' }).getByRole('link').click();
+  await shows('2 calls have been running for over a second, the oldest for 42 s');
+  await shows('No call of “GET /stuck” has ended');
+  await page.goBack();
+  await shows('Calls that hang');
+  aggregator.receive(report('a', hung('GET /stuck', 0, 0)));
+  await page.getByText('Calls that hang').waitFor({ state: 'hidden' });
 });

@@ -68,9 +68,12 @@ export function errorView(): View<ErrorDetail> {
 function samplesPart() {
   const list = h('div', { class: 'samples' });
   const refresh = h('button', { type: 'button', class: 'more', hidden: '' }, 'Show newer');
-  let [shown, latest]: (readonly Sample[])[] = [[], []];
+  let shown: readonly Sample[] = [];
+  let latest = shown;
+  let shownAt = '';
   function show(): void {
-    shown = latest!;
+    shown = latest;
+    shownAt = location.hash;
     refresh.hidden = true;
     const none = h('p', {}, 'No sample has arrived. Samples may be switched off in the service.');
     setChildren(list, ...(shown.length > 0 ? shown.map(sampleElement) : [none]));
@@ -80,7 +83,7 @@ function samplesPart() {
     element: card('Samples', list, refresh),
     update(samples: readonly Sample[]) {
       latest = samples;
-      if (shown!.length === 0) show();
+      if (shown.length === 0 || shownAt !== location.hash) show();
       else
         refresh.hidden = samples.length === 0 || JSON.stringify(samples) === JSON.stringify(shown);
     },
