@@ -41,11 +41,12 @@ export class CounterSeries extends Series implements UpDownCounter, RunningCount
     return target ? 2 * (target.totalAt - L.CELL_SUM_F64) : 0;
   }
 
-  /** For an up-down counter: what this thread has added goes when the thread ends. */
-  endWithThread(): void {
+  /** For an up-down counter: what this thread has added goes when the thread ends. Gives where it adds. */
+  endWithThread(): this | undefined {
     const target = this.writable();
-    if (target?.family !== this.family) return;
+    if (target?.family !== this.family) return undefined;
     target.running ??= new RunningCount(2 * (target.totalAt - L.CELL_SUM_F64), target);
+    return target;
   }
 
   protected attach(cell: number): void {

@@ -114,7 +114,8 @@ export class HistogramTotal
 /** What it has put into the series goes when its thread ends. */
 export class UpDownTotal implements Total<number> {
   private value = 0;
-  private entry: Entry | undefined;
+  /** Where `value` is: in the series, or past a limit in the overflow series. */
+  private place: (Entry & { readonly handle: CounterSeries }) | undefined;
 
   constructor(private readonly series: CounterSeries) {}
 
@@ -124,10 +125,13 @@ export class UpDownTotal implements Total<number> {
       series.inc(total);
       return;
     }
-    const entry = claim(series);
-    if (entry?.slot !== this.entry?.slot || entry?.state !== this.entry?.state) this.value = 0;
-    this.entry = entry;
-    series.endWithThread();
+    claim(series);
+    const [handle, { place }] = [series.endWithThread(), this];
+    if (handle?.slot !== place?.slot || handle?.state !== place?.state) {
+      if (place && isLive(place)) place.handle.dec(this.value);
+      this.value = 0;
+      this.place = handle && { slot: handle.slot, state: handle.state, handle };
+    }
     // The second step makes up for what the first has rounded away.
     for (let step = 0; step < 2 && this.value !== total; step++) {
       const change = total - this.value;
