@@ -13,7 +13,7 @@ import { warnOnce } from '../thread/warnings';
 import { checkConflicts, covers } from './options';
 import type { Declaration } from '../model/declaration';
 import { DeclaredMetric } from './declared-metric';
-import { LabelIndex } from './label-index';
+import { AnyLabelsIndex, LabelIndex } from './label-index';
 import { readLabels } from './labels';
 import { Pruner } from './pruner';
 import { removeMatching } from './removal';
@@ -39,9 +39,6 @@ const MILLISECONDS_PER_UNIT = new Map([
 /** A metric that is removed while it is being bound is opened again, but not for ever. */
 const BIND_ATTEMPTS = 4;
 
-/** Further lists of names are looked up the slow way. */
-const MAX_UNDECLARED_INDEXES = 16;
-
 /** One metric as this thread sees it: it finds the handle for some labels and binds it to a cell. */
 export class Family<Handle extends Series> extends DeclaredMetric implements SeriesFamily {
   readonly type: MetricType;
@@ -50,8 +47,8 @@ export class Family<Handle extends Series> extends DeclaredMetric implements Ser
   /** 0 unless the unit is one of time. */
   millisecondsPerUnit = 0;
   private index: LabelIndex<Handle> | undefined;
-  /** One for each list of names that `withUndeclared` was given. */
-  private undeclared: LabelIndex<Handle>[] | undefined;
+  /** What `withUndeclared` has found. */
+  undeclared: AnyLabelsIndex<Handle> | undefined;
   private labelled: { byId: Map<string, Handle>; pruner: Pruner<Handle> } | undefined;
   private overflow: Handle | undefined;
 
@@ -103,14 +100,7 @@ export class Family<Handle extends Series> extends DeclaredMetric implements Ser
 
   /** As `with`, but every label counts, declared or not: callers that share a metric add their own. */
   withUndeclared(labels: LabelValues): Handle {
-    const names = Object.keys(labels);
-    const indexes = (this.undeclared ??= []);
-    let index = indexes.find((each) => isSameList(each.names, names));
-    if (!index && names.length > 0 && indexes.length < MAX_UNDECLARED_INDEXES) {
-      index = new LabelIndex(names, (given) => this.findSafely(given, names, index));
-      indexes.push(index);
-    }
-    return index ? index.lookup(labels) : this.findSafely(labels, names);
+    return this.undeclared?.get(labels) ?? this.findSafely(labels, Object.keys(labels));
   }
 
   remove(labels: LabelValues): void {
@@ -184,23 +174,15 @@ export class Family<Handle extends Series> extends DeclaredMetric implements Ser
     if (expireAfter !== undefined) noteLifetime(expireAfter);
   }
 
-  private findSafely(
-    labels: LabelValues | null | undefined,
-    ownNames?: readonly string[],
-    ownIndex?: LabelIndex<Handle>,
-  ): Handle {
+  private findSafely(labels: LabelValues | null | undefined, ownNames?: readonly string[]): Handle {
     try {
-      return this.find(labels ?? {}, ownNames, ownIndex);
+      return this.find(labels ?? {}, ownNames);
     } catch (error) {
       return this.overflowBecause(`labels that could not be read (${quoteError(error)})`);
     }
   }
 
-  private find(
-    labels: LabelValues,
-    ownNames?: readonly string[],
-    ownIndex?: LabelIndex<Handle>,
-  ): Handle {
+  private find(labels: LabelValues, ownNames?: readonly string[]): Handle {
     if (this.key === OVERFLOW) return this.plain;
     if (typeof labels !== 'object') return this.overflowBecause(`${quote(labels)} as its labels`);
     // Another thread may have declared which labels count.
@@ -223,7 +205,8 @@ export class Family<Handle extends Series> extends DeclaredMetric implements Ser
     const id = joinSeriesId(this.type, this.key, pairs);
     const handle = this.labelled?.byId.get(id) ?? this.create(id);
     handle.open();
-    if (problem === undefined) (ownNames ? ownIndex : this.index)?.set(labels, handle);
+    const index = ownNames ? (this.undeclared ??= new AnyLabelsIndex()) : this.index;
+    if (problem === undefined) index?.set(labels, handle);
     return handle;
   }
 
@@ -233,7 +216,8 @@ export class Family<Handle extends Series> extends DeclaredMetric implements Ser
       this.labelled = { byId, pruner: new Pruner(byId) };
     }
     if (this.labelled.pruner.pruneIfDue()) {
-      for (const index of [this.index, ...(this.undeclared ?? [])]) index?.clear();
+      this.index?.clear();
+      this.undeclared = undefined;
     }
     const handle = this.kind.createSeries(this, id);
     this.labelled.byId.set(id, handle);
@@ -251,8 +235,4 @@ export class Family<Handle extends Series> extends DeclaredMetric implements Ser
     const id = joinSeriesId(this.type, this.key, [[OVERFLOW, 'true']]);
     return (this.overflow ??= this.kind.createSeries(this, id));
   }
-}
-
-function isSameList(a: readonly string[], b: readonly string[]): boolean {
-  return a.length === b.length && a.every((name, i) => name === b[i]);
 }

@@ -38,6 +38,61 @@ export class LabelIndex<Series> {
   }
 }
 
+/** Labels with further lists of names are not indexed. */
+const MAX_NAME_LISTS = 64;
+
+/** Where a list of names leads. */
+class Names<Series> {
+  /** The longer lists: one, and the rest as its siblings. Most metrics have only one. */
+  next: Names<Series> | undefined = undefined;
+  index: LabelIndex<Series | undefined> | undefined = undefined;
+
+  constructor(
+    readonly last: string,
+    readonly sibling: Names<Series> | undefined,
+  ) {}
+
+  followedBy(name: string): Names<Series> | undefined {
+    let names = this.next;
+    while (names && names.last !== name) names = names.sibling;
+    return names;
+  }
+}
+
+/** For labels whose names vary from call to call: a `LabelIndex` for each list of names. */
+export class AnyLabelsIndex<Series> {
+  private readonly root = new Names<Series>('', undefined);
+  private unlabelled: Series | undefined = undefined;
+  private lists = 0;
+
+  get(labels: LabelValues | undefined): Series | undefined {
+    let names: Names<Series> | undefined = this.root;
+    for (const name in labels) {
+      // V8 makes this spelling free inside such a loop.
+      if (!Object.prototype.hasOwnProperty.call(labels, name)) continue;
+      if (!(names = names.followedBy(name))) return undefined;
+    }
+    return names === this.root ? this.unlabelled : names.index?.lookup(labels!);
+  }
+
+  set(labels: LabelValues, series: Series): void {
+    const list = Object.keys(labels);
+    const hasRoom = this.lists < MAX_NAME_LISTS;
+    let names: Names<Series> | undefined = this.root;
+    for (const name of list) {
+      if (hasRoom && !names.followedBy(name)) names.next = new Names(name, names.next);
+      if (!(names = names.followedBy(name))) return;
+    }
+    if (names === this.root) {
+      this.unlabelled = series;
+    } else if (hasRoom && !names.index) {
+      this.lists++;
+      names.index = new LabelIndex<Series | undefined>(list, () => undefined);
+    }
+    names.index?.set(labels, series);
+  }
+}
+
 function interpret<Series>(
   root: Branch,
   names: readonly string[],
