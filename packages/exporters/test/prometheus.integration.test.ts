@@ -57,6 +57,7 @@ async function scrapedByPrometheus(options?: PrometheusHandlerOptions, isNative 
   await until(async () => (await query('up == 1')).length === jobs.length);
   return {
     query,
+    ownPage: async () => (await fetch(`http://127.0.0.1:${port}/metrics`)).text(),
     value: async (expression: string) => Number((await query(expression))[0]?.value[1]),
   };
 }
@@ -180,6 +181,38 @@ test('Prometheus stores exemplars and exact counts, from OpenMetrics and from pr
       ),
     );
   }
+});
+
+test('Prometheus gets exemplars in order of time, and takes the longest and most awkward', async () => {
+  const ids = ['é'.repeat(120), 'a"b\\c\nd', '"'.repeat(120), 'half \ud800'];
+  ids.forEach((id, i) => attachExemplar(counter(`hits${i}`), 1, { trace_id: id }));
+  const waits = histogram('waits', { unit: 's' });
+  function record(seconds: number) {
+    waits.record(seconds);
+    attachExemplar(waits, seconds, { trace_id: String(seconds) });
+  }
+  record(0.055);
+  const { query, value, ownPage } = await scrapedByPrometheus();
+  // The last replaces the one before, in the next bucket, and so lays the first bare.
+  for (const [i, seconds] of [0.07, 0.11].entries()) {
+    record(seconds);
+    await until(async () => (await value('waits_seconds_count{job="openMetrics"}')) === i + 2);
+  }
+  const storedIds = async (selector: string) =>
+    (await query(selector, 'query_exemplars')).flatMap(({ exemplars }) =>
+      exemplars.map(({ labels }) => labels.trace_id),
+    );
+  expect(await storedIds('waits_seconds_bucket{job="openMetrics"}')).toEqual([
+    '0.055',
+    '0.07',
+    '0.11',
+  ]);
+  expect(await storedIds('{job="native",__name__=~"hits.*"}')).toEqual([
+    ...ids.slice(0, 3),
+    'half \\ud800',
+  ]);
+  expect(await storedIds('hits0_total{job="openMetrics"}')).toEqual([ids[0]]);
+  expect(await ownPage()).toContain('prometheus_target_scrapes_exemplar_out_of_order_total 0\n');
 });
 
 test("the drop-in's metrics keep their names and quantiles in every format", async () => {

@@ -16,3 +16,21 @@ export function exemplarsByBucket(
   }
   return chosen;
 }
+
+/**
+ * Prometheus refuses an exemplar that is older than the last one of its bucket. That would happen
+ * whenever a bucket's newest is replaced by a value just across a bound.
+ */
+export class ShownExemplars {
+  private readonly bySeries = new WeakMap<object, (Exemplar | undefined)[]>();
+
+  /** As `exemplarsByBucket`, but a bucket never goes back in time. */
+  byBucket(series: object, exemplars: readonly Exemplar[], bounds: readonly number[]) {
+    const shown = this.bySeries.get(series) ?? [];
+    this.bySeries.set(series, shown);
+    return exemplarsByBucket(exemplars, bounds).map((exemplar, bucket) => {
+      if (exemplar!.time >= (shown[bucket]?.time ?? 0)) shown[bucket] = exemplar;
+      return shown[bucket];
+    });
+  }
+}

@@ -9,6 +9,7 @@ import { withDefaults } from '../shared/labels';
 import { UniqueNames, type Applicant } from '../shared/unique-names';
 import { unitWord } from '../shared/units';
 import type { Pieces } from './body';
+import { ShownExemplars } from './exemplars';
 import { familyName, familyType, labelName, namesTakenBy, sampleName, verbatimName } from './names';
 import type { FamilyType } from './names';
 import { summaryValues, type SummaryValues } from './summaries';
@@ -33,8 +34,8 @@ export interface Family {
   readonly values: number[];
   /** A summary has these in place of `values`. */
   readonly summaries: SummaryValues[];
-  /** By place in `values`, for the series that have any. */
-  readonly exemplars: Map<number, readonly Exemplar[]>;
+  /** By place in `values`, for the series that have any. A histogram's are by bucket. */
+  readonly exemplars: Map<number, readonly (Exemplar | undefined)[]>;
 }
 
 interface Variant {
@@ -62,6 +63,7 @@ const SERIES_BETWEEN_PAUSES = 4;
 export class Grouper {
   private readonly familyNames = new UniqueNames();
   private readonly labelNames = new UniqueNames();
+  private readonly exemplars = new ShownExemplars();
   /** Whether a series has ever had a label of its own with the name and value of a default. */
   private sawDefaultValue = false;
   /** The names on the last page of the families that had no unit, by their ids. */
@@ -158,9 +160,12 @@ export class Grouper {
       } else {
         const isNumber = typeof amount === 'number';
         const { exemplars } = isNumber ? reading : amount;
-        if (exemplars) family.exemplars.set(family.values.length, exemplars);
-        const own = isNumber ? undefined : ownBuckets(descriptor, amount);
-        family.values.push(encoder.keep(reading, own ?? family.buckets));
+        const buckets = (isNumber ? undefined : ownBuckets(descriptor, amount)) ?? family.buckets;
+        if (exemplars) {
+          const shown = buckets && this.exemplars.byBucket(descriptor, exemplars, buckets.bounds);
+          family.exemplars.set(family.values.length, shown ?? exemplars);
+        }
+        family.values.push(encoder.keep(reading, buckets));
       }
       if (++count % SERIES_BETWEEN_PAUSES === 0) yield;
     }

@@ -4,7 +4,6 @@ import { Spare } from '@statman/delivery';
 import { TextWriter } from '../shared/text-writer';
 import type { ClassicBuckets } from '../shared/classic-buckets';
 import { wellFormed } from '../shared/text';
-import { exemplarsByBucket } from './exemplars';
 import type { Encoder, Family } from './families';
 import { namesTakenBy } from './names';
 
@@ -132,13 +131,12 @@ export class TextEncoder implements Encoder {
     family: Family,
     labels: Labels,
     place: number,
-    exemplars: readonly Exemplar[] | undefined,
+    byBucket: readonly (Exemplar | undefined)[] | undefined,
   ): void {
     const { page } = this;
     const numbers = this.blocks[Math.floor(place / BLOCK_SIZE)]!;
     const at = place % BLOCK_SIZE;
     const buckets = this.layouts[numbers[at + LAYOUT]!]!;
-    const byBucket = exemplars && exemplarsByBucket(exemplars, buckets.bounds);
     const bounds = this.boundsOf(buckets, family.verbatim !== undefined);
     const start = page.length;
     page.text(family.name);
