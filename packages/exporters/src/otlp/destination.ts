@@ -25,6 +25,16 @@ export interface OtlpSettings extends Shape {
 
 const RETRIED_STATUSES = [429, 502, 503, 504];
 
+/** A gRPC server answers in HTTP/2, which Node's parser refuses, or it just hangs up. */
+function withGrpcHint(outcome: Outcome<Batch>, url: URL): Outcome<Batch> {
+  if (!('reason' in outcome) || !(outcome.reason.includes('HPE_') || url.port === '4317')) {
+    return outcome;
+  }
+  const hint =
+    'this may be a port for gRPC, and statman sends OTLP over HTTP, usually to port 4318';
+  return { ...outcome, reason: `${outcome.reason} (${hint})` };
+}
+
 export function resourceFrom(options: ResourceOptions, inherited: Labels): Labels {
   return {
     'telemetry.sdk.name': 'statman',
@@ -81,7 +91,7 @@ export function otlp(options: HttpPushOptions, settings: OtlpSettings): Destinat
     maxSpan: settings.chooseBuckets ? undefined : settings.maxBuckets,
     defaultInterval: 60_000,
     encode: (contents, emit) => format.encode(contents, emit),
-    send,
+    send: async (batch, signal) => withGrpcHint(await send(batch, signal), url),
     close,
   };
 }
