@@ -1,4 +1,5 @@
 import { quoteError, now, setTimer } from '@statman/core/internal';
+import { untraced } from './network/own-requests';
 
 /** How one attempt to send went. A `send` that throws or times out counts as `retry`. */
 export type Outcome<Item> =
@@ -153,7 +154,7 @@ export class Outbox<Item> {
     });
     const cancel = setTimer(() => attempt.abort(), timeout);
     try {
-      return await Promise.race([aborted, this.options.send(item, attempt.signal)]);
+      return await Promise.race([aborted, untraced(() => this.options.send(item, attempt.signal))]);
     } catch (error) {
       return { result: 'retry', reason: quoteError(error) };
     } finally {

@@ -118,7 +118,7 @@ export class HttpClient {
         reject(error);
       };
       const abort = (): void => fail(Object.assign(new Error('no answer'), { code: 'ETIMEDOUT' }));
-      const create = () => createOwnRequest(() => moduleOf(url).request(url, options));
+      const create = () => createOwnRequest(moduleOf(url), url, options);
       const isDirect = agent === this.own?.agent && !this.own.proxyEnv;
       const request = isDirect
         ? create()

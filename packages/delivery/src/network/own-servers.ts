@@ -1,3 +1,6 @@
+import type { EventEmitter } from 'node:events';
+import { unwrapped } from './own-requests';
+
 /** Registered, so that every installed copy of core knows the servers of the others. */
 const OWN_SERVER = Symbol.for('statman.ownServer');
 
@@ -6,6 +9,7 @@ export function isOwnServer(server: object): boolean {
   return OWN_SERVER in server;
 }
 
-export function markOwnServer(server: object): void {
-  Object.assign(server, { [OWN_SERVER]: true });
+/** An `emit` of its own also hides it from OpenTelemetry, which wraps that of the prototype. */
+export function markOwnServer(server: { emit: EventEmitter['emit'] }): void {
+  Object.assign(server, { [OWN_SERVER]: true, emit: unwrapped(server.emit) });
 }
