@@ -11,7 +11,7 @@ const MAY_IMPORT = {
   poller: ['core'],
   runtime: ['core', 'poller'],
   http: ['core', 'delivery'],
-  opentelemetry: ['core', 'http'],
+  opentelemetry: ['core'],
   aggregator: ['core', 'delivery'],
   exporters: ['core', 'delivery'],
   'prom-client': ['core', 'delivery', 'exporters'],

@@ -18,6 +18,7 @@ export class DashboardThread {
       void this.flush();
     },
     exit: () => undefined,
+    flush: () => this.flush(),
   });
 
   constructor(plan: ThreadPlan) {

@@ -1,6 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { drop, isEnabled, quoteError } from '@statman/core/internal';
-import { httpCoverage } from './coverage';
+import { coverServer, httpCoverage } from './coverage';
 import { RequestBreakdown, retainContext } from './breakdown';
 import type { Undo } from './intercept';
 import { attach, Measurement, measurementOf } from './measurement';
@@ -34,8 +34,7 @@ export class Meter {
   /** Stopping also undoes what connected the meter to its target. */
   start(...undoings: Undo[]): HttpInstrumentation {
     this.isRunning = true;
-    httpCoverage.servers++;
-    undoings.push(() => httpCoverage.servers--);
+    undoings.push(...coverServer());
     if (this.segments) undoings.push(retainContext());
     return {
       stop: () => {
@@ -65,7 +64,7 @@ export class Meter {
         measurement = new Measurement(this.metrics, request.method, request);
         endWithResponse(measurement, request, response, announcement);
         attach(response, measurement);
-        if (httpCoverage.marksResponses) markEvents(response);
+        if (httpCoverage.durations.isWatched) markEvents(response);
       }
       return this.admit(measurement, asked);
     } catch (error) {

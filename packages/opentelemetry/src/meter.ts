@@ -1,146 +1,126 @@
 import type * as api from '@opentelemetry/api';
 import { createNoopMeter, ValueType } from '@opentelemetry/api';
 import { counters, gauges, histograms, type Series } from '@statman/core/internal/recording';
-import { quote, quoteError, warnOnce } from '@statman/core/internal';
-import { CallbackRunner, type Observed } from './callback-runner';
-import { histogramCountingOnce, upDownCounterCountingOnce } from './count-once';
-import { isObserved, TableObservableCounter, TableObservableGauge } from './observable';
-import { TableObservableUpDownCounter } from './observable';
-import { Stream, type Kind } from './stream';
-import { TableCounter, TableGauge, TableHistogram } from './synchronous';
+import { flushReporters, quote, quoteError, runObservers, warnOnce } from '@statman/core/internal';
+import type { Kind } from './declaration';
+import { observeWith, TableObservable } from './observable';
+import { Stream } from './stream';
+import { TableCounter, TableGauge, TableHistogram, TableUpDownCounter } from './synchronous';
 
 const COUNTER = { registry: counters, upDown: false, takesNegatives: false };
-const UP_DOWN_COUNTER = { registry: counters, upDown: true, takesNegatives: true };
+const UP_DOWN = { registry: counters, upDown: true, takesNegatives: true };
 const GAUGE = { registry: gauges, takesNegatives: true };
 const HISTOGRAM = { registry: histograms, takesNegatives: false };
 
 type Creator = Extract<keyof api.Meter, `create${string}`>;
-type Options = api.MetricOptions | null | undefined;
+
+interface Batch {
+  readonly callback: api.BatchObservableCallback;
+  readonly instruments: readonly TableObservable[];
+  readonly stop: () => void;
+}
 
 class TableMeter implements api.Meter {
   private readonly instruments = new Map<string, unknown>();
-  private readonly batches = new Map<api.BatchObservableCallback, Set<CallbackRunner>>();
+  private readonly batches = new Set<Batch>();
 
-  constructor(private readonly scope: string) {}
+  readonly createCounter = this.creator('createCounter', COUNTER, TableCounter);
+  readonly createUpDownCounter = this.creator('createUpDownCounter', UP_DOWN, TableUpDownCounter);
+  readonly createGauge = this.creator('createGauge', GAUGE, TableGauge);
+  readonly createHistogram = this.creator('createHistogram', HISTOGRAM, TableHistogram);
+  readonly createObservableCounter = this.creator(
+    'createObservableCounter',
+    COUNTER,
+    TableObservable,
+  );
+  readonly createObservableUpDownCounter = this.creator(
+    'createObservableUpDownCounter',
+    UP_DOWN,
+    TableObservable,
+  );
+  readonly createObservableGauge = this.creator('createObservableGauge', GAUGE, TableObservable);
 
-  createCounter(name: string, options?: Options): api.Counter {
-    return this.create('createCounter', COUNTER, name, options, (s) => new TableCounter(s));
-  }
-
-  createUpDownCounter(name: string, options?: Options): api.UpDownCounter {
-    return this.create('createUpDownCounter', UP_DOWN_COUNTER, name, options, (stream) => {
-      return upDownCounterCountingOnce(this.scope, stream.key, new TableCounter(stream));
-    });
-  }
-
-  createGauge(name: string, options?: Options): api.Gauge {
-    return this.create('createGauge', GAUGE, name, options, (stream) => new TableGauge(stream));
-  }
-
-  createHistogram(name: string, options?: Options): api.Histogram {
-    return this.create('createHistogram', HISTOGRAM, name, options, (stream) => {
-      return histogramCountingOnce(this.scope, stream.key, new TableHistogram(stream));
-    });
-  }
-
-  createObservableCounter(name: string, options?: Options): api.Observable {
-    return this.create('createObservableCounter', COUNTER, name, options, (stream) => {
-      return new TableObservableCounter(stream);
-    });
-  }
-
-  createObservableUpDownCounter(name: string, options?: Options): api.Observable {
-    return this.create(
-      'createObservableUpDownCounter',
-      UP_DOWN_COUNTER,
-      name,
-      options,
-      (stream) => {
-        return new TableObservableUpDownCounter(stream);
-      },
-    );
-  }
-
-  createObservableGauge(name: string, options?: Options): api.Observable {
-    return this.create('createObservableGauge', GAUGE, name, options, (stream) => {
-      return new TableObservableGauge(stream);
-    });
-  }
+  constructor(private readonly library: string) {}
 
   addBatchObservableCallback(callback: api.BatchObservableCallback, given: api.Observable[]): void {
-    const instruments = observedAmong(given);
+    const instruments = observablesAmong(given);
     if (typeof callback !== 'function' || instruments.length === 0) return;
     if (this.findBatch(callback, instruments)) return;
-    const runners = this.batches.get(callback) ?? new Set();
-    runners.add(new CallbackRunner(instruments, (observe) => callback({ observe })));
-    this.batches.set(callback, runners);
+    const stop = observeWith(instruments, (observe) => callback({ observe }));
+    this.batches.add({ callback, instruments, stop });
   }
 
   removeBatchObservableCallback(
     callback: api.BatchObservableCallback,
     given: api.Observable[],
   ): void {
-    const runner = this.findBatch(callback, observedAmong(given));
-    if (!runner) return;
-    runner.stop();
-    const runners = this.batches.get(callback)!;
-    runners.delete(runner);
-    if (runners.size === 0) this.batches.delete(callback);
+    const batch = this.findBatch(callback, observablesAmong(given));
+    if (batch && this.batches.delete(batch)) batch.stop();
   }
 
-  private findBatch(callback: api.BatchObservableCallback, wanted: readonly Observed[]) {
-    return [...(this.batches.get(callback) ?? [])].find(({ instruments }) => {
-      return (
-        instruments.length === wanted.length && wanted.every((one) => instruments.includes(one))
-      );
+  private findBatch(wanted: api.BatchObservableCallback, among: readonly TableObservable[]) {
+    return [...this.batches].find(({ callback, instruments }) => {
+      if (callback !== wanted || instruments.length !== among.length) return false;
+      return among.every((one) => instruments.includes(one));
     });
   }
 
-  /** Gives one instrument for each name, in any case, and kind and unit. Never throws. */
-  private create<Handle extends Series, Method extends Creator>(
+  /** Its result gives one instrument for each name, in any case, and unit. It never throws. */
+  private creator<Handle extends Series, Method extends Creator>(
     method: Method,
     kind: Kind<Handle>,
-    name: string,
-    options: Options,
-    wrap: (stream: Stream<Handle>) => ReturnType<api.Meter[Method]>,
-  ): ReturnType<api.Meter[Method]> {
-    type Instrument = ReturnType<typeof wrap>;
-    try {
-      if (typeof name !== 'string' || name === '') throw new TypeError('it needs a name');
-      const id = JSON.stringify([
-        method,
-        name.toLowerCase(),
-        options?.unit ?? '',
-        options?.valueType === ValueType.INT,
-      ]);
-      if (!this.instruments.has(id)) {
-        this.instruments.set(id, wrap(new Stream(kind, name, options ?? {})));
+    Instrument: new (stream: Stream<NoInfer<Handle>>) => ReturnType<api.Meter[Method]>,
+  ) {
+    type Made = ReturnType<api.Meter[Method]>;
+    return (name: string, options?: api.MetricOptions | null): Made => {
+      try {
+        if (typeof name !== 'string' || name === '') throw new TypeError('it needs a name');
+        const isWhole = options?.valueType === ValueType.INT;
+        const id = JSON.stringify([method, name.toLowerCase(), options?.unit ?? '', isWhole]);
+        if (!this.instruments.has(id)) {
+          const stream = new Stream(kind, this.library, name, { ...options });
+          this.instruments.set(id, new Instrument(stream));
+        }
+        return this.instruments.get(id) as Made;
+      } catch (error) {
+        warnOnce('STATMAN_OPENTELEMETRY', quote(name), () => {
+          return `the instrument ${quote(name)} of ${quote(this.library)} records nothing (${quoteError(error)})`;
+        });
+        return createNoopMeter()[method](name) as Made;
       }
-      return this.instruments.get(id) as Instrument;
-    } catch (error) {
-      warnOnce('STATMAN_OPENTELEMETRY', quote(name), () => {
-        return `the instrument ${quote(name)} of ${quote(this.scope)} records nothing (${quoteError(error)})`;
-      });
-      return createNoopMeter()[method](name) as Instrument;
-    }
+    };
   }
 }
 
-function observedAmong(given: unknown): Observed[] {
-  return Array.isArray(given) ? [...new Set(given)].filter(isObserved) : [];
+function observablesAmong(given: unknown): TableObservable[] {
+  const all = Array.isArray(given) ? [...new Set<unknown>(given)] : [];
+  return all.filter((one) => one instanceof TableObservable);
 }
 
 const meters = new Map<unknown, Map<unknown, api.Meter>>();
+
+async function flush(): Promise<void> {
+  // A reporter on another thread cannot run them.
+  await runObservers(true);
+  await flushReporters();
+}
 
 /**
  * Records OpenTelemetry's instruments in statman, under their own names. Pass it to
  * `metrics.setGlobalMeterProvider` before instrumentations are made. Nothing of it ever throws.
  */
-export const meterProvider: api.MeterProvider = {
+export const meterProvider: api.MeterProvider & {
+  /** Flushes every reporter of this thread, and waits as their own `flush` does. */
+  forceFlush(): Promise<void>;
+  /** The same. It stops nothing, as the reporters also serve the rest of statman. */
+  shutdown(): Promise<void>;
+} = {
   getMeter(name, version) {
     const versions = meters.get(name) ?? new Map<unknown, api.Meter>();
     const meter = versions.get(version) ?? new TableMeter(typeof name === 'string' ? name : '');
     meters.set(name, versions.set(version, meter));
     return meter;
   },
+  forceFlush: flush,
+  shutdown: flush,
 };

@@ -1,138 +1,143 @@
-import type { Observable, ObservableCallback } from '@opentelemetry/api';
-import { quote, warnOnce } from '@statman/core/internal';
-import type { CounterSeries, GaugeSeries, Series } from '@statman/core/internal/recording';
-import { CallbackRunner, type Observation, type Observed } from './callback-runner';
+import type { Attributes, Observable, ObservableCallback } from '@opentelemetry/api';
+import { addObserver, quote, warnOnce } from '@statman/core/internal';
+import { CounterTotal, GaugeTotal, UpDownTotal } from '@statman/core/internal/recording';
+import type { CounterSeries, GaugeSeries, Total } from '@statman/core/internal/recording';
 import type { Stream } from './stream';
 
 /** Past so many series, the totals of those that have no place in the table are forgotten. */
 const MAX_REMEMBERED = 20_000;
 
-/** A series, and what this instrument has put into it. */
-interface Reading<Handle> {
+type Handle = CounterSeries | GaugeSeries;
+type Observation = readonly [value: number, attributes: Attributes | undefined];
+type Observe = (instrument: unknown, value: number, attributes?: Attributes) => void;
+
+interface Reading {
   readonly series: Handle;
+  readonly total: Total<number>;
   value: number;
-  /** The series' entry in the table at that time. Another one has none of `value`. */
-  slot: number;
-  state: number;
   /** The callback that observed it last; none once that has stopped doing so. */
-  source: CallbackRunner | undefined;
+  source: object | undefined;
 }
 
-abstract class TableObservable<Handle extends Series> implements Observable, Observed {
-  protected readonly readings = new Map<string, Reading<Handle>>();
-  private readonly runners = new Map<ObservableCallback, CallbackRunner>();
+/** Runs `callback` before each read of the table. Gives a function that ends this. */
+export function observeWith(
+  instruments: readonly TableObservable[],
+  callback: (observe: Observe) => unknown,
+): () => void {
+  const source = {};
+  const showNothing = (): void => instruments.forEach((one) => one.show(source, []));
+  const remove = addObserver(instruments[0]!.stream.name, (run) => {
+    const found = new Map<unknown, Observation[]>(instruments.map((one) => [one, []]));
+    run.onResult = () => instruments.forEach((one) => one.show(source, found.get(one)!));
+    run.onFailure = showNothing;
+    return callback((instrument, value, attributes) => {
+      if (!run.hasEnded) found.get(instrument)?.push([value, copyOf(attributes)]);
+    });
+  });
+  return () => {
+    remove();
+    showNothing();
+  };
+}
 
-  constructor(readonly stream: Stream<Handle>) {}
+export class TableObservable implements Observable {
+  private readonly readings = new Map<string, Reading>();
+  private readonly stops = new Map<ObservableCallback, () => void>();
+  /** The callbacks whose totals so far statman has counted itself. */
+  private readonly leftOut = new WeakSet<object>();
+
+  constructor(readonly stream: Stream<CounterSeries> | Stream<GaugeSeries>) {}
 
   addCallback(callback: ObservableCallback): void {
-    if (typeof callback !== 'function' || this.runners.has(callback)) return;
-    const runner = new CallbackRunner([this], (observe) => {
+    if (typeof callback !== 'function' || this.stops.has(callback)) return;
+    const stop = observeWith([this], (observe) => {
       return callback({ observe: (value, attributes) => observe(this, value, attributes) });
     });
-    this.runners.set(callback, runner);
+    this.stops.set(callback, stop);
   }
 
   removeCallback(callback: ObservableCallback): void {
-    this.runners.get(callback)?.stop();
-    this.runners.delete(callback);
+    this.stops.get(callback)?.();
+    this.stops.delete(callback);
   }
 
-  show(source: CallbackRunner, given: readonly Observation[]): void {
-    const observations = new Map<string, { series: Handle; value: number }>();
+  /** Replaces what `source` observed before. */
+  show(source: object, given: readonly Observation[]): void {
+    if (this.stream.isLeftOut()) {
+      for (const { total } of this.readings.values()) total.withdraw();
+      this.readings.clear();
+      this.leftOut.add(source);
+      return;
+    }
+    const observed = new Map<string, { series: Handle; value: number }>();
     for (const [value, attributes] of given) {
       const series = this.stream.seriesFor(value, attributes);
-      if (series) observations.set(series.id, { series, value: this.stream.amount(value) });
+      if (series) observed.set(series.id, { series, value: this.stream.amount(value) });
     }
     for (const [id, reading] of this.readings) {
-      if (reading.source === source && !observations.has(id)) this.withdraw(id, reading);
+      if (reading.source === source && !observed.has(id)) this.withdraw(reading);
     }
-    for (const [id, { series, value }] of observations) {
-      let reading = this.readings.get(id);
-      if (!reading) {
-        reading = { series, value: 0, slot: 0, state: 0, source };
-        this.readings.set(id, reading);
+    for (const { series, value } of observed.values()) this.set(series, value, source);
+    if (observed.size > 0) this.leftOut.delete(source);
+  }
+
+  private set(series: Handle, value: number, source: object): void {
+    const reading = this.readings.get(series.id) ?? this.add(series, source);
+    const { total } = reading;
+    if (total instanceof CounterTotal) {
+      // Going back and forth between two totals would look like endless fresh starts.
+      if ((reading.source ?? source) !== source) {
+        warnOfTwoCallbacks(this.stream.name);
+        return;
       }
-      if (reading.source && reading.source !== source && !this.mayChangeSource()) continue;
-      this.reopen(reading);
-      this.write(reading, value);
-      reading.source = source;
+      if (this.leftOut.has(source)) total.assume(value);
+      // To restart the series would take away what the other instruments have put there.
+      else if (value < reading.value && this.stream.isShared) total.assume(0);
     }
-  }
-
-  /** Whether a callback may overwrite what another still observes. */
-  protected mayChangeSource(): boolean {
-    return true;
-  }
-
-  /** A series that was removed or reset starts from 0. */
-  protected reopen(reading: Reading<Handle>): void {
-    const { series } = reading;
-    series.open();
-    if (series.slot !== reading.slot || series.state !== reading.state) reading.value = 0;
-    reading.slot = series.slot;
-    reading.state = series.state;
-  }
-
-  protected abstract write(reading: Reading<Handle>, value: number): void;
-  protected abstract withdraw(id: string, reading: Reading<Handle>): void;
-}
-
-/** Observes totals. One that has fallen has started afresh. */
-export class TableObservableCounter extends TableObservable<CounterSeries> {
-  protected write(reading: Reading<CounterSeries>, value: number): void {
-    reading.series.inc(value >= reading.value ? value - reading.value : value);
+    total.set(value);
     reading.value = value;
+    reading.source = source;
   }
 
-  /** Going back and forth between two totals would look like endless fresh starts. */
-  protected override mayChangeSource(): boolean {
-    const { key } = this.stream;
-    warnOnce('STATMAN_OPENTELEMETRY', key, () => {
-      return `two callbacks observe one series of ${quote(key)}, and only the first counts; give them different attributes`;
-    });
-    return false;
+  private add(series: Handle, source: object): Reading {
+    const Kind = this.stream.kind.upDown ? UpDownTotal : CounterTotal;
+    const total = 'setPolled' in series ? new GaugeTotal(series) : new Kind(series);
+    const reading = { series, total, value: 0, source };
+    this.readings.set(series.id, reading);
+    return reading;
   }
 
-  /** The total stays, or its return would be counted twice. */
-  protected withdraw(id: string, reading: Reading<CounterSeries>): void {
+  /** A counter stays, as it does in the SDK. */
+  private withdraw(reading: Reading): void {
+    const { series, total } = reading;
     reading.source = undefined;
-    if (this.readings.size > MAX_REMEMBERED && !reading.series.isWorthKeeping()) {
-      this.readings.delete(id);
+    if (total instanceof CounterTotal) {
+      if (this.readings.size <= MAX_REMEMBERED || series.isWorthKeeping()) return;
+    } else if (total instanceof UpDownTotal && this.stream.isShared) {
+      total.set(0);
+    } else {
+      total.withdraw();
     }
+    this.readings.delete(series.id);
   }
 }
 
-export class TableObservableUpDownCounter extends TableObservable<CounterSeries> {
-  protected write(reading: Reading<CounterSeries>, value: number): void {
-    reading.series.endWithThread();
-    // The second step makes up for what the first has rounded away.
-    for (let step = 0; step < 2 && reading.value !== value; step++) {
-      const change = value - reading.value;
-      reading.series.inc(change);
-      reading.value += change;
+function warnOfTwoCallbacks(name: string): void {
+  warnOnce('STATMAN_OPENTELEMETRY', name, () => {
+    return `two callbacks observe one series of ${quote(name)}, and only the first counts; give them different attributes`;
+  });
+}
+
+/** A callback may use one object for all its observations. What cannot be read is dropped later. */
+function copyOf(attributes: Attributes | undefined): Attributes | undefined {
+  if (typeof attributes !== 'object') return attributes;
+  try {
+    const copy = { ...attributes };
+    for (const [name, value] of Object.entries(copy)) {
+      if (Array.isArray(value)) copy[name] = value.slice();
     }
+    return copy;
+  } catch {
+    return attributes;
   }
-
-  protected withdraw(id: string, reading: Reading<CounterSeries>): void {
-    this.readings.delete(id);
-    this.reopen(reading);
-    // Its value may be in the overflow series, which stays.
-    this.write(reading, 0);
-    reading.series.remove();
-  }
-}
-
-export class TableObservableGauge extends TableObservable<GaugeSeries> {
-  protected write({ series }: Reading<GaugeSeries>, value: number): void {
-    series.setPolled(value);
-  }
-
-  protected withdraw(id: string, { series }: Reading<GaugeSeries>): void {
-    this.readings.delete(id);
-    series.stopPolling();
-  }
-}
-
-export function isObserved(value: unknown): value is Observed {
-  return value instanceof TableObservable;
 }

@@ -49,7 +49,7 @@ const instrument = fc.record({
       description: fc.constant('What it is'),
       valueType: fc.constantFrom(ValueType.INT, ValueType.DOUBLE),
       advice: fc
-        .subarray([0, 0.5, 10, 100, 100.125, 300], { minLength: 1 })
+        .subarray([0, 0.5, 10, 100, 100.125, 300])
         .map((explicitBucketBoundaries) => ({ explicitBucketBoundaries })),
     },
     { requiredKeys: [] },

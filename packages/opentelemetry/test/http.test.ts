@@ -32,6 +32,28 @@ test.each([
   expect([countOf(SERVER), countOf(CLIENT), warnings]).toEqual([requests, requests, expected]);
 });
 
+test("statman's own exports and servers make no spans and no HTTP metrics", () => {
+  const { result: received, spans, countOf } = runService(['exports']);
+  expect(received).toBeGreaterThanOrEqual(12);
+  expect(spans.sort()).toEqual(['GET', 'tcp.connect']);
+  expect([countOf(SERVER), countOf(CLIENT)]).toEqual([0, 1]);
+});
+
+test.each([1, 0])("an exemplar never has the connection's trace; measured: %i", (isMeasured) => {
+  const { result, rowsOf } = runService(['kept alive', String(isMeasured)]);
+  const tracesIn = (key: string) =>
+    Object.fromEntries(
+      rowsOf(key).map(({ labels, value }) => [
+        labels['http.response.status_code'],
+        value.exemplars?.[0].labels.trace_id,
+      ]),
+    );
+  const { traces, connections } = result;
+  expect(connections).toBe(2);
+  expect(tracesIn(SERVER)).toEqual(traces);
+  expect(tracesIn(CLIENT)).toEqual(isMeasured ? traces : { 203: traces[203], 204: traces[204] });
+});
+
 test('an unknown instrumentation gives way with a warning, and its requests in flight end', () => {
   const meter = meterProvider.getMeter('middleware');
   const active = meter.createUpDownCounter('http.server.active_requests');

@@ -94,12 +94,28 @@ describe('synchronous instruments', () => {
     expect(codes()).toEqual(['STATMAN_OPENTELEMETRY', 'STATMAN_OPENTELEMETRY']);
   });
 
+  test('the instrument that was made first keeps the name, whichever is used first', () => {
+    const [first, second] = ['s', 'ms'].map((unit) => meter.createHistogram('pause', { unit }));
+    second.record(250);
+    first.record(1);
+    expect([seriesOf('pause'), seriesOf('pause.ms')]).toMatchObject([
+      [{ unit: 's' }],
+      [{ unit: 'ms' }],
+    ]);
+  });
+
   test('a scrape has exact counts for the advised buckets, and plain names', async () => {
     const advice = { explicitBucketBoundaries: [200, 100, 100, Infinity] };
     const sizes = meter.createHistogram('reply.size', { unit: 'By', advice });
     for (const size of [100, 100.4, 200.1]) sizes.record(size);
     meter.createCounter('db.calls', { unit: '{call}' }).add(1);
+    meter.createGauge('disk', { unit: 'TiBy' }).record(1);
+    meter.createGauge('tape', { unit: 'TBy/s' }).record(1);
+    meter.createHistogram('plain', { advice: { explicitBucketBoundaries: [] } }).record(3);
     const page = await scrape();
+    expect(page).toContain('disk_tebibytes 1\n');
+    expect(page).toContain('tape_terabytes_per_second 1\n');
+    expect(page.match(/^plain_bucket.*/gm)).toEqual(['plain_bucket{le="+Inf"} 1']);
     expect(page).toContain('reply_size_bytes_bucket{le="100"} 1\n');
     expect(page).toContain('reply_size_bytes_bucket{le="200"} 2\n');
     expect(page).toContain('db_calls_total 1\n');

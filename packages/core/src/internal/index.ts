@@ -11,7 +11,7 @@ export { isRecordable, LIMITS, MAX_DELAY } from '../base/limits';
 export { isEnabled, tableMemory } from '../configure';
 export { areBounds, MAX_BOUNDS } from '../maths/explicit';
 export { keyText, labelText, type LabelType } from '../model/metric';
-export { addExitHook } from '../reporter/exit';
+export { addExitHook, flushReporters } from '../reporter/exit';
 export { defaultNodeName, hostAndPid, randomId } from '../reporter/identity';
 export { addObserver, runObservers } from '../reporter/observers';
 export { Runner, type Run } from '../reporter/runner';

@@ -80,6 +80,10 @@ export function sampleTraces(currentIds: (() => TraceIds | undefined) | null): v
   thread.sampler = currentIds ? new TraceSampler(currentIds) : undefined;
 }
 
+export function keepsExemplars(): boolean {
+  return thread.sampler !== undefined;
+}
+
 /** Keeps an exemplar for a value that the caller has recorded. A counter keeps only its latest. */
 export function attachExemplar(handle: Histogram | Counter, value: number, labels: Labels): void {
   if (!isRecordable(value)) return;

@@ -13,6 +13,8 @@ export interface ExitHook {
   afterFlush?(): boolean;
   /** The process is ending. Only synchronous work gets done. */
   exit?(): void;
+  /** The process may be frozen or ended next, with no event. Sends what there is. Never rejects. */
+  flush?(): Promise<void>;
 }
 
 /** Each hook, and whether its `beforeExit` is due. One pair of listeners serves all, while there are any. */
@@ -35,6 +37,13 @@ export function addExitHook(hook: ExitHook): () => void {
     if (!hooks.delete(hook) || hooks.size > 0) return;
     hostProcess?.off?.('beforeExit', onBeforeExit).off('exit', onExit);
   };
+}
+
+/** Flushes every reporter of this thread, whoever started it. */
+export async function flushReporters(): Promise<void> {
+  const hooks = [...state.hooks.keys()];
+  for (const hook of hooks) hook.prepare?.();
+  await Promise.all(hooks.map(async (hook) => hook.flush?.()));
 }
 
 function onBeforeExit(): void {

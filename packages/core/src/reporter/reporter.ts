@@ -67,6 +67,7 @@ export class Reporter {
       () => runObservers(false, interval / 2),
     );
     this.removeExitHook = addExitHook({
+      flush: () => this.flush(),
       beforeExit: () => void this.reportThen(false, () => this.awaitSubscribers(false)),
       exit: () => {
         void this.observe(false);

@@ -1,5 +1,6 @@
+import type { AsyncResource } from 'node:async_hooks';
 import { histogram } from '@statman/core';
-import { breakdowns, type Breakdown } from '@statman/core/internal/recording';
+import { breakdowns, keepsExemplars, type Breakdown } from '@statman/core/internal/recording';
 import { isEnabled, now } from '@statman/core/internal';
 import { methodLabel } from '../metrics';
 
@@ -12,6 +13,8 @@ export interface Destination {
 interface Call {
   readonly startedAt: number;
   readonly breakdown: Breakdown | undefined;
+  /** For its exemplar: a response comes in the async context of whoever opened the connection. */
+  readonly caller: AsyncResource | undefined;
   isOpen: boolean;
 }
 
@@ -45,7 +48,12 @@ export class Calls<Request extends Outgoing> {
   /** Call it in the caller's async context. Any call after the first does nothing. */
   begin(request: Request): void {
     if (!isEnabled()) return;
-    request[CALL] ??= { startedAt: now(), breakdown: breakdowns.find?.(), isOpen: true };
+    request[CALL] ??= {
+      startedAt: now(),
+      breakdown: breakdowns.find?.(),
+      caller: keepsExemplars() ? currentContext() : undefined,
+      isOpen: true,
+    };
   }
 
   answer(request: Request, status: number): void {
@@ -63,18 +71,22 @@ export class Calls<Request extends Outgoing> {
     call.isOpen = false;
     const milliseconds = now() - call.startedAt;
     const { address, port } = this.destinationOf(request);
-    this.durations
-      .with({
-        'http.request.method': methodLabel(request.method),
-        'server.address': address,
-        'server.port': port,
-        'http.response.status_code': status,
-        'error.type': error,
-      })
-      .record(milliseconds / 1000);
+    const series = this.durations.with({
+      'http.request.method': methodLabel(request.method),
+      'server.address': address,
+      'server.port': port,
+      'http.response.status_code': status,
+      'error.type': error,
+    });
+    if (call.caller) call.caller.runInAsyncScope(() => series.record(milliseconds / 1000));
+    else series.record(milliseconds / 1000);
     const host = port !== undefined && address.includes(':') ? `[${address}]` : address;
     call.breakdown?.add(`HTTP ${host}${port === undefined ? '' : `:${port}`}`, milliseconds);
   }
+}
+
+function currentContext(): AsyncResource {
+  return new (process.getBuiltinModule('node:async_hooks').AsyncResource)('statman.http.call');
 }
 
 /** A code or a class's name, and never a message: `abort()` takes any text as its reason. */

@@ -1,5 +1,5 @@
 import type { ClientRequest, IncomingMessage } from 'node:http';
-import { httpCoverage } from '../coverage';
+import { coverClient } from '../coverage';
 import { isOwnRequest } from '@statman/delivery';
 import { subscribe } from '../channels';
 import { intercept, type Undo } from '../intercept';
@@ -24,8 +24,7 @@ export function instrumentHttpClient(...none: []): HttpInstrumentation {
   if ((none as unknown[]).length > 0) {
     throw new TypeError('statman: instrumentHttpClient takes no arguments');
   }
-  const undoings = [...followFetch(), ...followNodeRequests(), () => httpCoverage.clients--];
-  httpCoverage.clients++;
+  const undoings = [...followFetch(), ...followNodeRequests(), coverClient()];
   return {
     stop() {
       for (const undo of undoings.splice(0)) undo();

@@ -5,7 +5,7 @@ import { Slot } from '../threads/board';
 import { liveSlots, watchForWorkers } from '../threads/discovery';
 import { ContainerMetrics } from './container-metrics';
 import { isKeptByOthers, LoopGauges } from './loop-gauges';
-import { removeProcessGauges } from './metrics';
+import { produceAll, removeProcessGauges } from './metrics';
 import { recordPauses } from './pauses';
 import { intervalOf, poll, type RuntimeCollector, type RuntimeMetricsOptions } from './poll';
 import { ProcessMetrics } from './process-metrics';
@@ -54,6 +54,7 @@ export function collectRuntimeMetrics(options: RuntimeMetricsOptions = {}): Runt
 }
 
 function createCollection(counted: Map<string, number>): Collection {
+  const stopProducing = produceAll();
   const processMetrics = new ProcessMetrics();
   const containerMetrics = new ContainerMetrics();
   const threadMetrics = new ThreadMetrics(counted);
@@ -97,6 +98,7 @@ function createCollection(counted: Map<string, number>): Collection {
       loopGauges.remove((id) => !isKeptByOthers(id, slots));
       containerMetrics.removeGauges();
       if (!Slot.isAnyBeating()) removeProcessGauges();
+      stopProducing();
     },
   };
 }

@@ -1,4 +1,5 @@
 import { counter, gauge, histogram, remove, type Labels, type MetricType } from '@statman/core';
+import { produce } from '@statman/core/internal/recording';
 
 // Every metric that is collected. Names are OpenTelemetry's where it has one.
 
@@ -142,6 +143,17 @@ export const CONTAINER = {
   ),
   throttledTime: aCounter('container.cpu.throttled.time', 's', 'Time held back by the CPU quota'),
 };
+
+/** Has bridges leave these metrics to statman. Gives a function that ends this. */
+export function produceAll(): () => void {
+  // Any collection reads the utilization of every thread.
+  const { utilization, ...ofThread } = THREAD;
+  const stops = [
+    produce(Object.values(ofThread), 'thread'),
+    produce([utilization, ...Object.values(PROCESS), ...Object.values(CONTAINER)], 'process'),
+  ];
+  return () => stops.forEach((stop) => stop());
+}
 
 export function threadName(id: number): string {
   return id === 0 ? 'main' : `worker-${id}`;
