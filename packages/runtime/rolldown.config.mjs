@@ -1,4 +1,6 @@
 import { bundle } from '../../rolldown.base.mjs';
 
-// Two entries and what they share load faster than twenty files.
-export default bundle(['src/index.ts', 'src/internal.ts'], { chunkFileNames: 'shared.js' });
+// Three entries and what they share load faster than twenty files.
+export default bundle(['src/index.ts', 'src/internal.ts', 'src/gc.ts'], {
+  chunkFileNames: 'shared.js',
+});

@@ -37,28 +37,35 @@ interface Channel extends NodeJS.EventEmitter {
   send?(message: object, callback: (error: Error | null) => void): unknown;
 }
 
-/** Returns a function that stops listening. */
-export function listen(channel: Channel, onMessage: (message: never) => void): () => void {
-  const listener = (message: { cmd?: unknown }): void => {
-    if (message.cmd === CMD) onMessage(message as never);
-  };
-  channel.on(EVENT, listener);
-  return () => channel.off(EVENT, listener);
+export interface Topic<Message> {
+  /** Returns a function that stops listening. */
+  readonly listen: (channel: Channel, onMessage: (message: never) => void) => () => void;
+  /** Never throws or raises an `error` event. `done` is told whether the message was written. */
+  readonly post: (channel: Channel, message: Message, done?: (wasWritten: boolean) => void) => void;
 }
 
-/** Never throws or raises an `error` event. `done` is told whether the message was written. */
-export function post(
-  channel: Channel,
-  message: ToPrimary | ToWorker,
-  done?: (wasWritten: boolean) => void,
-): void {
-  try {
-    if (!channel.connected || !channel.send) done?.(false);
-    else channel.send({ cmd: CMD, ...message }, (error) => done?.(!error));
-  } catch {
-    done?.(false);
-  }
+/** Messages under a `cmd` of their own, which the listeners of other topics never see. */
+export function topic<Message extends object>(cmd: `NODE_${string}`): Topic<Message> {
+  return {
+    listen(channel, onMessage) {
+      const listener = (message: { cmd?: unknown }): void => {
+        if (message.cmd === cmd) onMessage(message as never);
+      };
+      channel.on(EVENT, listener);
+      return () => channel.off(EVENT, listener);
+    },
+    post(channel, message, done) {
+      try {
+        if (!channel.connected || !channel.send) done?.(false);
+        else channel.send({ cmd, ...message }, (error) => done?.(!error));
+      } catch {
+        done?.(false);
+      }
+    },
+  };
 }
+
+export const { listen, post } = /* @__PURE__ */ topic<ToPrimary | ToWorker>(CMD);
 
 /**
  * Whether this is the main thread of a `node:cluster` worker whose primary can run statman. In PM2's
