@@ -14,7 +14,7 @@ const MAY_IMPORT = {
   opentelemetry: ['core'],
   aggregator: ['core', 'delivery'],
   exporters: ['core', 'delivery'],
-  'prom-client': ['core', 'delivery', 'exporters'],
+  'prom-client': ['core', 'aggregator', 'exporters', 'runtime'],
   dashboard: ['core', 'delivery', 'aggregator', 'exporters'],
 };
 

@@ -14,6 +14,7 @@ const LIBRARIES = [
   'express-prom-bundle',
   'fastify',
   'fastify-metrics',
+  'fastify-metrics14',
   '@nestjs/common',
   '@nestjs/core',
   '@nestjs/platform-express',
@@ -31,7 +32,7 @@ test.each([
   ['npm', ['npm', 'install', '--legacy-peer-deps'], 'pnpm-workspace.yaml'],
   ['pnpm', [join(MANAGERS, 'node_modules/.bin/pnpm'), 'install'], ''],
 ])(
-  "the guide's files point the name prom-client at the drop-in under %s",
+  "the guide's files point both names at the drop-in under %s",
   (name, command, unused) => {
     install(MANAGERS);
     const cwd = join(folder, name);
@@ -41,8 +42,10 @@ test.each([
     }
     const manifest = JSON.parse(FILES['package.json']);
     const { packages } = JSON.parse(readFileSync(join(ROOT, 'tools/package-lock.json'), 'utf8'));
-    for (const one of LIBRARIES)
-      manifest.dependencies[one] = packages[`node_modules/${one}`].version;
+    for (const one of LIBRARIES) {
+      const { name: aliased, version } = packages[`node_modules/${one}`];
+      manifest.dependencies[one] = aliased ? `npm:${aliased}@${version}` : version;
+    }
     manifest.dependencies['@statman/sdk'] = `file:${pack(ROOT, cwd).tarball}`;
     manifest.dependencies['reflect-metadata'] = '^0.2.2';
     writeFileSync(join(cwd, 'package.json'), JSON.stringify(manifest));

@@ -15,16 +15,30 @@ const OF_BOTH = {
 };
 
 test("a registry has worker threads' counts, and a reset takes them too", () => {
-  const { during, after, reset } = run('threads');
+  const { during, ofWorkers, json, after, reset } = run('threads');
   const counts = { ...OF_BOTH, 'hits{from="worker"}': 1 };
   expect(samplesOf(during)).toMatchObject(counts);
   expect(samplesOf(after)).toMatchObject(counts);
+  expect(samplesOf(ofWorkers)).toMatchObject({ ...counts, only_there: 5 });
+  expect(json).toEqual([100.25, 1]);
   expect(during).toMatch(/^nodejs_heap_size_used_bytes \d+$/m);
   expect(during).toMatch(/^nodejs_heap_size_used_bytes\{thread="1"\} \d+$/m);
   expect(during.match(/^process_(cpu_seconds_total|max_fds)/gm)).toHaveLength(2);
   expect(after).not.toContain('bytes{thread="1"}');
   expect(reset).not.toMatch(/^(hits|sizes)/m);
   expect(samplesOf(reset).times_count).toBe(0);
+});
+
+test('a total that several threads give gets a warning that names its metric', () => {
+  expect(
+    run('totals')
+      .map((text) => /several threads.*"(\w+)"/.exec(text)?.[1])
+      .sort(),
+  ).toEqual(['collected', 'timed']);
+});
+
+test('what a worker counts after a reset outlives it', () => {
+  expect(samplesOf(run('brief'))).toEqual({ hits: 7 });
 });
 
 test('threads that make a metric at the same moment share it', () => {
@@ -34,11 +48,13 @@ test('threads that make a metric at the same moment share it', () => {
 });
 
 test("AggregatorRegistry and statman.metrics give a cluster's totals alike", () => {
-  const { aggregated, totals } = run('cluster');
-  const expected = { ...OF_BOTH, 'level{from="all"}': 200.25 };
+  const { aggregated, totals, later, withPrimary } = run('cluster');
+  const expected = { ...OF_BOTH, 'level{from="all"}': 200.25, load: 0.9 };
   expect(samplesOf(aggregated)).toMatchObject(expected);
   expect(samplesOf(totals)).toMatchObject(expected);
   expect(aggregated).toContain('endless +Inf');
+  expect(samplesOf(later)).toMatchObject(expected);
+  expect(samplesOf(withPrimary)).toMatchObject({ ...expected, load: 0.45 });
 });
 
 test("start({ runtime: 'prom-client' }) serves its names once, and lets the process end", () => {
@@ -60,7 +76,13 @@ test('registries that are dropped leave the table', () => {
   expect(run('abandoned')).toBeLessThanOrEqual(4);
 });
 
-test('three libraries built on prom-client give the same series on the drop-in', () => {
+test('a registry for each request takes bounded memory', () => {
+  const [first, , third] = run('requests');
+  // Kept, the 80,000 series in between would take over 20 MB.
+  expect(third - first).toBeLessThan(5);
+});
+
+test('libraries built on prom-client and its successor give the same series on the drop-in', () => {
   const fixture = (name: string) => join(__dirname, 'fixtures/prom-client', name);
   const real = runNodeForJson([fixture('libraries.js')]);
   const ours = runNodeForJson(['-r', fixture('redirect.js'), fixture('libraries.js')]);

@@ -44,7 +44,26 @@ async function scrape({ Histogram, register }) {
   return { time: median(durations), 'longest stretch': longest };
 }
 
+/** The ns for a `reset()` of a small metric and a read of it, beside so many other series. */
+async function resetBeside(others) {
+  const { Counter } = require('@statman/prom-client');
+  const large = new Counter({ name: 'large', ...LABELS });
+  for (let route = 0; route < others; route++) large.inc({ route });
+  const small = new Counter({ name: 'small', ...LABELS });
+  const rounds = [];
+  for (let route = 0; route < 3000; route++) {
+    const start = performance.now();
+    small.reset();
+    small.inc({ route });
+    await small.get();
+    rounds.push(1e6 * (performance.now() - start));
+  }
+  return median(rounds);
+}
+
 const cases = {
+  'reset(), beside 100 series': () => resetBeside(100),
+  'reset(), beside 10,000 series': () => resetBeside(10_000),
   ...forEachClient('inc', ({ Counter }) => {
     const requests = new Counter({ name: 'requests', ...LABELS });
     return nanosPerCall(overLabels((labels) => requests.inc(labels)));
@@ -72,6 +91,11 @@ module.exports = {
       value: (ns) => ns[`${call}, statman`] / best(ns, new RegExp(`^${call}, .*client`)),
       atMost: 0.5,
     })),
+    {
+      name: 'reset(), beside 10,000 series against beside 100',
+      value: (ns) => ns['reset(), beside 10,000 series'] / ns['reset(), beside 100 series'],
+      atMost: 1.5,
+    },
     {
       name: 'metrics(), against prom-client',
       value: (ms) => ms['metrics(), statman: time'] / ms['metrics(), prom-client: time'],

@@ -8,9 +8,13 @@ export function expectLibrariesToWork({ isOurs, pages }) {
     'http_request_duration_seconds_count{method="GET",path="/orders/#val",status_code="200"}': 3,
     up: 1,
   });
-  expect(samplesOf(pages.fastify)).toMatchObject({
-    [`http_request_duration_seconds_count{${route}}`]: 3,
-    [`http_request_summary_seconds_count{${route}}`]: 3,
-  });
+  for (const page of [pages.fastify, pages.fastify14]) {
+    expect(samplesOf(page)).toMatchObject({
+      [`http_request_duration_seconds_count{${route}}`]: 3,
+      [`http_request_summary_seconds_count{${route}}`]: 3,
+    });
+    // Ours, and not a copy of the real one that came with the plugin.
+    expect(page).toContain('# HELP process_cpu_seconds_total CPU time in all');
+  }
   expect(samplesOf(pages.nest)).toMatchObject({ 'orders_total{app="shop",shop="a"}': 3 });
 }

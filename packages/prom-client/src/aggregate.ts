@@ -1,8 +1,9 @@
-import { merge } from '@statman/core';
-import { quantileOf, toQuantile, type JsonMetric, type JsonValue } from './family';
+import { merge, type FrequencyTable } from '@statman/core';
+import type { JsonMetric, JsonValue } from './family';
+import { quantileOf, toQuantile } from './layouts';
 import type { Aggregator, GivenLabels } from './types';
 
-type Aggregate = (metrics: readonly JsonMetric[]) => JsonMetric | undefined;
+type Aggregate = (metrics: readonly JsonMetric[], withTables?: boolean) => JsonMetric | undefined;
 
 const sum = (values: number[]): number => values.reduce((total, value) => total + value, 0);
 
@@ -22,47 +23,41 @@ export const aggregators = AGGREGATES as Record<
 >;
 
 /** One metric for each name in the JSON forms of several registries. */
-export function aggregateAll(registries: readonly (readonly JsonMetric[])[]): JsonMetric[] {
+export function aggregateAll(
+  registries: readonly (readonly JsonMetric[])[],
+  withTables = false,
+): JsonMetric[] {
   return groupBy(registries.flat(), ({ name }) => name).flatMap((metrics) => {
-    const { aggregator } = metrics[0]!;
+    const { aggregator = 'sum' } = metrics[0] as Partial<JsonMetric>;
     if (!Object.hasOwn(AGGREGATES, aggregator)) {
       throw new Error(`'${aggregator}' is not a defined aggregator.`);
     }
-    return AGGREGATES[aggregator as Aggregator](metrics) ?? [];
+    return AGGREGATES[aggregator as Aggregator](metrics, withTables) ?? [];
   });
 }
 
 function by(combine: (values: number[]) => number): Aggregate {
-  return (metrics) => {
+  return (metrics, withTables) => {
     if (!metrics[0]) return undefined;
     const { help, name, type, aggregator } = metrics[0];
-    const samples = metrics.flatMap(({ values }) => values);
+    const samples = metrics.flatMap(({ values }) => values ?? []);
     const groups = groupBy(samples, (one) => `${one.metricName ?? ''} ${idOf(one.labels)}`);
+    const tables = new Map<string, FrequencyTable>();
     const values = groups.map((group): JsonValue => {
-      const { labels, metricName } = group[0]!;
-      const value = combine(group.map((one) => one.value));
-      return metricName === undefined ? { value, labels } : { value, labels, metricName };
+      const { labels, metricName, table: first } = group[0]!;
+      const value = combine(group.map((one) => Number(one.value)));
+      const table = first && group.flatMap((one) => one.table ?? []).reduce((a, b) => merge(a, b));
+      if (table && aggregator === 'sum') tables.set(idOf(labels), table);
+      return { value, labels, ...(metricName && { metricName }), ...(withTables && { table }) };
     });
-    if (aggregator === 'sum') setTrueQuantiles(values, samples);
+    // A sum of quantiles means nothing. Where workers sent their tables, those are merged instead.
+    for (const sample of tables.size > 0 ? values : []) {
+      const { quantile, ...labels } = sample.labels ?? {};
+      const table = quantile === undefined ? undefined : tables.get(idOf(labels));
+      if (table) sample.value = quantileOf(table, toQuantile(quantile));
+    }
     return { help, name, type, values, aggregator };
   };
-}
-
-/** A sum of quantiles means nothing. Where workers sent their tables, those are merged instead. */
-function setTrueQuantiles(values: JsonValue[], samples: readonly JsonValue[]): void {
-  const withTables = samples.filter(({ table }) => table);
-  if (withTables.length === 0) return;
-  const tables = new Map(
-    groupBy(withTables, ({ labels }) => idOf(labels)).map((group) => {
-      const merged = group.map(({ table }) => table!).reduce((a, b) => merge(a, b));
-      return [idOf(group[0]!.labels), merged];
-    }),
-  );
-  for (const sample of values) {
-    const { quantile, ...labels } = sample.labels ?? {};
-    const table = quantile === undefined ? undefined : tables.get(idOf(labels));
-    if (table) sample.value = quantileOf(table, toQuantile(quantile));
-  }
 }
 
 function idOf(labels: GivenLabels = {}): string {

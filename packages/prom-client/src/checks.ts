@@ -27,7 +27,10 @@ export function checkConfiguration(config: unknown, reservedLabel?: string): voi
 
 export function checkLabels(names: readonly string[], labels: GivenLabels): void {
   for (const name in labels) {
-    if (names.includes(name)) continue;
+    // Not `includes`, which is a call, and costs as much as the look-up of the series.
+    let i = 0;
+    while (i < names.length && names[i] !== name) i++;
+    if (i < names.length) continue;
     throw new Error(`Added label "${name}" is not included in initial labelset: ${inspect(names)}`);
   }
 }
@@ -51,11 +54,4 @@ export function notANumber(value: unknown, what = 'Value'): TypeError {
 
 export function isObject(value: unknown): value is GivenLabels {
   return typeof value === 'object' && value !== null;
-}
-
-/** An observed value. Of two mistakes, one in the labels is the one that is thrown. */
-export function finiteValue(value: unknown, names: readonly string[], labels: GivenLabels): number {
-  if (Number.isFinite(value)) return value as number;
-  checkLabels(names, labels);
-  throw notANumber(value);
 }

@@ -1,6 +1,6 @@
-import { quantile, type FrequencyTable } from '@statman/core';
+import type { FrequencyTable } from '@statman/core';
 import { Task, type Steps } from '@statman/core/internal/reading';
-import type { GivenLabels, MetricObjectWithValues, MetricValue } from './types';
+import type { GivenLabels } from './types';
 
 // What is read of a metric, from which both its text and its JSON form are made.
 
@@ -26,7 +26,7 @@ export interface Samples {
   readonly values: readonly number[];
   readonly exemplars?: readonly (Exemplar | undefined)[];
   /** Of a summary: what its quantiles come from. */
-  readonly table?: FrequencyTable;
+  readonly getTable?: () => FrequencyTable;
 }
 
 export interface Head {
@@ -38,10 +38,13 @@ export interface Head {
 
 export interface Family extends Head {
   readonly series: readonly Samples[];
+  /** What a metric that is not ours gave, which is passed on as it is. */
+  readonly json?: JsonMetric;
 }
 
 export interface JsonValue {
-  value: number;
+  /** One that is not finite comes from another process as text. */
+  value: number | string;
   labels?: GivenLabels;
   metricName?: string;
   exemplar?: Exemplar | null;
@@ -50,41 +53,25 @@ export interface JsonValue {
 }
 
 export interface JsonMetric extends Head {
-  readonly values: readonly JsonValue[];
-}
-
-export type PublicJson = MetricObjectWithValues<MetricValue<string>>;
-
-export const ONE_LINE: readonly Line[] = [{}];
-
-export function histogramLines(name: string, bounds: readonly number[]): Line[] {
-  const metricName = `${name}_bucket`;
-  const buckets = [...bounds, '+Inf'].map((le): Line => ({ metricName, label: ['le', le] }));
-  return [...buckets, ...totalLines(name)];
-}
-
-export function totalLines(name: string): Line[] {
-  return [{ metricName: `${name}_sum` }, { metricName: `${name}_count` }];
-}
-
-export function toQuantile(percentile: unknown): number {
-  return Math.min(1, Math.max(0, Number(percentile) || 0));
-}
-
-/** Like prom-client, a summary with no values gives 0. */
-export function quantileOf(table: FrequencyTable, q: number): number {
-  return table.count === 0 ? 0 : quantile(table, q);
+  readonly values?: readonly JsonValue[];
 }
 
 export function* toJson(
-  { name, help, type, aggregator, series }: Family,
+  { name, help, type, aggregator, series, json }: Family,
   defaults: GivenLabels,
   withTables = false,
 ): Steps<JsonMetric> {
-  const all: JsonValue[] = [];
-  for (const { labels, lines, values, exemplars, table } of series) {
+  const fill = (labels: GivenLabels | undefined) => {
     const filled = { ...labels };
     for (const name of Object.keys(defaults)) filled[name] ||= defaults[name];
+    return filled;
+  };
+  if (json && (!json.values || Object.keys(defaults).length === 0)) return json;
+  const filled = json?.values?.map((one) => ({ ...one, labels: fill(one.labels) }));
+  if (json) return { ...json, values: filled };
+  const all: JsonValue[] = [];
+  for (const { labels, lines, values, exemplars, getTable } of series) {
+    const filled = fill(labels);
     for (const [i, { metricName, label }] of lines.entries()) {
       const sample: JsonValue = {
         value: values[i]!,
@@ -95,21 +82,27 @@ export function* toJson(
       else if (exemplars?.[i]) sample.exemplar = exemplars[i];
       all.push(sample);
     }
-    if (withTables && table) all.at(-1)!.table = table;
+    if (withTables && getTable) all.at(-1)!.table = getTable();
     yield;
   }
   return { help, name, type, values: all, aggregator };
 }
 
 /** For a metric that is not ours, or whose class has a `get` of its own. */
-export function fromJson({ name, help, type, aggregator, values }: JsonMetric): Family {
-  const series = values.map(({ value, labels = {}, metricName, exemplar }) => {
-    return { labels, lines: [{ metricName }], values: [value], exemplars: [exemplar ?? undefined] };
+export function fromJson(json: JsonMetric): Family {
+  const { name, help, type, aggregator, values } = json;
+  const series = (values ?? []).map(({ value, labels = {}, metricName, exemplar }) => {
+    return {
+      labels,
+      lines: [{ metricName }],
+      values: [value as number],
+      exemplars: [exemplar ?? undefined],
+    };
   });
-  return { name, help, type, aggregator, series };
+  return { name, help, type, aggregator, series, json };
 }
 
-/** Does a little work at once, so that what a caller records next is not in it, and much in slices. */
+/** Does a little work at once, and much in slices. */
 export function inSlices<Result>(steps: Steps<Result>): Promise<Result> {
   return new Promise((resolve, reject) => {
     const task = new Task(steps);

@@ -2,9 +2,9 @@ import { checkOptions, quote, runObservers, warnOnce } from '@statman/core/inter
 import type { DistributionBuffer, Steps } from '@statman/core/internal/reading';
 import { grouperFor, namesTakenBy, type Grouper } from '@statman/exporters/internal';
 import type { BucketBounds } from '@statman/exporters/prometheus';
-import type { RegistryContentType } from './content-types';
-import { histogramLines, inSlices, ONE_LINE, type Family, type Samples } from './family';
-import { extraSources } from './reading';
+import type { RegistryContentType } from './types';
+import { inSlices, type Family, type Samples } from './family';
+import { HistogramLayout, ONE_LINE } from './layouts';
 import { register, Registry } from './registry';
 
 /**
@@ -22,10 +22,10 @@ export function includeStatmanMetrics(
   }
   checkOptions('includeStatmanMetrics', options, ['buckets']);
   const grouper = grouperFor(options);
-  extraSources.set(registry, async (own) => {
+  registry._extraSource = async (own) => {
     await runObservers(true);
     return inSlices(readNative(grouper, own));
-  });
+  };
 }
 
 function* readNative(grouper: Grouper, own: readonly Family[]): Steps<Family[]> {
@@ -54,7 +54,7 @@ function* readNative(grouper: Grouper, own: readonly Family[]): Steps<Family[]> 
     }
     const series: Samples[] = [];
     const { bounds } = kept[family.values[0]!]!;
-    const lines = bounds ? histogramLines(name, bounds) : ONE_LINE;
+    const lines = bounds ? new HistogramLayout(name, bounds).lines : ONE_LINE;
     for (const [i, given] of family.labels.entries()) {
       const pairs = Object.entries(given).filter(([, text]) => text !== '');
       const labels = Object.fromEntries(pairs.map(([own, text]) => [labelNames.get(own)!, text]));

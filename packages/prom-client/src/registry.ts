@@ -1,22 +1,21 @@
 import type { Steps } from '@statman/core/internal/reading';
-import { openMetricsContentType, prometheusContentType } from './content-types';
-import type { PrometheusContentType, RegistryContentType } from './content-types';
+import { aggregateAll } from './aggregate';
 import { inSlices, toJson, type Family, type JsonMetric } from './family';
 import type { Counter } from './metrics/counter';
 import type { Gauge } from './metrics/gauge';
 import type { Histogram } from './metrics/histogram';
 import type { Summary } from './metrics/summary';
-import { extraSources, readFamilies, readRegistry } from './reading';
-import { withOneCensus } from './table/place';
-import { stores } from './table/store';
+import { readFamilies, STORE, type Gettable } from './reading';
 import { familyText, pageText } from './text';
-import { NO_LABELS, type GivenLabels, type MetricObject } from './types';
-import type { MetricObjectWithValues, MetricValue } from './types';
+import { NO_LABELS, openMetricsContentType, prometheusContentType } from './types';
+import type { GivenLabels, MetricObject, MetricObjectWithValues, MetricValue } from './types';
+import type { PrometheusContentType, RegistryContentType, Unlisted } from './types';
 
 export type Metric<Name extends string = string> =
   Counter<Name> | Gauge<Name> | Summary<Name> | Histogram<Name>;
 
-const defaultLabels = new WeakMap<object, GivenLabels>();
+/** That of the global `register`. */
+export let contentType: RegistryContentType = prometheusContentType;
 
 /** A set of metrics, by name, that are scraped together. */
 export class Registry<ContentType extends RegistryContentType = PrometheusContentType> {
@@ -25,13 +24,20 @@ export class Registry<ContentType extends RegistryContentType = PrometheusConten
   /** The same as `register`. */
   static readonly globalRegistry: Registry = new Registry();
 
-  readonly #metrics = new Map<string, Metric>();
-  /** Those that `merge` brought. A merged registry is seldom cleared, so it keeps none in the table. */
-  readonly #borrowed = new Set<Metric>();
-  #contentType: RegistryContentType;
+  /** The text of one metric: `(metric) => Promise<string>`. */
+  declare getMetricsAsString?: Unlisted;
+  // No member is private, so that a registry works inside a `Proxy`, and the types take a test double.
+  /** @internal */
+  readonly _byName = new Map<string, Metric>();
+  /** @internal */
+  _defaultLabels = NO_LABELS;
+  /** @internal */
+  _contentType: RegistryContentType;
+  /** @internal Statman's own metrics, less those that have the names of the others. */
+  _extraSource: ((own: readonly Family[]) => Promise<Family[]>) | undefined;
 
   constructor(contentType = prometheusContentType as ContentType) {
-    this.#contentType = checkContentType(contentType, TypeError);
+    this._contentType = checkContentType(contentType, TypeError);
   }
 
   /** A new registry with the metrics of all. It has no default labels. */
@@ -43,111 +49,127 @@ export class Registry<ContentType extends RegistryContentType = PrometheusConten
       throw new Error('Registers can only be merged if they have the same content type');
     }
     for (const registry of registers) {
-      for (const metric of registry.getMetricsAsArray() as unknown as Metric[]) {
-        if (merged.#add(metric)) merged.#borrowed.add(metric);
-      }
-      const source = extraSources.get(registry);
-      if (source) extraSources.set(merged, source);
+      // A merged registry is seldom cleared, so it keeps no metric in the table.
+      for (const metric of registry.getMetricsAsArray()) add(merged, metric as never);
+      merged._extraSource ??= registry._extraSource;
     }
     return merged;
   }
 
-  get contentType(): ContentType {
-    return this.#contentType as ContentType;
+  /** A registry with one metric for each name in the results of several `getMetricsAsJSON()`. */
+  static aggregate<ContentType extends RegistryContentType>(
+    metricsArr: object[],
+    contentType = prometheusContentType as ContentType,
+  ): Registry<ContentType> {
+    const registry = new Registry(contentType);
+    for (const json of aggregateAll(metricsArr as JsonMetric[][])) {
+      add(registry, { ...json, get: () => json } as never);
+    }
+    return registry;
   }
 
-  setContentType(contentType: RegistryContentType): void {
-    this.#contentType = checkContentType(contentType, Error);
+  get contentType(): ContentType {
+    return this._contentType as ContentType;
+  }
+
+  setContentType(type: RegistryContentType): void {
+    this._contentType = checkContentType(type, Error);
+    contentType = register.contentType;
   }
 
   /** Added to each series that has no label of the same name. */
   setDefaultLabels(labels: object): void {
-    defaultLabels.set(this, labels as GivenLabels);
+    this._defaultLabels = labels as GivenLabels;
   }
 
-  /** The page for a scrape. A large one is made in slices that leave the event loop free. */
+  /** The page for a scrape. A large one is written in slices that leave the event loop free. */
   async metrics(): Promise<string> {
-    const [defaults, isOpenMetrics] = [defaultsOf(this), this.#isOpenMetrics];
-    return inSlices(pageText(await readRegistry(this), defaults, isOpenMetrics));
+    const [defaults, type] = [this._defaultLabels, this.contentType];
+    const families = await readRegistry(this, 'text');
+    return inSlices(pageText(families, defaults, type === openMetricsContentType));
   }
 
-  async getMetricsAsJSON(): Promise<MetricObjectWithValues<MetricValue<string>>[]> {
-    return (await registryJson(this, false)) as never;
+  /** With `aggregator`, only the metrics that have it. */
+  async getMetricsAsJSON(
+    aggregator?: string,
+  ): Promise<MetricObjectWithValues<MetricValue<string>>[]> {
+    return (await registryJson(this, aggregator)) as never;
   }
 
-  getMetricsAsArray(): MetricObject[] {
-    return [...this.#metrics.values()] as unknown as MetricObject[];
+  getMetricsAsArray(aggregator?: string): MetricObject[] {
+    const all = [...this._byName.values()];
+    return all.filter((one) => !aggregator || aggregator === (one.aggregator ?? 'sum')) as never;
   }
 
   getSingleMetric<Name extends string>(name: string): Metric<Name> | undefined {
-    return this.#metrics.get(name);
+    return this._byName.get(name);
   }
 
   async getSingleMetricAsString(name: string): Promise<string> {
-    const metric = this.#metrics.get(name);
+    const metric = this._byName.get(name);
     if (!metric) throw new TypeError(`No metric with the name ${name} has been registered.`);
-    const [family] = await readFamilies([metric]);
-    return inSlices(familyText(family!, defaultsOf(this), this.#isOpenMetrics));
+    return getMetricsAsString.call(this, metric);
   }
 
   registerMetric<Name extends string>(metric: Metric<Name>): void {
-    if (this.#add(metric)) stores.get(metric)?.registered();
+    add(this, metric);
+    (metric as Gettable)[STORE]?.addRegistry(this._byName);
   }
 
   removeSingleMetric(name: string): void {
-    const metric = this.#metrics.get(name);
-    this.#metrics.delete(name);
-    if (metric && !this.#borrowed.delete(metric)) stores.get(metric)?.unregistered();
+    const metric: Partial<Gettable> = this._byName.get(name) ?? {};
+    metric[STORE]?.removeRegistry(this._byName);
+    this._byName.delete(name);
   }
 
   /** Removes all metrics and the default labels. */
   clear(): void {
-    withOneCensus(() => {
-      for (const name of this.#metrics.keys()) this.removeSingleMetric(name);
-    });
-    defaultLabels.delete(this);
-    extraSources.delete(this);
+    for (const name of this._byName.keys()) this.removeSingleMetric(name);
+    this._defaultLabels = NO_LABELS;
+    this._extraSource = undefined;
   }
 
   resetMetrics(): void {
-    withOneCensus(() => {
-      for (const metric of this.#metrics.values()) metric.reset();
-    });
-  }
-
-  get #isOpenMetrics(): boolean {
-    return this.#contentType === openMetricsContentType;
-  }
-
-  /** False if it was here already. */
-  #add(metric: Metric): boolean {
-    const known = this.#metrics.get(metric.name);
-    if (known && known !== metric) {
-      throw new Error(`A metric with the name ${metric.name} has already been registered.`);
-    }
-    this.#metrics.set(metric.name, metric);
-    return !known;
+    for (const metric of this._byName.values()) metric.reset();
   }
 }
+
+type AnyRegistry = Registry<RegistryContentType>;
 
 /** Where metrics go unless they name other registries. */
 export const register: Registry = Registry.globalRegistry;
 
-export async function registryJson(
-  registry: Registry<RegistryContentType>,
-  withTables: boolean,
-): Promise<JsonMetric[]> {
-  const defaults = defaultsOf(registry);
+Registry.prototype.getMetricsAsString = getMetricsAsString;
+
+async function getMetricsAsString(this: AnyRegistry, metric: Gettable): Promise<string> {
+  const [defaults, type] = [this._defaultLabels, this.contentType];
+  const [family] = await readFamilies([metric], 'text');
+  return inSlices(familyText(family!, defaults, type === openMetricsContentType));
+}
+
+export async function registryJson(registry: AnyRegistry, aggregator?: string, withTables = false) {
+  const defaults = registry._defaultLabels;
   function* convert(families: readonly Family[]): Steps<JsonMetric[]> {
     const all = [];
     for (const family of families) all.push(yield* toJson(family, defaults, withTables));
     return all;
   }
-  return inSlices(convert(await readRegistry(registry)));
+  return inSlices(convert(await readRegistry(registry, 'json', aggregator)));
 }
 
-function defaultsOf(registry: object): GivenLabels {
-  return defaultLabels.get(registry) ?? NO_LABELS;
+async function readRegistry(registry: AnyRegistry, as: 'text' | 'json', aggregator?: string) {
+  const source = registry._extraSource;
+  const own = await readFamilies(registry.getMetricsAsArray(aggregator) as never, as);
+  const extra = (await source?.(own)) ?? [];
+  return [...own, ...extra.filter((one) => !aggregator || aggregator === one.aggregator)];
+}
+
+function add({ _byName: byName }: AnyRegistry, metric: Metric): void {
+  const name = metric.name as string;
+  if ((byName.get(name) ?? metric) !== metric) {
+    throw new Error(`A metric with the name ${name} has already been registered.`);
+  }
+  byName.set(name, metric);
 }
 
 function checkContentType(given: string, Failure: ErrorConstructor): RegistryContentType {

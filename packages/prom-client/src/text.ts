@@ -77,8 +77,7 @@ function exemplarText({ labelSet, value, timestamp }: Exemplar): string {
 }
 
 function valueText(value: number): string {
-  if (value === Infinity) return '+Inf';
-  if (value === -Infinity) return '-Inf';
+  if (Math.abs(value) === Infinity) return value > 0 ? '+Inf' : '-Inf';
   return Number.isNaN(value) ? 'Nan' : String(value);
 }
 

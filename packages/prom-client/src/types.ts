@@ -1,3 +1,18 @@
+export type Charset = 'utf-8';
+export type PrometheusMIME = 'text/plain';
+export type PrometheusMetricsVersion = '0.0.4';
+export type OpenMetricsMIME = 'application/openmetrics-text';
+export type OpenMetricsVersion = '1.0.0';
+
+export type PrometheusContentType = 'text/plain; version=0.0.4; charset=utf-8';
+export type OpenMetricsContentType = 'application/openmetrics-text; version=1.0.0; charset=utf-8';
+export type RegistryContentType = PrometheusContentType | OpenMetricsContentType;
+
+export const prometheusContentType: PrometheusContentType =
+  'text/plain; version=0.0.4; charset=utf-8';
+export const openMetricsContentType: OpenMetricsContentType =
+  'application/openmetrics-text; version=1.0.0; charset=utf-8';
+
 /** How the values of a cluster's workers become one. */
 export type Aggregator = 'omit' | 'sum' | 'first' | 'min' | 'max' | 'average';
 
@@ -51,3 +66,7 @@ export interface ObserveDataWithExemplar<
 export type GivenLabels = Readonly<Record<string, unknown>>;
 
 export const NO_LABELS: GivenLabels = Object.freeze({});
+
+/** For a member that prom-client's types lack: a program may read it, and a test double may omit it. */
+// eslint-disable-next-line @typescript-eslint/no-explicit-any
+export type Unlisted = any;

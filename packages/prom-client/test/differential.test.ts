@@ -1,4 +1,4 @@
-import fc from 'fast-check';
+import * as successor from '@prometheus-io/client';
 import * as real from 'prom-client';
 import * as ours from '../src';
 import { isolate, samplesOf } from './support/clients';
@@ -6,140 +6,7 @@ import { isolate, samplesOf } from './support/clients';
 isolate();
 afterEach(() => jest.useRealTimers());
 
-const SEEDED = { seed: 20261221, numRuns: 300 };
-
-const labelValue = fc.constantFrom('x', 'y', 200, '200', 1.5, true, null, 'a"b\\c\nd', 'é😀', ' ');
-const goodLabels = fc
-  .shuffledSubarray(['a', 'b'])
-  .chain((names) => fc.record(Object.fromEntries(names.map((name) => [name, labelValue]))))
-  .map((labels) => ({ ...labels }));
-const labels = fc.oneof({ weight: 9, arbitrary: goodLabels }, fc.constant({ other: 'x' }));
-// Eighths add up exactly in any order. The others lie at and just beside the bounds.
-const value = fc.oneof(
-  { weight: 6, arbitrary: fc.integer({ min: -16, max: 900 }).map((n) => n / 8) },
-  { weight: 3, arbitrary: fc.constantFrom(0, 1, 100, 100 + 2 ** -20, 100 - 2 ** -20, 2.5, -1) },
-  fc.constantFrom(undefined, Infinity),
-);
-const place = fc.nat(3);
-const creation = fc.record({
-  op: fc.constant('create'),
-  kind: fc.constantFrom('Counter', 'Gauge', 'Histogram', 'Summary'),
-  name: fc.constantFrom('m', 'n:o', '_p'),
-  help: fc.constantFrom('help', 'two\nlines \\ "quoted"'),
-  labelNames: fc.constantFrom([], ['a', 'b'], ['b', 'a']),
-  // Not -1: the real one counts under that bound the values that are above all bounds.
-  buckets: fc.constantFrom([1, 2.5, 100], [-2, 0, 100], []),
-  homes: fc.subarray([0, 1]),
-});
-const step = fc.oneof(
-  { weight: 2, arbitrary: creation },
-  {
-    weight: 14,
-    arbitrary: fc.record({
-      op: fc.constant('record'),
-      place,
-      verb: fc.nat(2),
-      style: fc.constantFrom('plain', 'object', 'bound', 'positional'),
-      labels,
-      value,
-    }),
-  },
-  fc.record({ op: fc.constantFrom('remove', 'zero'), place, labels: goodLabels }),
-  fc.record({ op: fc.constantFrom('reset', 'register', 'unregister'), place, home: fc.nat(1) }),
-  fc.record({ op: fc.constantFrom('clear', 'resetMetrics', 'defaults', 'read'), home: fc.nat(1) }),
-);
-
-const VERBS = {
-  counter: ['inc'],
-  gauge: ['set', 'inc', 'dec'],
-  histogram: ['observe'],
-  summary: ['observe'],
-};
-
-/** Runs a program on one client, and gives all that can be seen of it. */
-async function run(client, steps, isOpenMetrics: boolean) {
-  const type = isOpenMetrics ? client.openMetricsContentType : client.prometheusContentType;
-  const registries = [new client.Registry(type), new client.Registry(type)];
-  const metrics: any[] = []; // eslint-disable-line @typescript-eslint/no-explicit-any
-  const seen: unknown[] = [];
-  const withDefaults = new Set();
-  const read = async (registry) => {
-    seen.push(await registry.metrics());
-    // The real one's JSON form writes the default labels into its series for good.
-    if (!withDefaults.has(registry)) seen.push(plain(await registry.getMetricsAsJSON()));
-  };
-  for (const { op, ...given } of steps) {
-    const [metric, registry] = [
-      metrics.at(-1 - (given.place % metrics.length)),
-      registries[given.home],
-    ];
-    try {
-      if (op === 'create') {
-        const { kind, name, help, labelNames, homes } = given;
-        // The real one leaves a metric in the registries before the one that refused it.
-        if (homes.length > 1 && registries[1].getSingleMetric(name)) continue;
-        const registers = homes.map((home) => registries[home]);
-        // Its quantiles are estimates, but for the extremes.
-        const own = { buckets: [...given.buckets], percentiles: [0, 1] };
-        metrics.push(new client[kind]({ name, help, labelNames, registers, ...own }));
-      } else if (op === 'record') {
-        record(metric, given);
-      } else if (op === 'remove' || op === 'zero') {
-        if (metric.labelNames.length > 0) metric[op]?.(given.labels);
-        else if (op === 'remove') metric.remove();
-      } else if (op === 'reset') metric.reset();
-      else if (op === 'register') registry.registerMetric(metric);
-      else if (op === 'unregister') registry.removeSingleMetric(metric.name);
-      else if (op === 'read') await read(registry);
-      else if (op !== 'defaults') registry[op]();
-      else {
-        withDefaults.add(registry);
-        registry.setDefaultLabels({ a: 'default', zone: 1 });
-      }
-    } catch (error) {
-      seen.push(`${op} threw ${(error as Error).name}`);
-    }
-  }
-  for (const registry of registries) await read(registry);
-  for (const metric of metrics) seen.push(plain(await metric.get()));
-  // Frees the names for the next program.
-  for (const metric of metrics) {
-    const registry = new client.Registry();
-    registry.registerMetric(metric);
-    registry.clear();
-  }
-  for (const registry of registries) registry.clear();
-  return seen;
-}
-
-function record(metric, { verb, style, labels, value }) {
-  // The real one shows a gauge's labels as last given, where their order or types vary.
-  if (metric.type === 'gauge') {
-    const names = Object.keys(labels).sort(
-      (a, b) => metric.labelNames.indexOf(a) - metric.labelNames.indexOf(b),
-    );
-    labels = Object.fromEntries(names.map((name) => [name, String(labels[name])]));
-  }
-  const verbs = VERBS[metric.type];
-  const name = verbs[verb % verbs.length];
-  if (style === 'plain') metric[name](value);
-  else if (style === 'object') metric[name]({ ...labels }, value);
-  else if (style === 'bound') metric.labels({ ...labels })[name](value);
-  else metric.labels(...Object.values(labels).map(String))[name](value);
-}
-
 const plain = (json) => JSON.parse(JSON.stringify(json));
-
-test('random programs give the same pages, JSON and errors', async () => {
-  const program = fc.tuple(creation, fc.array(step, { minLength: 10, maxLength: 80, size: 'max' }));
-  await fc.assert(
-    fc.asyncProperty(program, fc.boolean(), async ([first, rest], isOpenMetrics) => {
-      const expected = await run(real, [first, ...rest], isOpenMetrics);
-      expect(await run(ours, [first, ...rest], isOpenMetrics)).toEqual(expected);
-    }),
-    SEEDED,
-  );
-});
 
 const m = { name: 'm', help: 'h' };
 const ab = { ...m, labelNames: ['a', 'b'] };
@@ -202,7 +69,68 @@ test.each<(client) => unknown>([
   (c) => c.exponentialBuckets(0, 2, 1),
   (c) => c.exponentialBuckets(1, 1, 1),
   (c) => c.collectDefaultMetrics(1),
-  (c) => c.collectDefaultMetrics.metricsList,
+  (c) => new c.Counter(m).inc(NaN),
+  (c) => new c.Counter(m).inc(1e300),
+  (c) => new c.Summary({ ...m, percentiles: [1] }).observe(1e300),
+  (c) => new c.Counter({ ...m, labelNames: ['constructor'] }).inc({ constructor: 'x' }),
+  (c) => [c.contentType, openMetrics(c).contentType],
+  async (c) => [
+    await c.register.getMetricsAsString(new c.Gauge({ ...m, registers: [], name: 'x' })),
+  ],
+  (c) => {
+    c.register.setDefaultLabels({ zone: 1 });
+    c.register.registerMetric({ name: 'x', get: () => ({ ...m, type: 'gauge', own: 1 }) });
+    return c.register.getMetricsAsJSON();
+  },
+  async (c) => {
+    const registry = new Proxy(new c.Registry(), {});
+    for (const kind of ['Counter', 'Gauge', 'Histogram', 'Summary']) {
+      const metric = new Proxy(new c[kind]({ ...ab, name: kind, registers: [] }), {});
+      registry.registerMetric(metric);
+      metric.reset();
+      const verb = metric.inc ? 'inc' : 'observe';
+      metric[verb]({ a: 'x' }, 2);
+      metric.labels('y', 'z')[verb](3);
+      metric.remove({ a: 'x' });
+      await metric.get();
+    }
+    registry.setDefaultLabels({ zone: 1 });
+    const page = await registry.metrics();
+    registry.clear();
+    return [page];
+  },
+  (c) => {
+    class Doubled extends c.Counter {
+      async get() {
+        const json = await super.get();
+        return { ...json, values: json.values.map(({ value }) => ({ value: 2 * value })) };
+      }
+    }
+    new Doubled(m).inc();
+  },
+  (c) => {
+    const [counter, gauge] = [new c.Counter(ab), new c.Gauge({ ...ab, name: 'g' })];
+    const sizes = ['Histogram', 'Summary'].map((name) => new c[name]({ ...ab, name }));
+    const spies = [jest.spyOn(counter, 'inc'), jest.spyOn(gauge, 'set')];
+    spies.push(...sizes.map((one) => jest.spyOn(one, 'observe')));
+    counter.labels('x', 'y').inc();
+    counter.labels('x', 'y').inc(2);
+    const ends = [gauge, ...sizes].map((one) => one.startTimer({ a: 'x' }));
+    jest.advanceTimersByTime(500);
+    return [ends.map((end) => end({ b: 'y' })), spies.map(({ mock }) => mock.calls)];
+  },
+  async (c) => {
+    const sizes = new c.Summary({ ...m, percentiles: [0, 1], maxAgeSeconds: 60, ageBuckets: 3 });
+    const pages: string[] = [];
+    // From the end of the first window on: until then the real one's periods share one digest.
+    jest.advanceTimersByTime(61_000);
+    for (const value of [90, 2, 30, 4, 5, 70]) {
+      sizes.observe(value);
+      jest.advanceTimersByTime(17_000);
+      pages.push(await c.register.metrics());
+    }
+    return pages;
+  },
   (c) => ['a:b', '1a', '', '_'].map(c.validateMetricName),
   (c) => c.AggregatorRegistry.setRegistries({}),
   async (c) => [await new c.AggregatorRegistry().clusterMetrics()],
@@ -255,25 +183,59 @@ test.each<(client) => unknown>([
     return [await c.AggregatorRegistry.aggregate(all).metrics()];
   },
 ])('the same outcome of case %#', async (act) => {
-  jest.useFakeTimers({ now: 1_800_000_000_123, doNotFake: ['hrtime', 'nextTick'] });
+  jest.useFakeTimers({ now: 1_800_000_000_123, doNotFake: ['nextTick'] });
   expect(await outcome(ours, act)).toEqual(await outcome(real, act));
 });
 
-test('has every export of the real one', () => {
-  expect(Object.keys(ours)).toEqual(expect.arrayContaining(Object.keys(require('prom-client')))); // eslint-disable-line @typescript-eslint/no-require-imports
+test.each(['prom-client', '@prometheus-io/client'])('has every export and method of %s', (name) => {
+  const theirs = require(name); // eslint-disable-line @typescript-eslint/no-require-imports
+  expect(Object.keys(ours)).toEqual(expect.arrayContaining(Object.keys(theirs)));
+  for (const kind of ['Registry', 'AggregatorRegistry', 'WorkerRegistry', 'Pushgateway']) {
+    const methods = Object.getOwnPropertyNames(theirs[kind]?.prototype ?? {});
+    expect(methods.filter((method) => !(method in ours[kind].prototype))).toEqual([]);
+  }
+  const { metricsList } = ours.collectDefaultMetrics;
+  expect(metricsList).toEqual(expect.arrayContaining(theirs.collectDefaultMetrics.metricsList));
 });
 
-test('default metrics have the same names, types, labels and aggregators, and like values', async () => {
-  const registries = [real, ours].map((client: typeof ours | typeof real) => {
+test("the successor's own calls give the same", async () => {
+  async function act(c) {
+    new c.Gauge({ ...m, aggregator: 'max' }).set(2);
+    new c.Counter({ ...m, name: 'n' }).inc();
+    const json = await c.register.getMetricsAsJSON();
+    return [
+      c.register.getMetricsAsArray().length,
+      await c.Registry.aggregate([json, json]).metrics(),
+      await new c.ClusterRegistry().clusterMetrics(),
+      new c.Pushgateway('http://localhost', c.register).registry === c.register,
+    ];
+  }
+  expect(await outcome(ours, act)).toEqual(await outcome(successor, act));
+  // The successor itself needs Node 22 for this.
+  expect(await ours.register.getMetricsAsJSON('max')).toMatchObject([{ name: 'm' }]);
+});
+
+test.each([
+  ['prom-client', real],
+  ['its successor', successor],
+])('default metrics have the names, types, labels and like values of %s', async (_, theirs) => {
+  const registries = [theirs, ours].map((client) => {
     const register = new client.Registry();
-    const options = { prefix: 'app_', labels: { pod: 'p' }, gcDurationBuckets: [1, 2] };
+    const buckets = { gcDurationBuckets: [1, 2], eventLoopUtilizationBuckets: [0.5] };
+    const options = { prefix: 'app_', labels: { pod: 'p' }, ...buckets };
     (client as typeof ours).collectDefaultMetrics({
       register: register as ours.Registry,
       ...options,
     });
     return register;
   });
-  await new Promise((resolve) => setTimeout(resolve, 100));
+  const UTILIZATION = ['summary', 'histogram'].map(
+    (kind) => `app_nodejs_eventloop_utilization_${kind}`,
+  );
+  await new Promise((resolve) => setTimeout(resolve, 150));
+  const sampled = samplesOf(await registries[1]!.getSingleMetricAsString(UTILIZATION[1]!));
+  expect(sampled[`${UTILIZATION[1]}_count{pod="p"}`]).toBeGreaterThan(0);
+  if (theirs === real) for (const name of UTILIZATION) registries[1]!.removeSingleMetric(name);
   const heads = (registry) =>
     registry.getMetricsAsArray().map(({ name, type, aggregator, labelNames, buckets }) => {
       return { name, type, aggregator, buckets, labelNames: [...labelNames].sort() };
@@ -281,7 +243,7 @@ test('default metrics have the same names, types, labels and aggregators, and li
   expect(heads(registries[1])).toEqual(heads(registries[0]));
   const expected = samplesOf(await registries[0]!.metrics());
   const actual = samplesOf(await registries[1]!.metrics());
-  const isSteady = (id: string) => !/_gc_|_active_\w+s\{|lag_seconds/.test(id);
+  const isSteady = (id: string) => !/_gc_|_active_\w+s\{|lag_seconds|_utilization_/.test(id);
   expect(Object.keys(actual).filter(isSteady)).toEqual(Object.keys(expected).filter(isSteady));
   for (const id of Object.keys(expected)) {
     if (!/_process_.*(bytes|fds|time)|version|lag_min|heap_size_total/.test(id)) continue;

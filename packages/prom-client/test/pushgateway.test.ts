@@ -32,6 +32,8 @@ test.each([
     { headers: { 'Content-Encoding': 'gzip', own: '1' } },
     { jobName: 'j' },
   ],
+  ['push', '@', {}, { jobName: 'j', groupings: null }],
+  ['delete', '@', { headers: { 'Content-Encoding': 'gzip' } }, { jobName: 'j' }],
   ['delete', '@', { auth: 'user:secret' }, { jobName: 'j' }],
   ['pushAdd', '@', { requireJobName: false }, undefined],
   ['push', '@', {}, {}],
@@ -43,7 +45,7 @@ test.each([
     client.register.clear();
     new client.Counter({ name: 'm', help: 'h' }).inc(2);
     const gateway = new client.Pushgateway(`http://${url.replace(/@(?!@)/, address)}`, {
-      ...options,
+      ...structuredClone(options),
     });
     let sent;
     try {

@@ -87,7 +87,8 @@ describe('the table', () => {
     jest.spyOn(process, 'emitWarning').mockImplementation();
     const hits = new Counter({ ...m, labelNames: ['id'] });
     for (let id = 0; id < 10_050; id++) hits.inc({ id });
-    const samples = await page();
+    expect(Object.keys(await page())).toHaveLength(10_050);
+    const samples = samplesOf(await scrape());
     expect(Object.keys(samples)).toHaveLength(10_001);
     expect(samples['m{statman_overflow="true"}']).toBe(50);
     jest.restoreAllMocks();
@@ -108,7 +109,12 @@ describe("statman's scrapes", () => {
         },
       });
       const latency = new Histogram({ name: 'Latency_seconds', help: 'h', buckets: [1, 100] });
-      const sizes = new Summary({ name: 'sizes', help: 'h', labelNames: ['a'] });
+      const sizes = new Summary({
+        name: 'sizes',
+        help: 'h',
+        labelNames: ['a'],
+        percentiles: [0, 1],
+      });
       for (const value of [1, 100, 100.4]) {
         latency.observe(value);
         sizes.observe({ a: 1 }, value);
@@ -158,7 +164,7 @@ describe('collect()', () => {
     expect(inTable()).toEqual([['m', { q: 'b' }, 1]]);
   });
 
-  test('never overlaps itself', async () => {
+  test("is not spoiled by statman's own call, nor does it spoil that", async () => {
     new Counter({
       ...m,
       async collect() {
@@ -167,8 +173,9 @@ describe('collect()', () => {
         this.inc(3);
       },
     });
-    const pages = await Promise.all([scrape(), register.metrics(), register.metrics()]);
-    expect(pages.map(samplesOf)).toEqual([{ m: 3 }, { m: 3 }, { m: 3 }]);
+    const pages = await Promise.all([scrape(), register.metrics()]);
+    pages.push(...(await Promise.all([register.metrics(), scrape()])));
+    expect(pages.map(samplesOf)).toEqual(Array(4).fill({ m: 3 }));
   });
 
   test('is not called once its metric is cleared', () => {

@@ -17,6 +17,7 @@ export { addObserver, runObservers } from '../reporter/observers';
 export { Runner, type Run } from '../reporter/runner';
 export { waitAtMost } from '../reporter/wait';
 export { every, now, secondsSince, setTimer, systemNow, wallTime } from '../thread/clock';
+export { programSeconds } from '../thread/clock';
 export { checkedVariable, environmentFlag } from '../thread/variables';
 export { drop, warnOnce } from '../thread/warnings';
 export { noticeEndedWorkers, watchWorkers } from '../thread/workers';

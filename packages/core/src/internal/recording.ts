@@ -13,6 +13,7 @@ export { attachExemplar, keepsExemplars } from '../recording/exemplars';
 export type { Family } from '../recording/family';
 export type { GaugeSeries } from '../recording/gauge';
 export type { HistogramSeries } from '../recording/histogram';
+export { LabelIndex } from '../recording/label-index';
 export { recordedLabelText } from '../recording/labels';
 export { type Covers, produce, type Production, productionOf } from '../recording/producers';
 export { counters, gauges, histograms, type Registry } from '../recording/registry';

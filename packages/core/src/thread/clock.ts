@@ -43,6 +43,11 @@ export function secondsSince(startedAt: number): number {
   return (clock.now() - startedAt) / 1000;
 }
 
+/** The monotonic seconds that the program itself would read, which its fake timers do change. */
+export function programSeconds(): readonly [whole: number, nanoseconds: number] {
+  return thread.clock ? [0, thread.clock.now() * 1e6] : process.hrtime();
+}
+
 /** Monotonic milliseconds that can be compared between threads. */
 export function processTime(): number {
   return timeOrigin + now();

@@ -1,73 +1,57 @@
 import { threadId } from 'node:worker_threads';
-import type { RegistryContentType } from '../content-types';
 import { Gauge } from '../metrics/gauge';
 import type { Registry } from '../registry';
 import { ownsTable } from '../table/place';
-import type { Aggregator, LabelValues } from '../types';
+import type { Aggregator, LabelValues, RegistryContentType } from '../types';
 
-type Labels = LabelValues<string>;
-type Read = () => number | undefined;
+interface GaugeOptions {
+  readonly aggregator?: Aggregator;
+  /** The one label by whose values `read` gives its numbers. */
+  readonly by?: string;
+  readonly labels?: LabelValues<string>;
+}
+
+type Read = () => number | undefined | Iterable<readonly [text: string, value: number]>;
 
 /** Makes default metrics, with the prefix, labels and registry of one call. */
 export class Declarer {
   /** For what each thread has of its own. A worker's would otherwise overwrite the main thread's. */
-  readonly threadLabels: Labels;
+  readonly threadLabels: LabelValues<string>;
 
   constructor(
     private readonly registry: Registry<RegistryContentType>,
     private readonly prefix: string,
-    readonly labels: Labels,
+    readonly labels: LabelValues<string>,
   ) {
     this.threadLabels = ownsTable ? labels : { thread: threadId, ...labels };
   }
 
   configuration(name: string, help: string, ownLabels: readonly string[] = []) {
-    const labelNames = [...ownLabels, ...Object.keys(this.threadLabels)];
+    const labelNames = [...new Set([...ownLabels, ...Object.keys(this.threadLabels)])];
     return { name: this.prefix + name, help, labelNames, registers: [this.registry] };
   }
 
-  processGauge(name: string, help: string, read: Read, aggregator?: Aggregator): void {
-    this.gauge(name, help, [], () => [[this.labels, read()]], aggregator);
-  }
-
-  threadGauge(name: string, help: string, read: Read, aggregator?: Aggregator): Gauge {
-    return this.gauge(name, help, [], () => [[this.threadLabels, read()]], aggregator);
-  }
-
-  /** A thread's gauge with a series for each value of one label. */
-  gaugeBy(name: string, help: string, label: string, read: () => Iterable<[string, number]>): void {
-    this.gauge(name, help, [label], () => {
-      return [...read()].map(([text, value]) => [{ [label]: text, ...this.threadLabels }, value]);
-    });
-  }
-
-  gauge(
-    name: string,
-    help: string,
-    ownLabels: readonly string[],
-    read: () => [Labels, number | undefined][],
-    aggregator?: Aggregator,
-  ): Gauge {
-    return new Gauge({
-      ...this.configuration(name, help, ownLabels),
+  gauge(name: string, help: string, read: Read, options: GaugeOptions = {}): void {
+    const { aggregator, by, labels = this.threadLabels } = options;
+    new Gauge({
+      ...this.configuration(name, help, by ? [by] : Object.keys(labels)),
       aggregator,
       collect() {
-        const samples = read();
         this.reset();
-        for (const [labels, value] of samples) {
-          if (value === undefined) this.remove(labels);
-          else this.set(labels, value);
-        }
+        const got = attempt(read);
+        if (typeof got === 'number') this.set(labels, got);
+        else if (!got) this.remove(labels);
+        else for (const [text, value] of got) this.set({ [by!]: text, ...labels }, value);
       },
     });
   }
 }
 
-/** One reading for all the metrics that are collected together. */
-export function sharedReading<Value>(read: () => Value): () => Value {
-  let reading: { value: Value } | undefined;
-  return () => {
-    if (!reading) void Promise.resolve().then(() => (reading = undefined));
-    return (reading ??= { value: read() }).value;
-  };
+/** A sandbox may refuse a read, and a process may be out of descriptors. */
+function attempt(read: Read): ReturnType<Read> {
+  try {
+    return read();
+  } catch {
+    return undefined;
+  }
 }

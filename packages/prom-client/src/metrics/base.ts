@@ -1,12 +1,17 @@
-import { secondsSince, now } from '@statman/core/internal';
+import { programSeconds, wallTime } from '@statman/core/internal';
+import { attachExemplar } from '@statman/core/internal/recording';
 import { checkConfiguration, checkLabels, labelsFrom } from '../checks';
-import { openMetricsContentType, type RegistryContentType } from '../content-types';
-import { inSlices, toJson, type PublicJson } from '../family';
-import { readFamilies, usualGetters } from '../reading';
+import { inSlices, toJson, type Head } from '../family';
+import { readFamilies, STORE, usualGetters } from '../reading';
 import { register, type Metric, type Registry } from '../registry';
-import { stores, type Store } from '../table/store';
-import { NO_LABELS, type Aggregator, type GivenLabels, type LabelValues } from '../types';
-import type { MetricObjectWithValues, MetricValueWithName } from '../types';
+import { NO_LABELS, openMetricsContentType, type Aggregator, type GivenLabels } from '../types';
+import type { LabelValues, MetricObjectWithValues, MetricValueWithName } from '../types';
+import type { RegistryContentType, Unlisted } from '../types';
+import type { CounterRow, HistogramRow, Row } from '../values/rows';
+import { Store, type Kind } from '../values/store';
+
+/** OpenMetrics' limit, for names and values together. */
+const MAX_EXEMPLAR_LENGTH = 128;
 
 export interface MetricConfiguration<Name extends string> {
   name: string;
@@ -21,44 +26,49 @@ export interface MetricConfiguration<Name extends string> {
 }
 
 export abstract class BaseMetric<Name extends string> {
-  declare readonly name: string;
-  declare readonly help: string;
+  declare readonly name?: Unlisted;
+  declare readonly help?: Unlisted;
+  declare readonly type?: Unlisted;
+  declare readonly labelNames?: Unlisted;
+  declare readonly aggregator?: Unlisted;
+  declare readonly enableExemplars?: Unlisted;
+  declare readonly registers?: Unlisted;
   declare collect?: () => void | Promise<void>;
-  readonly labelNames: readonly string[];
-  readonly aggregator: Aggregator;
-  readonly enableExemplars: boolean;
-  protected readonly registers: Registry<RegistryContentType>[];
+  /** @internal */
+  declare [STORE]: Store;
 
-  constructor(
-    config: MetricConfiguration<Name>,
-    readonly type: string,
-    reservedLabel?: string,
-  ) {
+  constructor(config: MetricConfiguration<Name>, type: string, reservedLabel?: string) {
     checkConfiguration(config, reservedLabel);
     // A `collect()` may look for members that its program added to the configuration.
-    Object.assign(this, config, { type });
-    this.labelNames = config.labelNames ?? [];
-    this.aggregator = config.aggregator ?? 'sum';
-    this.enableExemplars = Boolean(config.enableExemplars);
-    this.registers = config.registers ?? [register];
+    Object.assign(this, config, {
+      type,
+      labelNames: config.labelNames ?? [],
+      aggregator: config.aggregator ?? 'sum',
+      enableExemplars: Boolean(config.enableExemplars),
+      registers: config.registers ?? [register],
+    });
   }
 
-  /** Calls `collect()`, and gives the values of all threads. */
+  /** Calls `collect()`, and gives the values. */
   async get(): Promise<MetricObjectWithValues<MetricValueWithName<Name>>> {
-    const [family] = await readFamilies([stores.get(this)!]);
-    return (await inSlices(toJson(family!, NO_LABELS))) as unknown as PublicJson;
+    // eslint-disable-next-line @typescript-eslint/unbound-method -- a subclass's may have led here
+    const usual = { get: BaseMetric.prototype.get, [STORE]: this[STORE] };
+    const [family] = await readFamilies([usual], 'json');
+    return (await inSlices(toJson(family!, NO_LABELS))) as never;
   }
 
-  /** Starts afresh, for all threads. */
+  /** Starts afresh. */
   reset(): void {
-    stores.get(this)!.reset();
+    const store = this[STORE];
+    store.reset();
+    if (store.names.length === 0) store.row(NO_LABELS);
   }
 
   /** Removes the one series that has just these labels. */
   remove(...values: string[]): void;
   remove(labels: LabelValues<Name>): void;
   remove(...given: unknown[]): void {
-    stores.get(this)!.remove(labelsFrom(this.labelNames, given));
+    this[STORE].remove(labelsFrom(this[STORE].names, given));
   }
 }
 
@@ -66,34 +76,56 @@ export abstract class BaseMetric<Name extends string> {
 usualGetters.add(BaseMetric.prototype.get);
 
 /** Registers a new metric, and only if no registry refuses it gives it a place in the table. */
-export function begin<Kind extends Store>(metric: BaseMetric<string>, store: Kind): Kind {
-  stores.set(metric, store);
-  for (const registry of metric['registers']) {
+export function begin<OwnRow extends Row>(metric: BaseMetric<string>, kind: Kind<OwnRow>): void {
+  const names = [...(metric.labelNames as string[])];
+  const store = (metric[STORE] = new Store(metric as Head, names, kind));
+  for (const registry of metric.registers as Registry<RegistryContentType>[]) {
     if (metric.enableExemplars && registry.contentType !== openMetricsContentType) {
       throw new TypeError('Exemplars are supported only on OpenMetrics registries');
     }
     registry.registerMetric(metric as Metric);
   }
-  store.begin();
-  return store;
+  store.enter();
+  if (names.length === 0) store.row(NO_LABELS);
 }
 
-export function checkedLabels(names: readonly string[], given: readonly unknown[]): GivenLabels {
-  const labels = labelsFrom(names, given);
-  checkLabels(names, labels);
-  return labels;
+export function checkedLabels<Name extends string>(metric: BaseMetric<Name>, given: unknown[]) {
+  const labels = labelsFrom(metric[STORE].names, given);
+  checkLabels(metric[STORE].names, labels);
+  return labels as LabelValues<Name>;
 }
 
 /** Each call of the function returned hands on the seconds so far, with the labels of both ends. */
-export function timer(
-  atStart: GivenLabels | undefined,
-  record: (labels: GivenLabels, seconds: number, exemplarLabels?: GivenLabels) => void,
-): (labels?: GivenLabels, exemplarLabels?: GivenLabels) => number {
-  const startedAt = now();
+export function timer<Labels extends GivenLabels>(
+  atStart: Labels | undefined,
+  record: (labels: Labels, seconds: number, exemplarLabels?: LabelValues<string>) => void,
+): (labels?: Labels, exemplarLabels?: LabelValues<string>) => number {
+  const start = programSeconds();
   return (atEnd, exemplarLabels) => {
-    const seconds = secondsSince(startedAt);
-    const labels = atStart && atEnd ? { ...atStart, ...atEnd } : (atStart ?? atEnd ?? NO_LABELS);
-    record(labels, seconds, exemplarLabels);
+    const end = programSeconds();
+    const seconds = ((end[0] - start[0]) * 1e9 + (end[1] - start[1])) / 1e9;
+    record({ ...atStart, ...atEnd } as Labels, seconds, exemplarLabels);
     return seconds;
   };
+}
+
+/** For the dashboard, which then shows durations in µs, ms or s. */
+export function unitOf(name: string): { unit?: string } {
+  return name.endsWith('_seconds') ? { unit: 's' } : {};
+}
+
+/** Keeps an exemplar for one line of a registry's page, and in the table for statman's readers. */
+export function keepExemplar(
+  row: CounterRow | HistogramRow,
+  line: number,
+  value: number,
+  given: GivenLabels | null | undefined,
+): void {
+  const pairs = Object.entries(given ?? {}).map(([name, text]) => [name, String(text)] as const);
+  if (pairs.length === 0) return;
+  if (pairs.flat().join('').length > MAX_EXEMPLAR_LENGTH) {
+    throw new RangeError(`Label set size must be smaller than ${MAX_EXEMPLAR_LENGTH} UTF-8 chars`);
+  }
+  (row.exemplars ??= [])[line] = { labelSet: { ...given }, value, timestamp: wallTime() / 1000 };
+  if (row.series) attachExemplar(row.series, value, Object.fromEntries(pairs));
 }

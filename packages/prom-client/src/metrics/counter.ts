@@ -1,10 +1,12 @@
 import { checkLabels, isObject, labelsFrom, notANumber } from '../checks';
-import { openMetricsContentType } from '../content-types';
-import { CounterStore } from '../table/number-stores';
-import { NO_LABELS, type CollectFunction, type GivenLabels } from '../types';
-import type { IncreaseDataWithExemplar, LabelValues } from '../types';
-import { BaseMetric, begin, type MetricConfiguration } from './base';
-import { keepExemplar } from './exemplars';
+import { STORE } from '../reading';
+import type { Registry } from '../registry';
+import { NO_LABELS, openMetricsContentType, type CollectFunction } from '../types';
+import type { GivenLabels, IncreaseDataWithExemplar, LabelValues } from '../types';
+import type { RegistryContentType } from '../types';
+import { CounterRow } from '../values/rows';
+import type { Store } from '../values/store';
+import { BaseMetric, begin, keepExemplar, type MetricConfiguration } from './base';
 
 export interface CounterConfiguration<Name extends string> extends MetricConfiguration<Name> {
   collect?: CollectFunction<Counter<Name>>;
@@ -12,40 +14,40 @@ export interface CounterConfiguration<Name extends string> extends MetricConfigu
 
 /** A total that only goes up. */
 export class Counter<Name extends string = string> extends BaseMetric<Name> {
-  readonly #store: CounterStore;
+  /** @internal */
+  declare [STORE]: Store<CounterRow>;
 
   constructor(configuration: CounterConfiguration<Name>) {
     super(configuration, 'counter');
-    const isOpenMetrics = this.registers[0]?.contentType === openMetricsContentType;
-    const exposed = isOpenMetrics ? `${this.name.replace(/_total$/, '')}_total` : this.name;
-    this.#store = begin(this, new CounterStore(this, 'counter', exposed));
+    const [first] = this.registers as Registry<RegistryContentType>[];
+    let { name } = configuration;
+    if (first?.contentType === openMetricsContentType) name = name.replace(/(_total)?$/, '_total');
+    begin(this, {
+      declaration: { upDown: false, prometheus: { name } },
+      createRow: (id, labels) => new CounterRow(id, labels),
+    });
   }
 
   /** Adds `value`, or else 1. With `enableExemplars`, the one object holds the labels and value. */
   inc(labels: LabelValues<Name>, value?: number): void;
   inc(valueOrData?: number | IncreaseDataWithExemplar<Name>): void;
   inc(first?: unknown, second?: unknown): void {
-    if (!isObject(first)) this.#inc(NO_LABELS, first);
-    else if (this.enableExemplars && isIncreaseData(first)) this.#incWithExemplar(first);
-    else this.#inc(first, second);
+    if (!isObject(first)) {
+      add(this[STORE], NO_LABELS, first);
+    } else if (this.enableExemplars && isIncreaseData(first)) {
+      const { labels, value, exemplarLabels } = first as IncreaseDataWithExemplar<string>;
+      keepExemplar(add(this[STORE], labels ?? NO_LABELS, value), 0, value ?? 1, exemplarLabels);
+    } else {
+      add(this[STORE], first, second);
+    }
   }
 
   labels(...values: string[]): Counter.Internal;
   labels(labels: LabelValues<Name>): Counter.Internal;
   labels(...given: unknown[]): Counter.Internal {
-    const labels = labelsFrom(this.labelNames, given);
-    return { inc: (value) => this.#inc(labels, value) };
-  }
-
-  #inc(labels: GivenLabels, value: unknown): void {
-    // Of two mistakes, one in the labels is the one that is thrown.
-    if (value !== undefined && !Number.isFinite(value)) checkLabels(this.labelNames, labels);
-    this.#store.inc(labels, amountOf(value));
-  }
-
-  #incWithExemplar({ labels, value, exemplarLabels }: IncreaseDataWithExemplar<string>): void {
-    const amount = amountOf(value);
-    keepExemplar(this.#store.inc(labels ?? NO_LABELS, amount), 0, amount, exemplarLabels);
+    const labels = labelsFrom(this[STORE].names, given) as LabelValues<Name>;
+    if (this.enableExemplars) return { inc: (value) => this.inc({ labels, value }) };
+    return { inc: (...value) => this.inc(labels, ...value) };
   }
 }
 
@@ -60,9 +62,15 @@ function isIncreaseData(given: GivenLabels): boolean {
   return 'labels' in given || 'value' in given || 'exemplarLabels' in given;
 }
 
-function amountOf(value: unknown): number {
-  if (value === undefined || value === null) return 1;
-  if (typeof value !== 'number' || Math.abs(value) === Infinity) throw notANumber(value);
-  if (value < 0) throw new Error('It is not possible to decrease a counter');
-  return value;
+function add(store: Store<CounterRow>, labels: GivenLabels, value: unknown): CounterRow {
+  const amount = value ?? 1;
+  if (typeof amount !== 'number' || amount < 0 || amount === Infinity) {
+    // Of two mistakes, one in the labels is the one that is thrown.
+    checkLabels(store.names, labels);
+    if (!Number.isFinite(amount)) throw notANumber(amount);
+    throw new Error('It is not possible to decrease a counter');
+  }
+  const row = store.row(labels);
+  row.inc(amount);
+  return row;
 }

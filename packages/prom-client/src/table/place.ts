@@ -1,10 +1,10 @@
 import { isMainThread } from 'node:worker_threads';
-import type { LabelValues, MetricType, SeriesName } from '@statman/core';
-import { counters, gauges, histograms, removeById } from '@statman/core/internal/recording';
-import type { Declaration } from '@statman/core/internal/recording';
+import type { MetricType, SeriesName } from '@statman/core';
 import { LIMITS, sharedByCopies, tableMemory } from '@statman/core/internal';
-import { runAtOnce, takeCensus, type Descriptor } from '@statman/core/internal/reading';
-import type { KnownSeries, Steps } from '@statman/core/internal/reading';
+import { joinSeriesId, metricId } from '@statman/core/internal/reading';
+import { counters, gauges, histograms, type Declaration } from '@statman/core/internal/recording';
+import type { Head } from '../family';
+import type { GivenLabels } from '../types';
 
 // Metrics of one name in different registries are twins. The table has all under that name as their
 // key: the first as it is, and each further one with its number in a label. Threads that make their
@@ -12,53 +12,51 @@ import type { KnownSeries, Steps } from '@statman/core/internal/reading';
 
 const TWIN_LABEL = 'statman.registry';
 
-const TABLES: Record<MetricType, typeof counters | typeof gauges | typeof histograms> = {
-  counter: counters,
-  gauge: gauges,
-  histogram: histograms,
-};
+const TABLES = { counter: counters, gauge: gauges, histogram: histograms };
 
 type TableFamily = NonNullable<ReturnType<(typeof TABLES)[MetricType]['family']>>;
+export type Declared = Omit<Declaration, 'prometheus'> & { prometheus?: object };
 export type Handle = TableFamily['plain'];
 
-/** By type and key, the owners of the twins. A free number has none. */
-const twins = sharedByCopies('promClient.twins.v1', () => {
-  return new Map<string, (WeakRef<object> | undefined)[]>();
-});
+/** By `metricId`, and then by number. */
+const twins = sharedByCopies('promClient.twins.v2', () => new Map<string, (Place | undefined)[]>());
 
 /** A program may make a registry for each job, and just drop it. */
-const abandoned = new FinalizationRegistry<Place>((place) => place.release());
+const abandoned = new FinalizationRegistry<Place>((place) => {
+  // The first twin's values stay until another takes its number.
+  if (place.twin === '') place.isAbandoned = true;
+  else place.release();
+});
 
 /** Whether this is the thread that speaks for the table, and not a worker that shares it. */
 export const ownsTable = isMainThread || tableMemory().isOwn;
 
 /** Where one metric's series are in the table. */
 export class Place {
-  readonly key: string;
-  private readonly family: TableFamily;
-  private readonly owner: WeakRef<object>;
-  private readonly owners: (WeakRef<object> | undefined)[];
-  private readonly index: number;
+  readonly family: TableFamily;
+  readonly metricId: string;
   /** Empty for the first twin. */
-  private readonly twin: string;
+  readonly twin: string;
+  isAbandoned = false;
 
-  constructor(
-    owner: object,
-    readonly type: MetricType,
-    name: string,
-    declaration: Declaration,
-  ) {
+  /** The place is given up when `owner` is collected. */
+  constructor(owner: object, { name, help, type: shownType }: Head, declared: Declared) {
+    const type = shownType === 'summary' ? 'histogram' : (shownType as MetricType);
+    const declaration: Declaration = {
+      ...declared,
+      description: help.slice(0, LIMITS.descriptionLength),
+      prometheus: { name, type: shownType as MetricType, ...declared.prometheus },
+    };
     this.family = familyFor(type, name, declaration);
-    this.key = this.family.key;
-    this.owners = twins.get(this.metricId) ?? [];
-    twins.set(this.metricId, this.owners);
-    const free = this.owners.findIndex((other) => !other?.deref());
-    this.index = free === -1 ? this.owners.length : free;
-    this.twin = this.index === 0 ? '' : String(this.index + 1);
-    if (this.owners[this.index] && ownsTable) this.removeAll();
-    this.owners[this.index] = this.owner = new WeakRef(owner);
-    // The first twin's values stay until another takes its number.
-    if (this.index > 0) abandoned.register(owner, this, this);
+    this.metricId = metricId(type, this.family.key);
+    const places = twins.get(this.metricId) ?? [];
+    twins.set(this.metricId, places);
+    const free = places.findIndex((place) => !place || place.isAbandoned);
+    const index = free === -1 ? places.length : free;
+    this.twin = index === 0 ? '' : String(index + 1);
+    if (places[index]) this.removeAll();
+    places[index] = this;
+    abandoned.register(owner, this, this);
 
     const names = [...(declaration.labels ?? []), ...(this.twin ? [TWIN_LABEL] : [])];
     // In one step: another thread that found only the labels would take them for another metric's.
@@ -69,91 +67,48 @@ export class Place {
     this.family.describe(stated);
   }
 
-  /** What `groupSeries` knows it by. */
-  get metricId(): string {
-    return `${this.type} ${this.key}`;
+  seriesFor(labels: GivenLabels): Handle {
+    const pairs = this.pairsOf(labels);
+    return pairs.length === 0 ? this.family.plain : this.family.with(Object.fromEntries(pairs));
   }
 
-  /** Makes the series exist. */
-  open(labels: LabelValues): Handle {
-    const { family } = this;
-    const handle = family.hasLabels ? family.with(this.withTwin(labels)) : family.plain;
-    handle.open();
-    sharedCensus?.outdated.add(this.metricId);
-    return handle;
+  idOf(labels: GivenLabels): string {
+    return joinSeriesId(this.family.type, this.family.key, this.pairsOf(labels));
   }
 
-  withTwin<Labels extends LabelValues>(labels: Labels): Labels {
-    return this.twin === '' ? labels : { ...labels, [TWIN_LABEL]: this.twin };
+  holds({ labels }: SeriesName): boolean {
+    return (labels[TWIN_LABEL] ?? '') === this.twin;
   }
 
-  holds({ type, key, labels }: SeriesName): boolean {
-    return key === this.key && type === this.type && (labels[TWIN_LABEL] ?? '') === this.twin;
-  }
-
-  /** Those of every thread. */
-  *series(): Steps<KnownSeries[]> {
-    const groups = sharedCensus?.outdated.has(this.metricId) ? undefined : sharedCensus?.groups;
-    const candidates = groups ? (groups.get(this.metricId) ?? []) : (yield* takeCensus()).live;
-    return candidates.filter(({ descriptor }) => this.holds(descriptor));
-  }
-
-  removeAll(): void {
-    for (const { descriptor } of runAtOnce(this.series())) removeById(descriptor.id);
-    sharedCensus?.outdated.add(this.metricId);
-  }
-
-  /** Frees the twin's number. A worker leaves the values, as other threads go on using them. */
+  /** Frees the twin's number. */
   release(): void {
-    const { owners } = this;
-    if (owners[this.index] !== this.owner) return;
+    const places = twins.get(this.metricId)!;
     abandoned.unregister(this);
-    owners[this.index] = undefined;
-    if (ownsTable) this.removeAll();
-    if (owners.some((other) => other !== undefined)) return;
-    twins.delete(this.metricId);
-    if (ownsTable) TABLES[this.type].remove(this.key, undefined);
+    places[places.indexOf(this)] = undefined;
+    if (places.some(Boolean)) this.removeAll();
+    else if (twins.delete(this.metricId) && ownsTable) {
+      TABLES[this.family.type].remove(this.family.key, undefined);
+    }
+  }
+
+  private pairsOf(labels: GivenLabels): [string, string][] {
+    const given = Object.entries(labels).filter(([, value]) => value !== undefined);
+    if (this.twin) given.push([TWIN_LABEL, this.twin]);
+    return given.map(([name, value]) => [name, String(value)]);
+  }
+
+  /** A worker leaves the values, as other threads go on using them. */
+  private removeAll(): void {
+    if (ownsTable) this.family.remove({ [TWIN_LABEL]: this.twin });
   }
 }
 
 export function isNameInUse(type: MetricType, name: string): boolean {
-  return twins.get(`${type} ${name}`)?.some((owner) => owner?.deref()) ?? false;
-}
-
-/** The table's series, by their place's `metricId`. */
-export function* groupSeries(): Steps<Map<string, KnownSeries[]>> {
-  const groups = new Map<string, KnownSeries[]>();
-  let last: Descriptor | undefined;
-  let group: KnownSeries[] = [];
-  for (const series of (yield* takeCensus()).live) {
-    const { descriptor } = series;
-    if (descriptor.key !== last?.key || descriptor.type !== last.type) {
-      const id = `${descriptor.type} ${descriptor.key}`;
-      groups.set(id, (group = groups.get(id) ?? []));
-      yield;
-    }
-    last = descriptor;
-    group.push(series);
-  }
-  return groups;
-}
-
-/** While `withOneCensus` runs: the table's series, and the metrics that have changed theirs since. */
-let sharedCensus: { groups: Map<string, KnownSeries[]>; outdated: Set<string> } | undefined;
-
-/** For work that empties many metrics. Each removal would otherwise call for a new census. */
-export function withOneCensus(work: () => void): void {
-  const outer = sharedCensus;
-  sharedCensus ??= { groups: runAtOnce(groupSeries()), outdated: new Set() };
-  try {
-    work();
-  } finally {
-    sharedCensus = outer;
-  }
+  return twins.get(metricId(type, name))?.some((place) => place && !place.isAbandoned) ?? false;
 }
 
 /** A series' labels as prom-client would show them. */
-export function shownLabels({ labels }: Descriptor): Record<string, string> {
+export function shownLabels({ labels }: SeriesName): Record<string, string> {
   const pairs = Object.entries(labels).filter(([name, text]) => text && name !== TWIN_LABEL);
   return Object.fromEntries(pairs.map(([name, text]) => [name.replaceAll('.', '_'), text]));
 }

@@ -1,0 +1,69 @@
+import { countCells, findSharedSeries, hasOtherThreads } from '@statman/core/internal/reading';
+import { readValue, removeSharedSeries, runAtOnce } from '@statman/core/internal/reading';
+import type { KnownSeries, SharedSeries, Steps } from '@statman/core/internal/reading';
+import { isStatedElsewhere } from '@statman/core/internal/recording';
+import type { Samples } from '../family';
+import { NUMBER_LAYOUT } from '../layouts';
+import type { GivenLabels } from '../types';
+import type { Row } from '../values/rows';
+import { shownLabels, type Place } from './place';
+
+/** Puts the process's value in each series that other threads write. It does so only once. */
+export type AddThreads = (shared: SharedSeries) => Steps;
+
+/** What other threads have of a metric. This is all that a registry ever takes from the table. */
+export class OtherThreads {
+  private latest: AddThreads | undefined;
+
+  constructor(
+    private readonly place: Place,
+    private readonly idOf: (labels: GivenLabels) => string,
+    private readonly layout = NUMBER_LAYOUT,
+  ) {}
+
+  /** `series` has just been read from `rows`. */
+  prepare(rows: readonly Row[], series: Samples[]): AddThreads | undefined {
+    if (!hasOtherThreads()) return undefined;
+    const ids = rows.map((row) => row.series?.id ?? row.id);
+    let steps: Steps | undefined;
+    const addThreads: AddThreads = (shared) => {
+      if (this.latest === addThreads && this.ownIn(shared).length === 0) this.latest = undefined;
+      return (steps ??= this.add(this.ownIn(shared), ids, series));
+    };
+    return (this.latest = addThreads);
+  }
+
+  /** A page that is still being made must get their values before those go. */
+  finishPage(): void {
+    if (this.latest) runAtOnce(this.latest(runAtOnce(findSharedSeries())));
+    this.latest = undefined;
+  }
+
+  /** Removes their series, and gives the ids of the rows for those; nothing if they have none. */
+  reset(ownCells: number): string[] | undefined {
+    if (!hasOtherThreads() || countCells(this.place.metricId) <= ownCells) return undefined;
+    this.finishPage();
+    const all = this.ownIn(runAtOnce(findSharedSeries()));
+    // A thread that gives totals would only give the whole of them again.
+    const gone = all.filter((one) => one.descriptor.type === 'gauge' || !isStatedElsewhere(one));
+    gone.forEach(removeSharedSeries);
+    return all.length > 0 ? gone.map((one) => this.idOf(shownLabels(one.descriptor))) : undefined;
+  }
+
+  private ownIn(all: SharedSeries): KnownSeries[] {
+    return all.get(this.place.metricId)?.filter((one) => this.place.holds(one.descriptor)) ?? [];
+  }
+
+  private *add(shared: KnownSeries[], ids: string[], series: Samples[]): Steps {
+    const places = new Map(shared.length === 0 ? [] : ids.map((id, i) => [id, i]));
+    for (const one of shared) {
+      yield;
+      const [value, shown] = [readValue(one), shownLabels(one.descriptor)];
+      // A row that waits for a reading is not in the table's value.
+      if (value === undefined || places.has(this.idOf(shown))) continue;
+      const i = places.get(one.descriptor.id) ?? series.length;
+      const { labels = shown, exemplars } = series[i] ?? {};
+      series[i] = { ...this.layout.fromTable(value), labels, exemplars };
+    }
+  }
+}
