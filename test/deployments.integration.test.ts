@@ -140,6 +140,13 @@ describe('under PM2', () => {
     const apps = [
       { ...app, name: 'silent' },
       { ...app, name: 'sending', instances: 2, env },
+      // Core reads this one as it loads, here through the SDK's main entry.
+      {
+        ...app,
+        name: 'off',
+        node_args: ['--require', join(ROOT, 'dist/index.js')],
+        env: { STATMAN_DISABLED: 'true' },
+      },
     ];
     const file = join(temporaryFolder(later), 'apps.json');
     writeFileSync(file, JSON.stringify({ apps }));
@@ -147,6 +154,8 @@ describe('under PM2', () => {
     await until(async () => String(await scrape(serve.url, 'hits_total')) === 'shop = 2');
     const listenersOf = (name) => pm2.printed(new RegExp(`${name} has (\\d+)`));
     expect([await listenersOf('silent'), await listenersOf('sending')]).toEqual(['0', '1']);
+    const hitsOf = (name) => pm2.printed(new RegExp(`${name} has \\d+ and counted (\\d+)`));
+    expect([await hitsOf('silent'), await hitsOf('off')]).toEqual(['1', '0']);
     expect(pm2.output.stdout + pm2.output.stderr).not.toContain('STATMAN_');
   });
 

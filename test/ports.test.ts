@@ -60,6 +60,24 @@ test('the variables switch both servers on, and a second start() changes nothing
   expect(await statusOf(`http://127.0.0.2:${port}/metrics`)).toBe(200);
 });
 
+test('the quotes that docker --env-file leaves do not count, and a token is taken with them too', async () => {
+  const { url, reporter, aggregator } = await startWith({
+    STATMAN_DASHBOARD_PORT: '"0"',
+    STATMAN_SERVICE: " 'shop' ",
+    STATMAN_NODE: '"a" or "b"',
+    STATMAN_URL: '""',
+    STATMAN_TOKEN: '"secret"',
+  });
+  await reporter.flush();
+  expect(aggregator.nodes()).toMatchObject([{ node: '"a" or "b"', service: 'shop' }]);
+  const statusWith = async (token: string) => {
+    const headers = { authorization: `Bearer ${token}` };
+    return (await fetch(`${url}/metrics`, { method: 'HEAD', headers })).status;
+  };
+  const tokens = ['secret', '"secret"', '"secret', '""'];
+  expect(await Promise.all(tokens.map(statusWith))).toEqual([200, 200, 401, 401]);
+});
+
 test('an option wins over its variable, and the address of a Kubernetes service is no port', async () => {
   const env = { STATMAN_DASHBOARD_PORT: 'bad', STATMAN_PROMETHEUS_PORT: 'tcp://127.0.0.1:9464' };
   expect((await startWith(env, { dashboard: false })).url).toBeUndefined();

@@ -30,8 +30,18 @@ const ON_DEMAND = {
 /** What only those who take reports need. Any of it that the rest of core imports stays in its chunk. */
 const RECEIVING = /core[\\/]src[\\/](frames|thread.slices)|delivery[\\/]src[\\/](?!index|network)/;
 const [{ test: CORE }] = coreConfig.output.codeSplitting.groups;
+const PM2 = join(root, 'src/start/pm2.ts');
 const isInCoreChunk = (id) =>
-  id === sourceOf('@statman/core') || (CORE.test(id) && !RECEIVING.test(id));
+  [sourceOf('@statman/core'), PM2].includes(id) || (CORE.test(id) && !RECEIVING.test(id));
+
+/** Core reads variables as it loads, whichever entry loads it, so PM2's must be unpacked ahead of it. */
+const pm2First = {
+  name: 'pm2-first',
+  transform: {
+    filter: { id: /core[\\/]src[\\/]base[\\/]host\.ts$/ },
+    handler: (code) => ({ code: `${code}\nimport ${JSON.stringify(PM2)};`, map: null }),
+  },
+};
 
 const PAGE = join(root, 'packages/dashboard/dist/page.js');
 
@@ -54,6 +64,7 @@ async function commonJs() {
     ...common,
     input: { ...entries, ...Object.fromEntries(inner) },
     plugins: [
+      pm2First,
       onDemand(ON_DEMAND),
       requiredAtFirstCall('reflect-metadata/no-conflict'),
       workspaces({ id: './page.js', external: true }),
@@ -62,6 +73,7 @@ async function commonJs() {
     // Or each user of core's `/internal` would load all that it lists. `load.ts` is in core's chunk anyway.
     treeshake: {
       moduleSideEffects: [
+        { test: /start[\\/]pm2/, sideEffects: true },
         { test: /core[\\/]src[\\/]internal[\\/]|delivery[\\/]src[\\/]/, sideEffects: false },
       ],
     },

@@ -1,8 +1,16 @@
-/** Compares in constant time. Both are hashed first, so that not even the length shows. */
+import { unquoted } from '@statman/core/internal';
+
+/**
+ * Compares in constant time. Both are hashed first, so that not even the length shows. Enclosing
+ * quotes do not count, as `docker --env-file` leaves them in a variable.
+ */
 export function isSameToken(given: string | undefined, expected: string): boolean {
   if (given === undefined) return false;
   const { createHash, timingSafeEqual } = process.getBuiltinModule('node:crypto');
-  const digest = (text: string): Buffer => createHash('sha256').update(text).digest();
+  const digest = (text: string): Buffer =>
+    createHash('sha256')
+      .update(unquoted(text) || text)
+      .digest();
   return timingSafeEqual(digest(given), digest(expected));
 }
 

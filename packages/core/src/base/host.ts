@@ -51,29 +51,19 @@ export function isPermitted(permission: Permission): boolean {
   return (deno?.permissions?.querySync?.(permission).state ?? 'granted') === 'granted';
 }
 
-/** Trimmed, as a secret read from a file often ends in a line break. An empty one counts as unset. */
+/**
+ * Trimmed, as a secret read from a file often ends in a line break, and without the quotes that
+ * `docker --env-file` leaves. A token keeps those: the other side may expect them. Empty is unset.
+ */
 export function environmentVariable(name: string): string | undefined {
   if (!isPermitted({ name: 'env', variable: name })) return undefined;
-  if (isNode) unpackFromPm2(name);
-  return anyProcess?.env?.[name]?.trim() || undefined;
+  const text = anyProcess?.env?.[name]?.trim() ?? '';
+  return (name.endsWith('_TOKEN') ? text : unquoted(text).trim()) || undefined;
 }
 
-let packedByPm2: Map<string, unknown> | undefined;
-
-/**
- * PM2 gives a cluster's worker its variables as JSON, and unpacks them only after what `--import` and
- * `--require` load. Until then, each is set at its first use, as PM2 is about to set it.
- */
-function unpackFromPm2(name: string): void {
-  const env = hostProcess?.env;
-  if (!env?.pm2_env) return;
-  try {
-    packedByPm2 ??= new Map(Object.entries(JSON.parse(env.pm2_env) as object));
-  } catch {
-    return;
-  }
-  if (packedByPm2.has(name)) env[name] = String(packedByPm2.get(name));
-  packedByPm2.delete(name);
+/** Without a pair of quotes that encloses all of it. */
+export function unquoted(text: string): string {
+  return /^("[^"]*"|'[^']*')$/.test(text) ? text.slice(1, -1) : text;
 }
 
 export const FLAG_SPELLINGS = '1, true, yes or on, or else 0, false, no or off';

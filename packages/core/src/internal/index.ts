@@ -6,7 +6,7 @@ import '../load';
 export { checkCallback, checkFlag, checkInteger, checkMilliseconds } from '../base/checks';
 export { checkOptions, checkText, quote, quoteError, quoteUpTo } from '../base/checks';
 export { builtinModule, environmentVariable, FLAG_SPELLINGS, hostProcess } from '../base/host';
-export { isBun, isNode, parseFlag, sharedByCopies } from '../base/host';
+export { isBun, isNode, parseFlag, sharedByCopies, unquoted } from '../base/host';
 export { isRecordable, LIMITS, MAX_DELAY } from '../base/limits';
 export { isEnabled, tableMemory } from '../configure';
 export { areBounds, MAX_BOUNDS } from '../maths/explicit';
