@@ -67,7 +67,7 @@ export type { Statman } from './start/start';
 /**
  * Starts reporting: to an aggregator here or in a cluster's primary, and to whatever the options or
  * the environment name. Call it in every process. Calling it again gives the same object. It never
- * keeps the process alive. If it rejects, nothing is left running.
+ * keeps the process alive. If it rejects, nothing of its own is left running.
  */
 export function start(options: StartOptions = {}): Promise<Statman> {
   return startOnce(options);

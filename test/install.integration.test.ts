@@ -108,6 +108,16 @@ describe('the tarball', () => {
       run(cwd, [...YARN_4, 'add', tarball, `typescript@${version}`], variables);
       expect(existsSync(join(cwd, '.pnp.cjs'))).toBe(true);
       expectToWork(cwd, YARN_4);
+      const measured = [
+        'statman',
+        'run',
+        '--port',
+        '0',
+        'node',
+        '-p',
+        'Object.keys(require.cache)',
+      ];
+      expect(run(cwd, [...YARN_4, ...measured], variables)).toContain('dist/register.js');
     },
     5 * MINUTE,
   );

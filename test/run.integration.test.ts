@@ -65,6 +65,29 @@ test.each([
   },
 );
 
+test.each([
+  ['group', 'SIGTERM'],
+  ['group', 'SIGINT'],
+  ['group', 'SIGHUP'],
+  ['command', 'SIGTERM'],
+  ['command', 'SIGHUP'],
+] as const)("a signal to the %s runs the program's handler once: %s", async (whom, signal) => {
+  const app = run(['node', fixture('signals.js'), 'takes its time', signal]);
+  await app.url();
+  process.kill(whom === 'group' ? -app.child.pid! : app.child.pid!, signal);
+  const { code, stdout } = await app.ended;
+  expect([code, stdout.replace(/^port \d+\n/, '')]).toEqual([7, `${signal}\n`]);
+});
+
+test('SIGKILL to the group leaves no program behind', async () => {
+  const app = run(['node', fixture('signals.js'), 'no handler']);
+  const url = await app.url();
+  process.kill(-app.child.pid!, 'SIGKILL');
+  // Its output closes only when the program has gone too.
+  expect((await app.ended).signal).toBe('SIGKILL');
+  await expect(read(url)).rejects.toThrow(/ECONN/);
+});
+
 test('a mistake is told before anything runs', async () => {
   const taken = String((await listen()).port);
   const endings = await Promise.all(

@@ -100,13 +100,31 @@ test.each([
   [{ interval: 0 }, 'interval must be'],
   [{ runtime: 'yes' }, 'runtime must be true or false'],
   [{ prometheus: true }, 'options such as { port: 9464 }'],
-  [{ prometheus: { source: () => [] } }, 'prometheus has no option "source"'],
+  [{ prometheus: { prot: 9464 } }, 'prometheus has no option "prot"'],
   [{ prometheus: { port: '9464' } }, 'prometheus.port must be a whole number'],
   [{ prometheus: { host: '0.0.0.0' } }, 'prometheus.host needs a port'],
   [{ exporters: [{}] }, 'exporters must be an array'],
   [{ push: 'http://user:secret@127.0.0.1' }, /^statman: push must be false, or an object[^@]*$/],
 ])('%j is refused', async (options, message) => {
   await expect(start(options as never)).rejects.toThrow(message);
+});
+
+test.each([
+  [{ prometheus: { labels: { app: 'shop' }, source: () => [] } }, {}, 'prometheus.source'],
+  [{ prometheus: null }, {}, 'prometheus: null'],
+  [{}, { OTEL_SERVICE_NAME: 'n'.repeat(300) }, 'OTEL_SERVICE_NAME'],
+  [{ prometheus: [], aggregator: null, push: null, nats: null }, {}, undefined],
+])('what the first release took still runs: %j', async (options, env, unused) => {
+  const [original, warnings] = [process.env, [] as string[]];
+  configure({ onWarning: ({ message }) => warnings.push(message) });
+  process.env = { ...original, ...env };
+  const statman = await start({ runtime: false, ...options } as never);
+  process.env = original;
+  incr('taken');
+  const page = await (await statman.metrics.fetch(new Request('http://localhost'))).text();
+  await statman.stop();
+  expect(page).toContain('taken_total');
+  expect(warnings).toEqual(unused ? [expect.stringContaining(`ignores ${unused}`)] : []);
 });
 
 describe('a bad variable', () => {

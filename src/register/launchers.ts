@@ -1,6 +1,6 @@
 /** Programs that only start the application. They inherit NODE_OPTIONS first, and would take its ports. */
 const LAUNCHERS =
-  /^(np[mx](-cli)?|pnp[mx]|yarn(pkg)?|corepack|concurrently|cross-env|dotenv|nest|nodemon|pm2(-dev|-runtime)?|statman|tsx)$/;
+  /^(np[mx](-cli|-prefix)?|pnp[mx]|yarn(pkg)?|corepack|concurrently|cross-env|dotenv|nest|nodemon|pm2(-dev|-runtime)?|statman|tsx)$/;
 
 export function isLauncher([, program = '', command]: readonly string[]): boolean {
   const [, name = '', extension] = /([^\\/]+?)(?:-[\d.]+)?(\.[cm]?js)?$/.exec(program) ?? [];

@@ -3,7 +3,7 @@ import { sharedByCopies } from '@statman/core/internal';
 import { instrumentHttpClient, instrumentHttpServers } from '@statman/http';
 import { collectRuntimeMetrics } from '@statman/runtime';
 import { isLauncher } from './launchers';
-import { startReporting } from './reporting';
+import { Preload } from './preload';
 import { orWarn } from './warnings';
 
 /** Does its work once on each thread, however often and from whichever copy it is loaded. */
@@ -14,6 +14,6 @@ export function register(): void {
   orWarn('requests are not measured', instrumentHttpServers);
   orWarn('outgoing requests are not measured', instrumentHttpClient);
   // The main thread reports for all.
-  if (isMainThread) orWarn('nothing is reported', startReporting);
+  if (isMainThread) orWarn('nothing is reported', () => new Preload().begin());
   else orWarn("a thread's runtime is not measured", collectRuntimeMetrics);
 }

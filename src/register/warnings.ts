@@ -11,7 +11,9 @@ export function orWarn<Result>(consequence: string, work: () => Result): Result 
 }
 
 export function warnOfFailure(consequence: string, error: unknown): void {
-  warnOnce('STATMAN_REGISTER', consequence, () => {
-    return `${consequence}: ${(error as Error).message.replace(/^statman: /, '')}`;
-  });
+  warn(consequence, (error as Error).message.replace(/^statman: /, ''));
+}
+
+export function warn(consequence: string, cause: string): void {
+  warnOnce('STATMAN_REGISTER', consequence, () => `${consequence}: ${cause}`);
 }

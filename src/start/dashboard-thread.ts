@@ -1,33 +1,42 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { Worker } from 'node:worker_threads';
+import { Reporter } from '@statman/core';
 import { addExitHook, quoteError, warnOnce } from '@statman/core/internal';
-import type { Checkpoint } from './checkpoint';
+import { isLevel } from '@statman/core/internal/reading';
+import type { Plan } from './options';
+import type { Pipeline } from './pipeline';
+import { checkpointOf, hasReported } from './reporters';
 import type { FromThread, ThreadPlan, ToThread } from './thread-protocol';
 
 /** The main thread's end of the dashboard's thread. It holds the process only while it is awaited. */
 export class DashboardThread {
-  /** Gives the dashboard's URL, or rejects with why it could not start. */
-  readonly ready: Promise<string>;
-  private readonly worker: Worker;
+  url!: string;
   private readonly waiting: ((answer: FromThread | undefined) => void)[] = [];
+  private hasBegun = false;
   private hasEnded = false;
   private readonly removeExitHook = addExitHook({
-    beforeExit: () => {
-      this.removeExitHook();
-      void this.flush();
-    },
-    exit: () => undefined,
+    beforeExit: () => void this.flush(),
     flush: () => this.flush(),
   });
 
-  constructor(plan: ThreadPlan) {
-    try {
-      this.worker = spawn(plan);
-    } catch (error) {
-      this.removeExitHook();
-      throw error;
-    }
+  /** Resolves when the dashboard listens. Nothing is reported before `begin`. */
+  static async open(pipeline: Pipeline, plan: Plan): Promise<DashboardThread> {
+    const { node, service, interval, runtime, aggregator, prometheus, dashboard, nats } = plan;
+    const push = plan.push && { ...plan.push, url: String(plan.push.url) };
+    const plain = { node, service, interval, runtime, aggregator, prometheus, dashboard };
+    const thread = new DashboardThread(spawn({ ...plain, push, nats }), pipeline);
+    const answer = await thread.answer();
+    if (answer?.op === 'done') return Object.assign(thread, { url: answer.url });
+    await thread.worker.terminate();
+    const { message = "statman: the dashboard's thread could not start", code } = answer ?? {};
+    throw Object.assign(new Error(message), { code });
+  }
+
+  private constructor(
+    private readonly worker: Worker,
+    private readonly pipeline: Pipeline,
+  ) {
     this.worker.on('message', (message: FromThread) => {
       if (message.op === 'warning') warnOnce(message.code, message.message, () => message.message);
       else this.waiting.shift()?.(message);
@@ -43,11 +52,22 @@ export class DashboardThread {
       this.removeExitHook();
       for (const resolve of this.waiting.splice(0)) resolve(undefined);
     });
-    this.ready = this.answer().then((answer) => {
-      if (answer?.op === 'done') return answer.url!;
-      const { message = "statman: the dashboard's thread could not start", code } = answer ?? {};
-      throw Object.assign(new Error(message), { code });
-    });
+  }
+
+  /** Has the thread carry on from where this one's reporter has got to. */
+  begin(): void {
+    if (this.hasBegun) return;
+    this.hasBegun = true;
+    const { reporter, positions, isShared } = this.pipeline;
+    if (!(reporter instanceof Reporter && hasReported(reporter))) {
+      this.tell({ op: 'begin', positions });
+      return;
+    }
+    const all = this.pipeline.backlog();
+    // Levels come with each node's next report.
+    const metrics = all.metrics.filter((metric) => !isLevel(metric));
+    const backlog = { ...all, node: isShared ? 'cluster' : all.node, metrics, levels: [] };
+    this.tell({ op: 'begin', positions, from: checkpointOf(reporter), backlog });
   }
 
   tell(message: ToThread): void {
@@ -55,16 +75,17 @@ export class DashboardThread {
   }
 
   async flush(): Promise<void> {
+    if (!this.hasBegun) return;
     this.tell({ op: 'flush' });
     await this.answer();
   }
 
-  /** Gives where push and NATS have got to, if the thread fed them. */
-  async stop(): Promise<Checkpoint | undefined> {
+  async stop(): Promise<void> {
     this.tell({ op: 'stop' });
     const answer = await this.answer();
     await this.worker.terminate();
-    return answer?.op === 'done' ? answer.sent : undefined;
+    if (answer?.op !== 'done') return;
+    for (const entry of answer.positions ?? []) this.pipeline.positions.set(...entry);
   }
 
   private answer(): Promise<FromThread | undefined> {

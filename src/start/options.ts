@@ -3,7 +3,13 @@ import { checkReportUrl, checkServers, checkStream } from '@statman/aggregator/i
 import { checkSubject, checkToken } from '@statman/aggregator/internal';
 import type { Receiver } from '@statman/core';
 import { checkFlag, checkMilliseconds, checkOptions, checkText } from '@statman/core/internal';
-import { checkedVariable, LIMITS, quote } from '@statman/core/internal';
+import {
+  checkedVariable,
+  environmentVariable,
+  LIMITS,
+  quote,
+  warnOnce,
+} from '@statman/core/internal';
 import type { ServeDashboardOptions } from '@statman/dashboard';
 import { ACCESS_OPTIONS } from '@statman/dashboard/internal';
 import type { PrometheusOptions } from '@statman/exporters';
@@ -27,7 +33,15 @@ export interface StartPrometheusOptions extends PrometheusOptions {
 }
 
 /** An exporter, or any other receiver of reports. */
-type Exporter = Receiver & { stop?(): unknown };
+export type Exporter = Receiver & { stop?(): unknown };
+
+/** Whether they are one exporter, or two of OTLP with one endpoint. */
+export function isSameExport(a: Exporter, b: Exporter): boolean {
+  const endpointOf = (one: Exporter): unknown =>
+    (Reflect.get(one, Symbol.for('statman.otlp.endpoint')) as (() => string) | undefined)?.() ??
+    one;
+  return endpointOf(a) === endpointOf(b);
+}
 
 export interface StartOptions {
   /** This process's name. By default `STATMAN_NODE`, or else `<host name>:<pid>`. */
@@ -69,6 +83,17 @@ export interface Plan extends Pick<StartOptions, 'node' | 'service' | 'interval'
   readonly exporters: readonly Exporter[];
   readonly push: HttpSenderOptions | undefined;
   readonly nats: NatsSenderOptions | undefined;
+
+  // Only `register` sets the rest.
+
+  /** The application has yet to call `start`, so the next plan replaces this one. */
+  readonly isProvisional?: boolean;
+  /** Fed beside `exporters`, unless one of them has its endpoint. */
+  readonly otlp?: Exporter;
+  /** How to reach `statman run`. */
+  readonly run?: HttpSenderOptions;
+  /** The dashboard of an ancestor process that has the port. */
+  readonly ancestorUrl?: string;
 }
 
 /** Every option but `exporters`, which cannot be compared by value. */
@@ -85,10 +110,11 @@ export const PLAIN_OPTIONS = [
 ] as const;
 const DASHBOARD_OPTIONS = ['port', 'host', ...ACCESS_OPTIONS, 'thread', 'traceUrl'];
 
-export function planOf(options: StartOptions): Plan {
+/** With `opensUnasked`, a port variable by itself switches its server on. */
+export function planOf(options: StartOptions, opensUnasked = true): Plan {
   checkOptions('start', options, [...PLAIN_OPTIONS, 'exporters']);
   const { node, interval, runtime = true, aggregator, exporters = [] } = options;
-  const given = dashboardOf(options.dashboard);
+  const given = dashboardOf(options.dashboard ?? (opensUnasked ? undefined : false));
   const isServed = given !== undefined && given !== false;
   const { thread = false, ...dashboard } = isServed ? given : {};
   if (node !== undefined) checkText('node', node, LIMITS.nodeLength);
@@ -121,7 +147,7 @@ export function planOf(options: StartOptions): Plan {
     runtime,
     // A dashboard that a variable asks for gets its windows.
     aggregator: aggregator === false && isServed ? undefined : aggregator,
-    ...prometheusOf(options.prometheus),
+    ...prometheusOf(options.prometheus, opensUnasked),
     exporters,
     dashboard: isServed
       ? { ...variableFor(dashboard, 'token', 'STATMAN_TOKEN', checkToken), ...dashboard }
@@ -142,19 +168,33 @@ function dashboardOf(given: StartOptions['dashboard']): StartDashboardOptions | 
 }
 
 function prometheusOf(
-  given: StartPrometheusOptions = {},
+  given: StartPrometheusOptions | null = {},
+  opensUnasked: boolean,
 ): Pick<Plan, 'prometheus' | 'gzip' | 'scrapeAddress'> {
   checkObject('prometheus', given, 'options such as { port: 9464 } or { labels }');
-  checkOptions('prometheus', given, ['port', 'host', 'buckets', 'labels', 'gzip']);
-  const { port, host, gzip, ...format } = given;
+  const { source, ...options }: StartPrometheusOptions & { source?: unknown } = { ...given };
+  if (given === null) warnOfUnused('prometheus: null', 'leave the option out');
+  if (source !== undefined) warnOfUnused('prometheus.source', 'give it to prometheusHandler');
+  checkOptions('prometheus', options, ['port', 'host', 'buckets', 'labels', 'gzip']);
+  const { port, host, gzip, ...format } = options;
   const prometheus = Object.keys(format).length > 0 ? format : undefined;
-  return { prometheus, gzip, scrapeAddress: scrapeAddressOf(port, host) };
+  const isAsked = opensUnasked || port !== undefined || host !== undefined;
+  return { prometheus, gzip, scrapeAddress: isAsked ? scrapeAddressOf(port, host) : undefined };
 }
 
 function serviceOf(given: string | undefined): string | undefined {
   const check = (name: string, text: string) => checkText(name, text, LIMITS.nodeLength);
   if (given !== undefined) return check('service', given);
-  return checkedVariable('STATMAN_SERVICE', check) ?? checkedVariable('OTEL_SERVICE_NAME', check);
+  const name =
+    checkedVariable('STATMAN_SERVICE', check) ?? environmentVariable('OTEL_SERVICE_NAME');
+  if (name === undefined || name.length <= LIMITS.nodeLength) return name;
+  // Other SDKs read it too, and may allow more.
+  warnOfUnused('OTEL_SERVICE_NAME', `a name has at most ${LIMITS.nodeLength} characters`);
+  return undefined;
+}
+
+function warnOfUnused(setting: string, reason: string): void {
+  warnOnce('STATMAN_START', setting, () => `start ignores ${setting}: ${reason}`);
 }
 
 function pushOf(given: StartOptions['push']): Plan['push'] {

@@ -11,3 +11,4 @@ export { pacedTotals, queryOf, toNodeRow } from './aggregator';
 export type { Span } from './reading/coverage';
 export type { Query } from './reading/query';
 export type { Series } from './windows/catalog';
+export { adoptOptions, sayFarewell } from './handover';

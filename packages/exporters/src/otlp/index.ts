@@ -59,7 +59,12 @@ export class OtlpExporter extends PushExporter {
       timeout: given.timeout ?? environment.timeout(),
       tls: given.tls ?? environment.tls(),
     };
-    super(options, otlp(options, settingsFrom(options)));
+    const settings = settingsFrom(options);
+    super(options, otlp(options, settings));
+    // For `register`, whose own exporter then gives way. A function, so that printing shows no secret.
+    Object.defineProperty(this, Symbol.for('statman.otlp.endpoint'), {
+      value: () => settings.url.href,
+    });
   }
 }
 

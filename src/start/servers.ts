@@ -1,5 +1,8 @@
 import type { RequestListener } from 'node:http';
+import { serveDashboard, type Dashboard } from '@statman/dashboard';
 import { listenOwn, type OwnServer } from '@statman/dashboard/internal';
+import type { Plan } from './options';
+import type { Pipeline } from './pipeline';
 import type { ScrapeAddress } from './ports';
 
 /** Serves `/metrics` and `/healthz`, and nothing else. Never keeps the process alive. */
@@ -12,4 +15,12 @@ export function serveScrapes(
     else response.writeHead(404, { 'content-type': 'text/plain' }).end('See /metrics.\n');
   };
   return listenOwn('/metrics', handler, host, port);
+}
+
+export function serveDashboardOf(
+  pipeline: Pipeline,
+  { dashboard, prometheus }: Pick<Plan, 'dashboard' | 'prometheus'>,
+): Promise<Dashboard> {
+  const { aggregator } = pipeline;
+  return serveDashboard({ ...dashboard, aggregator, prometheus, source: () => pipeline.totals() });
 }

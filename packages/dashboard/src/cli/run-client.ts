@@ -1,0 +1,44 @@
+import { environmentVariable, quoteError, warnOnce } from '@statman/core/internal';
+import { HttpClient } from '@statman/delivery';
+
+// What a process under `statman run` knows of it.
+
+/** Where it takes reports, its token for that, and its dashboard's URL, divided by spaces. */
+export const RUN_VARIABLE = 'STATMAN_RUN';
+export const MAKE_WAY_PATH = '/make-way';
+
+/** In ms. */
+const TIMEOUT = 5000;
+
+export interface Run {
+  readonly push: { readonly url: string; readonly token?: string };
+  readonly dashboardUrl: string | undefined;
+}
+
+/** What the application wants for a dashboard of its own. */
+export interface Wanted {
+  readonly port: number | undefined;
+  readonly token: string | undefined;
+}
+
+export function findRun(): Run | undefined {
+  const [url, token, dashboardUrl] = environmentVariable(RUN_VARIABLE)?.split(' ') ?? [];
+  return url ? { push: { url, token }, dashboardUrl } : undefined;
+}
+
+/** Has its dashboard leave the port, and take the token if it has none. Never rejects. */
+export async function makeWayInRun({ push }: Run, wanted: Wanted): Promise<void> {
+  const client = new HttpClient({ secrets: [] });
+  // The client alone would not keep the process alive.
+  const timeout = new AbortController();
+  const timer = setTimeout(() => timeout.abort(), TIMEOUT);
+  try {
+    const headers = { authorization: `Bearer ${push.token}`, 'x-wanted': JSON.stringify(wanted) };
+    const request = { headers, body: new Uint8Array(), signal: timeout.signal };
+    await client.request(new URL(MAKE_WAY_PATH, push.url), request);
+  } catch (error) {
+    warnOnce('STATMAN_REGISTER', 'run', () => `statman run did not answer: ${quoteError(error)}`);
+  }
+  clearTimeout(timer);
+  client.close();
+}

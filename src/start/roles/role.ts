@@ -1,0 +1,161 @@
+import { isDeepStrictEqual } from 'node:util';
+import { Aggregator } from '@statman/aggregator';
+import { adoptOptions } from '@statman/aggregator/internal';
+import type { Metric, Report, Reporter } from '@statman/core';
+import { warnOnce } from '@statman/core/internal';
+import { prometheusHandler, type PrometheusHandler } from '@statman/exporters';
+import { collectRuntimeMetrics } from '@statman/runtime';
+import { networkTargets, type Line, type Positions, type Target } from '../line';
+import { PLAIN_OPTIONS, type Plan } from '../options';
+import { aggregatorOptionsOf, Pipeline } from '../pipeline';
+import { reporterFrom, retire } from '../reporters';
+
+/** What one start leaves for the next to carry on from, so that nothing is reported twice. */
+export interface Progress {
+  reporter?: Reporter;
+  positions?: Positions;
+}
+
+export function warnOfIgnored(option: string): void {
+  warnOnce('STATMAN_START', option, () => {
+    return `start was called again with a different "${option}", which is ignored; stop the first`;
+  });
+}
+
+export function warnOfPartialScrape(fix: string): void {
+  warnOnce('STATMAN_SCRAPE_PARTIAL', '', () => {
+    return `a scrape of this worker has only its own metrics, so on a shared port counters will jump between the workers' values; ${fix}`;
+  });
+}
+
+/** What `start` sets going on one thread. This is the part that all roles have. */
+export abstract class Role {
+  /** Both are set once `apply` has succeeded. */
+  plan!: Plan;
+  metrics!: PrometheusHandler;
+  protected readonly pipeline: Pipeline;
+  private stopCollecting: (() => void) | undefined;
+
+  constructor(
+    private readonly progress: Progress,
+    aggregator = new Aggregator({ node: 'unnamed' }),
+  ) {
+    this.pipeline = new Pipeline(aggregator, (progress.positions ??= new Map() as Positions));
+  }
+
+  get url(): string | undefined {
+    return undefined;
+  }
+
+  get reporter(): Reporter {
+    return this.pipeline.reporter;
+  }
+
+  get aggregator(): Aggregator {
+    return this.pipeline.aggregate();
+  }
+
+  /** Runs a plan, in place of any earlier one. What can fail comes first, and leaves that as it was. */
+  async apply(plan: Plan): Promise<void> {
+    const { pipeline, progress } = this;
+    const { prometheus, gzip } = plan;
+    const metrics = prometheusHandler({ ...prometheus, gzip, source: () => this.totals() });
+    const model = new Aggregator(aggregatorOptionsOf(plan));
+    const [earlier, stopEarlier] = [pipeline.lines, this.stopCollecting];
+    // Before the reporter, so that at each tick the readings come first and are reported fresh.
+    const stopCollecting = await collectRuntime(plan);
+    // It holds the series that are removed while the servers open.
+    progress.reporter ??= reporterFrom(undefined, plan);
+    let lines: Line[];
+    try {
+      lines = this.targetsOf(plan).map((target) => pipeline.lineTo(target));
+      await this.openServers?.(plan, metrics);
+    } catch (error) {
+      if (!stopEarlier) retire(progress.reporter);
+      pipeline.keepOnly(earlier);
+      stopCollecting();
+      throw error;
+    }
+    stopEarlier?.();
+    Object.assign(this, { plan, metrics, stopCollecting });
+    const beginRun = (backlog?: Report): void => {
+      for (const { address } of backlog ? networkTargets(plan) : []) {
+        const isNew = !earlier.some(({ target }) => target.address === address);
+        if (isNew) pipeline.positions.set(address, undefined);
+      }
+      adoptOptions(pipeline.aggregator, model);
+      pipeline.begin(progress.reporter, plan);
+      progress.reporter = pipeline.reporter;
+      pipeline.keepOnly(lines);
+      pipeline.send();
+      this.connect?.(backlog);
+    };
+    if (stopEarlier) pipeline.changeRun(beginRun);
+    else beginRun();
+  }
+
+  /** Takes from a later call of `start` what the first did not have. */
+  async extend(later: Plan): Promise<void> {
+    for (const name of PLAIN_OPTIONS) {
+      if (later[name] === undefined || isDeepStrictEqual(this.plan[name], later[name])) continue;
+      // These have defaults that a bare call repeats, or can still be added.
+      if (name === 'runtime' && later.runtime === true) continue;
+      if (name === 'dashboard' && !this.url && this.plan.aggregator !== false) continue;
+      warnOfIgnored(name);
+    }
+    // The preload may be the later one.
+    this.plan = { ...this.plan, run: this.plan.run ?? later.run };
+    for (const target of this.targetsOf({ ...this.plan, push: undefined, nats: undefined })) {
+      this.pipeline.lineTo(target);
+    }
+    this.pipeline.send();
+    await this.addOutlets?.(later);
+  }
+
+  flush(): Promise<void> {
+    return this.pipeline.flush();
+  }
+
+  stop(...sources: (() => unknown)[]): Promise<void> {
+    return this.pipeline.stop([() => this.stopCollecting?.(), ...sources]);
+  }
+
+  /** What a scrape reads; `null` for the table. */
+  protected abstract totals(): Promise<Iterable<Metric>> | null;
+
+  /** The aggregators elsewhere that this thread sends to. */
+  protected abstract targetsOf(plan: Plan): Target[];
+
+  /** Opens the plan's servers in place of the earlier plan's. After a throw, those are open again. */
+  protected openServers?(plan: Plan, metrics: PrometheusHandler): Promise<void>;
+
+  /** Gives a new reporter its subscribers in this process. It must not throw. */
+  protected connect?(backlog: Report | undefined): void;
+
+  /** Adds the exporters and servers of a later plan, where there are none yet. */
+  protected addOutlets?(later: Plan): Promise<void>;
+
+  /** Only a role with servers has it: opens more of them, or closes the one on a port at once. */
+  serve?(servers: Partial<Pick<Plan, 'dashboard' | 'scrapeAddress'>>): Promise<void>;
+  freePort?(port: number): void;
+
+  /** Only a primary has it: has each worker report now. */
+  flushWorkers?(): Promise<void>;
+}
+
+/** Gives a function that stops. */
+async function collectRuntime({ runtime, interval }: Plan): Promise<() => void> {
+  // The drop-in is loaded only by those who ask for it.
+  const dropIn = runtime === 'prom-client' && (await import('@statman/prom-client/internal'));
+  const collector = runtime ? collectRuntimeMetrics({ interval }) : undefined;
+  try {
+    const stopDropIn = dropIn ? dropIn.collectUnlistedDefaultMetrics() : undefined;
+    return () => {
+      collector?.stop();
+      stopDropIn?.();
+    };
+  } catch (error) {
+    collector?.stop();
+    throw error;
+  }
+}
