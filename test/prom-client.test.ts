@@ -37,6 +37,13 @@ test('a total that several threads give gets a warning that names its metric', (
   ).toEqual(['collected', 'timed']);
 });
 
+test("remove() and reset() take other threads' series", () => {
+  const sums = run('emptied').map((page) =>
+    Object.values(samplesOf(page)).reduce((a, b) => a + b, 0),
+  );
+  expect(sums).toEqual([600, 597, 0]);
+});
+
 test('what a worker counts after a reset outlives it', () => {
   expect(samplesOf(run('brief'))).toEqual({ hits: 7 });
 });

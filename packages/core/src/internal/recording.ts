@@ -14,6 +14,7 @@ export type { Family } from '../recording/family';
 export type { GaugeSeries } from '../recording/gauge';
 export type { HistogramSeries } from '../recording/histogram';
 export { LabelIndex } from '../recording/label-index';
+export { Pruner } from '../recording/pruner';
 export { recordedLabelText } from '../recording/labels';
 export { type Covers, produce, type Production, productionOf } from '../recording/producers';
 export { counters, gauges, histograms, type Registry } from '../recording/registry';

@@ -28,7 +28,7 @@ abstract class RisingTotal<Handle extends Series> {
   /** The entry that has had the total so far; none past a limit, or once withdrawn. */
   private entry: Entry | undefined;
 
-  constructor(protected readonly series: Handle) {}
+  constructor(readonly series: Handle) {}
 
   /** The total is remembered, so that its return is not counted twice. Drop this to forget it. */
   withdraw(): void {
@@ -117,7 +117,7 @@ export class UpDownTotal implements Total<number> {
   /** Where `value` is: in the series, or past a limit in the overflow series. */
   private place: (Entry & { readonly handle: CounterSeries }) | undefined;
 
-  constructor(private readonly series: CounterSeries) {}
+  constructor(readonly series: CounterSeries) {}
 
   set(total: number): void {
     const { series } = this;
@@ -149,7 +149,7 @@ export class UpDownTotal implements Total<number> {
 
 /** The last thread to set it wins, and it goes with the last that withdraws it or ends. */
 export class GaugeTotal implements Total<number> {
-  constructor(private readonly series: GaugeSeries) {}
+  constructor(readonly series: GaugeSeries) {}
 
   set(total: number): void {
     if (isRecordable(total)) this.series.setPolled(total);

@@ -4,6 +4,7 @@ import { i32, thread } from '../memory/memory';
 import { metricId } from '../model/metric';
 import { isPauseDue, type Steps } from '../thread/slices';
 import { findEntry } from './directory';
+import { isLive } from './entries';
 import type { KnownSeries } from './known-series';
 import { allLanes, cellsOf } from './lanes';
 import { seriesOf } from './metric-series';
@@ -12,10 +13,10 @@ import { removeSeries } from './registration';
 
 // For a part that keeps its own thread's values, and needs the table only for those of the others.
 
-/** By `metricId`. Some may have been removed since. */
+/** By `metricId`. */
 export type SharedSeries = ReadonlyMap<string, readonly KnownSeries[]>;
 
-let latest: { shared: SharedSeries; version: number } | undefined;
+let latest: { shared: Map<string, KnownSeries[]>; version: number } | undefined;
 
 /** Whether another thread has ever recorded. */
 export function hasOtherThreads(): boolean {
@@ -43,8 +44,12 @@ export function* findSharedSeries(): Steps<SharedSeries> {
 }
 
 /** Keeps the latest finding in use, or emptying many metrics would take a census for each. */
-export function removeSharedSeries(series: KnownSeries): void {
-  if (removeSeries(series) && latest) latest.version = (latest.version + 1) | 0;
+export function removeSharedSeries(id: string, gone: readonly KnownSeries[]): void {
+  const removed = gone.filter(removeSeries).length;
+  if (!latest) return;
+  latest.version = (latest.version + removed) | 0;
+  const rest = latest.shared.get(id)?.filter(isLive) ?? [];
+  latest.shared.set(id, rest);
 }
 
 /** How many cells the live series of a metric have, in all threads. It takes no census. */

@@ -38,20 +38,16 @@ export class Declarer {
       aggregator,
       collect() {
         this.reset();
-        const got = attempt(read);
+        let got;
+        try {
+          got = read();
+        } catch {
+          // A sandbox may refuse a read, and a process may be out of descriptors.
+        }
         if (typeof got === 'number') this.set(labels, got);
         else if (!got) this.remove(labels);
         else for (const [text, value] of got) this.set({ [by!]: text, ...labels }, value);
       },
     });
-  }
-}
-
-/** A sandbox may refuse a read, and a process may be out of descriptors. */
-function attempt(read: Read): ReturnType<Read> {
-  try {
-    return read();
-  } catch {
-    return undefined;
   }
 }

@@ -1,3 +1,4 @@
+import { hasOtherThreads } from '@statman/core/internal/reading';
 import { removeById } from '@statman/core/internal/recording';
 import type { GivenLabels } from '../types';
 import type { Collection, Unsettled } from '../values/collection';
@@ -79,8 +80,8 @@ export class Bridge {
       if (this.isCollected) absent.set(id, total);
     }
     for (const row of waiting) {
-      row.series = this.place.seriesFor(row.labels);
-      row.state(row.series, former.get(row.id) ?? absent.get(row.id));
+      const total = former.get(row.id) ?? absent.get(row.id);
+      row.state((row.series = total?.series ?? this.place.seriesFor(row.labels)), total);
       absent.delete(row.id);
     }
     const excess = absent.size - MAX_ABSENT_SERIES;
@@ -99,7 +100,7 @@ export class Bridge {
     if (this.isCollected) for (const row of this.waiting) row.wait?.(undefined);
     else this.settle();
     this.list?.delete(this);
-    this.place.release();
+    this.place.release(hasOtherThreads());
   }
 
   private awaitReading(): void {

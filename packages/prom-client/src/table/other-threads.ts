@@ -1,5 +1,10 @@
 import { countCells, findSharedSeries, hasOtherThreads } from '@statman/core/internal/reading';
-import { readValue, removeSharedSeries, runAtOnce } from '@statman/core/internal/reading';
+import {
+  isPauseDue,
+  readValue,
+  removeSharedSeries,
+  runAtOnce,
+} from '@statman/core/internal/reading';
 import type { KnownSeries, SharedSeries, Steps } from '@statman/core/internal/reading';
 import { isStatedElsewhere } from '@statman/core/internal/recording';
 import type { Samples } from '../family';
@@ -26,11 +31,7 @@ export class OtherThreads {
     if (!hasOtherThreads()) return undefined;
     const ids = rows.map((row) => row.series?.id ?? row.id);
     let steps: Steps | undefined;
-    const addThreads: AddThreads = (shared) => {
-      if (this.latest === addThreads && this.ownIn(shared).length === 0) this.latest = undefined;
-      return (steps ??= this.add(this.ownIn(shared), ids, series));
-    };
-    return (this.latest = addThreads);
+    return (this.latest = (shared) => (steps ??= this.add(this.ownIn(shared), ids, series)));
   }
 
   /** A page that is still being made must get their values before those go. */
@@ -46,7 +47,7 @@ export class OtherThreads {
     const all = this.ownIn(runAtOnce(findSharedSeries()));
     // A thread that gives totals would only give the whole of them again.
     const gone = all.filter((one) => one.descriptor.type === 'gauge' || !isStatedElsewhere(one));
-    gone.forEach(removeSharedSeries);
+    removeSharedSeries(this.place.metricId, gone);
     return all.length > 0 ? gone.map((one) => this.idOf(shownLabels(one.descriptor))) : undefined;
   }
 
@@ -55,14 +56,17 @@ export class OtherThreads {
   }
 
   private *add(shared: KnownSeries[], ids: string[], series: Samples[]): Steps {
-    const places = new Map(shared.length === 0 ? [] : ids.map((id, i) => [id, i]));
+    const places = new Map<string, number>();
+    for (let i = 0; i < ids.length && shared.length > 0; i++) {
+      places.set(ids[i]!, i);
+      if (isPauseDue(i)) yield;
+    }
     for (const one of shared) {
       yield;
-      const [value, shown] = [readValue(one), shownLabels(one.descriptor)];
+      const [value, i] = [readValue(one), places.get(one.descriptor.id) ?? series.length];
+      const { labels = shownLabels(one.descriptor), exemplars } = series[i] ?? {};
       // A row that waits for a reading is not in the table's value.
-      if (value === undefined || places.has(this.idOf(shown))) continue;
-      const i = places.get(one.descriptor.id) ?? series.length;
-      const { labels = shown, exemplars } = series[i] ?? {};
+      if (value === undefined || (!series[i] && places.has(this.idOf(labels)))) continue;
       series[i] = { ...this.layout.fromTable(value), labels, exemplars };
     }
   }

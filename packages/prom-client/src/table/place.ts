@@ -2,7 +2,8 @@ import { isMainThread } from 'node:worker_threads';
 import type { MetricType, SeriesName } from '@statman/core';
 import { LIMITS, sharedByCopies, tableMemory } from '@statman/core/internal';
 import { joinSeriesId, metricId } from '@statman/core/internal/reading';
-import { counters, gauges, histograms, type Declaration } from '@statman/core/internal/recording';
+import { counters, gauges, histograms, Pruner, removeById } from '@statman/core/internal/recording';
+import type { Declaration } from '@statman/core/internal/recording';
 import type { Head } from '../family';
 import type { GivenLabels } from '../types';
 
@@ -25,7 +26,7 @@ const twins = sharedByCopies('promClient.twins.v2', () => new Map<string, (Place
 const abandoned = new FinalizationRegistry<Place>((place) => {
   // The first twin's values stay until another takes its number.
   if (place.twin === '') place.isAbandoned = true;
-  else place.release();
+  else place.release(false);
 });
 
 /** Whether this is the thread that speaks for the table, and not a worker that shares it. */
@@ -38,6 +39,9 @@ export class Place {
   /** Empty for the first twin. */
   readonly twin: string;
   isAbandoned = false;
+  /** By id. To search the metric's series for a twin's would take as long as there are twins. */
+  private readonly opened = new Map<string, Handle>();
+  private readonly pruner = new Pruner(this.opened);
 
   /** The place is given up when `owner` is collected. */
   constructor(owner: object, { name, help, type: shownType }: Head, declared: Declared) {
@@ -54,7 +58,7 @@ export class Place {
     const free = places.findIndex((place) => !place || place.isAbandoned);
     const index = free === -1 ? places.length : free;
     this.twin = index === 0 ? '' : String(index + 1);
-    if (places[index]) this.removeAll();
+    places[index]?.removeAll(false);
     places[index] = this;
     abandoned.register(owner, this, this);
 
@@ -69,7 +73,11 @@ export class Place {
 
   seriesFor(labels: GivenLabels): Handle {
     const pairs = this.pairsOf(labels);
-    return pairs.length === 0 ? this.family.plain : this.family.with(Object.fromEntries(pairs));
+    const { family } = this;
+    const series = pairs.length === 0 ? family.plain : family.with(Object.fromEntries(pairs));
+    this.pruner.pruneIfDue();
+    this.opened.set(series.id, series);
+    return series;
   }
 
   idOf(labels: GivenLabels): string {
@@ -81,11 +89,11 @@ export class Place {
   }
 
   /** Frees the twin's number. */
-  release(): void {
+  release(ofAllThreads: boolean): void {
     const places = twins.get(this.metricId)!;
     abandoned.unregister(this);
     places[places.indexOf(this)] = undefined;
-    if (places.some(Boolean)) this.removeAll();
+    if (places.some(Boolean)) this.removeAll(ofAllThreads);
     else if (twins.delete(this.metricId) && ownsTable) {
       TABLES[this.family.type].remove(this.family.key, undefined);
     }
@@ -98,8 +106,9 @@ export class Place {
   }
 
   /** A worker leaves the values, as other threads go on using them. */
-  private removeAll(): void {
-    if (ownsTable) this.family.remove({ [TWIN_LABEL]: this.twin });
+  private removeAll(ofAllThreads: boolean): void {
+    if (ownsTable && ofAllThreads) this.family.remove({ [TWIN_LABEL]: this.twin });
+    else if (ownsTable) for (const id of this.opened.keys()) removeById(id);
   }
 }
 
@@ -121,9 +130,8 @@ function familyFor(type: MetricType, name: string, declaration: Declaration): Ta
     // Takes in what other threads have declared.
     family.fitLabels([], false);
     const known = family.declaration;
-    if (Object.keys(known).length === 0 || meaningOf(known) === meaningOf(declaration)) {
-      return family;
-    }
+    const isFree = Object.keys(known).length === 0;
+    if (isFree || meaningOf(known) === meaningOf(declaration)) return family;
   }
 }
 
