@@ -11,10 +11,10 @@ const MAY_IMPORT = {
   poller: ['core'],
   runtime: ['core', 'poller'],
   http: ['core', 'delivery'],
-  opentelemetry: ['core', 'http'],
+  opentelemetry: ['core'],
   aggregator: ['core', 'delivery'],
   exporters: ['core', 'delivery'],
-  'prom-client': ['core', 'delivery', 'exporters'],
+  'prom-client': ['core', 'aggregator', 'exporters', 'runtime'],
   dashboard: ['core', 'delivery', 'aggregator', 'exporters'],
 };
 

@@ -12,3 +12,4 @@ export type { Span } from './reading/coverage';
 export type { Query } from './reading/query';
 export type { Held } from './windows/attachments';
 export type { Series } from './windows/catalog';
+export { adoptOptions, sayFarewell } from './handover';

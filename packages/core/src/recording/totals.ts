@@ -28,7 +28,7 @@ abstract class RisingTotal<Handle extends Series> {
   /** The entry that has had the total so far; none past a limit, or once withdrawn. */
   private entry: Entry | undefined;
 
-  constructor(protected readonly series: Handle) {}
+  constructor(readonly series: Handle) {}
 
   /** The total is remembered, so that its return is not counted twice. Drop this to forget it. */
   withdraw(): void {
@@ -114,9 +114,10 @@ export class HistogramTotal
 /** What it has put into the series goes when its thread ends. */
 export class UpDownTotal implements Total<number> {
   private value = 0;
-  private entry: Entry | undefined;
+  /** Where `value` is: in the series, or past a limit in the overflow series. */
+  private place: (Entry & { readonly handle: CounterSeries }) | undefined;
 
-  constructor(private readonly series: CounterSeries) {}
+  constructor(readonly series: CounterSeries) {}
 
   set(total: number): void {
     const { series } = this;
@@ -124,10 +125,13 @@ export class UpDownTotal implements Total<number> {
       series.inc(total);
       return;
     }
-    const entry = claim(series);
-    if (entry?.slot !== this.entry?.slot || entry?.state !== this.entry?.state) this.value = 0;
-    this.entry = entry;
-    series.endWithThread();
+    claim(series);
+    const [handle, { place }] = [series.endWithThread(), this];
+    if (handle?.slot !== place?.slot || handle?.state !== place?.state) {
+      if (place && isLive(place)) place.handle.dec(this.value);
+      this.value = 0;
+      this.place = handle && { slot: handle.slot, state: handle.state, handle };
+    }
     // The second step makes up for what the first has rounded away.
     for (let step = 0; step < 2 && this.value !== total; step++) {
       const change = total - this.value;
@@ -145,7 +149,7 @@ export class UpDownTotal implements Total<number> {
 
 /** The last thread to set it wins, and it goes with the last that withdraws it or ends. */
 export class GaugeTotal implements Total<number> {
-  constructor(private readonly series: GaugeSeries) {}
+  constructor(readonly series: GaugeSeries) {}
 
   set(total: number): void {
     if (isRecordable(total)) this.series.setPolled(total);
