@@ -8,7 +8,7 @@ export { inMicrotask, mayBePromise, NativePromise, nativeThen } from '../promise
 export { afterSettled, type OnSettled, whenSettled } from '../promises/settle';
 export { hasMethod, isProxy, isThenable } from '../promises/thenables';
 export { attach } from '../recording/attach';
-export { type Breakdown, breakdowns } from '../recording/breakdown';
+export { type Breakdown, breakdowns, type Owner } from '../recording/breakdown';
 export type { CounterSeries } from '../recording/counter';
 export { countFailure } from '../recording/failures';
 export { attachExemplar, keepsExemplars } from '../recording/exemplars';

@@ -116,7 +116,7 @@ function stopper(
   args?: unknown[],
 ): OnSettled {
   return (failed, outcome) => {
-    if (outcome === UNMEASURED) return;
+    if (outcome === UNMEASURED) return breakdown?.cancel?.();
     const elapsed = now() - startedAt;
     const series = probe.fixed ?? probe.series(receiver, finishedCall(args ?? [], failed, outcome));
     series?.durations.record(elapsed / 1000);
