@@ -33,17 +33,26 @@ const LOOPS = {
     recordWithAttributes(meter.createHistogram('sizes', { advice: ADVICE })),
 };
 
+function rpcSpans() {
+  const tracer = require('@statman/opentelemetry').tracerProvider.getTracer('bench');
+  const attributes = { 'rpc.system': 'grpc', 'rpc.service': 'shop.Orders', 'rpc.method': 'Get' };
+  return repeat(() => {
+    tracer.startSpan('', { kind: 1, attributes }).setAttribute('rpc.grpc.status_code', 0).end();
+  });
+}
+
 module.exports = {
   title: "Recording through OpenTelemetry's API (ns per call)",
   rounds: 5,
-  cases: Object.fromEntries(
-    Object.entries(LOOPS).flatMap(([what, loop]) =>
+  cases: Object.fromEntries([
+    ...Object.entries(LOOPS).flatMap(([what, loop]) =>
       Object.entries(METERS).map(([who, meter]) => [
         `${what}, ${who}`,
         () => nanosPerCall(loop(meter())),
       ]),
     ),
-  ),
+    ['a gRPC span, statman', () => nanosPerCall(rpcSpans())],
+  ]),
   targets: Object.keys(LOOPS)
     .filter((what) => what.includes('two attributes'))
     .map((what) => ({

@@ -4,14 +4,14 @@ import { configure, type TraceIds } from '@statman/core';
 /** The context that was passed with the value being recorded, if one was. */
 let passed: Context | undefined;
 
-export function recordInContext(
-  series: { record(value: number): void },
-  value: number,
-  given: Context,
-): void {
+/** What `record` records gets its exemplars from `given`. */
+export function inContext(given: Context, record: () => void): void {
   passed = given;
-  series.record(value);
-  passed = undefined;
+  try {
+    record();
+  } finally {
+    passed = undefined;
+  }
 }
 
 function sampledIds(): TraceIds | undefined {

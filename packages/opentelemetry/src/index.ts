@@ -1,2 +1,4 @@
 export { traceExemplars } from './exemplars';
 export { meterProvider } from './meter';
+export { recordingSampler, spanProcessor } from './spans/processor';
+export { tracerProvider } from './spans/provider';

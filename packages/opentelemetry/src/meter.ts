@@ -10,7 +10,7 @@ import { TableCounter, TableGauge, TableHistogram, TableUpDownCounter } from './
 const COUNTER = { registry: counters, upDown: false, takesNegatives: false };
 const UP_DOWN = { registry: counters, upDown: true, takesNegatives: true };
 const GAUGE = { registry: gauges, takesNegatives: true };
-const HISTOGRAM = { registry: histograms, takesNegatives: false };
+export const HISTOGRAM = { registry: histograms, takesNegatives: false };
 
 type Creator = Extract<keyof api.Meter, `create${string}`>;
 
@@ -22,6 +22,7 @@ interface Batch {
 
 class TableMeter implements api.Meter {
   private readonly instruments = new Map<string, unknown>();
+  readonly histogramNames = new Set<string>();
   private readonly batches = new Set<Batch>();
 
   readonly createCounter = this.creator('createCounter', COUNTER, TableCounter);
@@ -80,6 +81,7 @@ class TableMeter implements api.Meter {
         if (!this.instruments.has(id)) {
           const stream = new Stream(kind, this.library, name, { ...options });
           this.instruments.set(id, new Instrument(stream));
+          if (method === 'createHistogram') this.histogramNames.add(name);
         }
         return this.instruments.get(id) as Made;
       } catch (error) {
@@ -97,7 +99,14 @@ function observablesAmong(given: unknown): TableObservable[] {
   return all.filter((one) => one instanceof TableObservable);
 }
 
-const meters = new Map<unknown, Map<unknown, api.Meter>>();
+const meters = new Map<unknown, Map<unknown, TableMeter>>();
+
+/** Whether a library records this histogram itself, through `meterProvider`. */
+export function recordsHistogram(library: string, name: string): boolean {
+  const versions = meters.get(library)?.values() ?? [];
+  for (const meter of versions) if (meter.histogramNames.has(name)) return true;
+  return false;
+}
 
 async function flush(): Promise<void> {
   // A reporter on another thread cannot run them.
@@ -116,7 +125,7 @@ export const meterProvider: api.MeterProvider & {
   shutdown(): Promise<void>;
 } = {
   getMeter(name, version) {
-    const versions = meters.get(name) ?? new Map<unknown, api.Meter>();
+    const versions = meters.get(name) ?? new Map<unknown, TableMeter>();
     const meter = versions.get(version) ?? new TableMeter(typeof name === 'string' ? name : '');
     meters.set(name, versions.set(version, meter));
     return meter;

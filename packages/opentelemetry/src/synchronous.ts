@@ -1,7 +1,7 @@
 import type { Attributes, Context, Counter, Gauge, Histogram } from '@opentelemetry/api';
 import { ROOT_CONTEXT } from '@opentelemetry/api';
 import type { CounterSeries, GaugeSeries, HistogramSeries } from '@statman/core/internal/recording';
-import { recordInContext } from './exemplars';
+import { inContext } from './exemplars';
 import type { Stream } from './stream';
 
 /** It records in the async context of whoever opened the connection, which is another's trace. */
@@ -52,7 +52,7 @@ export class TableHistogram implements Histogram {
   record(value: number, attributes?: Attributes, context = this.fallback): void {
     const series = this.stream.isLeftOut() ? undefined : this.stream.seriesFor(value, attributes);
     if (!series) return;
-    if (context) recordInContext(series, this.stream.amount(value), context);
+    if (context) inContext(context, () => series.record(this.stream.amount(value)));
     else series.record(this.stream.amount(value));
   }
 }

@@ -7,7 +7,7 @@ export { checkCallback, checkFlag, checkInteger, checkMilliseconds } from '../ba
 export { checkOptions, checkText, quote, quoteError, quoteUpTo } from '../base/checks';
 export { builtinModule, environmentVariable, FLAG_SPELLINGS, hostProcess } from '../base/host';
 export { isBun, isNode, parseFlag, sharedByCopies, unquoted } from '../base/host';
-export { isRecordable, LIMITS, MAX_DELAY } from '../base/limits';
+export { isRecordable, LIMITS, MAX_DELAY, OVERFLOW } from '../base/limits';
 export { isEnabled, tableMemory } from '../configure';
 export { areBounds, MAX_BOUNDS } from '../maths/explicit';
 export { keyText, labelText, type LabelType } from '../model/metric';
