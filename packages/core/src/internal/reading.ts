@@ -13,7 +13,6 @@ export { type Reading, toMetric } from '../frames/readings';
 export { type FramedReport, originOf, rowsOf } from '../frames/reports';
 export { type Amount, toValue } from '../maths/amount';
 export { bucketIndex, bucketValue, DEFAULT_SCALE, MAX_SCALE } from '../maths/bucket-index';
-export { totalOf } from '../maths/buckets';
 export { type BucketList, DistributionBuffer } from '../maths/distribution-buffer';
 export { beginSum, DistributionSum, mergeAll } from '../maths/distribution-sum';
 export { areSameBounds } from '../maths/explicit';

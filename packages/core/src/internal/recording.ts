@@ -16,7 +16,7 @@ export type { HistogramSeries } from '../recording/histogram';
 export { LabelIndex } from '../recording/label-index';
 export { Pruner } from '../recording/pruner';
 export { recordedLabelText } from '../recording/labels';
-export { type Covers, produce, type Production, productionOf } from '../recording/producers';
+export { produce, type Production, productionOf } from '../recording/producers';
 export { counters, gauges, histograms, type Registry } from '../recording/registry';
 export { removeById } from '../recording/removal';
 export { type RunningCount, type RunningCounter } from '../recording/running';

@@ -28,8 +28,7 @@ export function coarsenBuckets(buckets: Buckets, steps: number): Buckets {
   return builder.build();
 }
 
-/** `a + sign * b`, without the buckets that this leaves empty. */
-export function combineBuckets(a: Buckets, b: Buckets, sign: 1 | -1): Buckets {
+export function combineBuckets(a: Buckets, b: Buckets): Buckets {
   if (b.indexes.length === 0) return a;
   const builder = new BucketsBuilder();
   let i = 0;
@@ -38,14 +37,8 @@ export function combineBuckets(a: Buckets, b: Buckets, sign: 1 | -1): Buckets {
     const inA = i < a.indexes.length ? a.indexes[i]! : Infinity;
     const inB = j < b.indexes.length ? b.indexes[j]! : Infinity;
     if (inA < inB) builder.add(a.indexes[i]!, a.counts[i++]!);
-    else if (inB < inA) builder.add(b.indexes[j]!, sign * b.counts[j++]!);
-    else builder.add(a.indexes[i]!, a.counts[i++]! + sign * b.counts[j++]!);
+    else if (inB < inA) builder.add(b.indexes[j]!, b.counts[j++]!);
+    else builder.add(a.indexes[i]!, a.counts[i++]! + b.counts[j++]!);
   }
   return builder.build();
-}
-
-export function totalOf({ counts }: Buckets): number {
-  let total = 0;
-  for (let i = 0; i < counts.length; i++) total += counts[i]!;
-  return total;
 }

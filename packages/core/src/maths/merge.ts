@@ -25,8 +25,8 @@ export function merge(a: FrequencyTable, b: FrequencyTable): FrequencyTable {
     scale,
     first.whole && second.whole,
     first.zero + second.zero,
-    combineBuckets(first.positive, second.positive, 1),
-    combineBuckets(first.negative, second.negative, 1),
+    combineBuckets(first.positive, second.positive),
+    combineBuckets(first.negative, second.negative),
   );
   const [x, y] = [first.explicit, second.explicit];
   return withExtras(merged, {
