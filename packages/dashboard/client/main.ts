@@ -65,7 +65,6 @@ function navigate(): void {
   const name = currentView();
   const id = name === 'metric' ? `metric ${address().get('key') ?? ''}` : name;
   if (shown?.id !== id) {
-    shown?.view.destroy?.();
     shown = { id, view: createView(name) };
     content.replaceChildren(shown.view.element);
     content.ariaBusy = 'true';

@@ -1,7 +1,7 @@
 import type uPlot from 'uplot';
-import type { Distribution } from '../../src/shared/updates';
+import type { Chart, Distribution } from '../../src/shared/updates';
 import { formatValue } from '../../src/shared/units';
-import { h, setText } from '../dom';
+import { h } from '../dom';
 import { color } from '../theme';
 import { binAxis } from './bins';
 import { Plot, timeAxis, type Format } from './plot';
@@ -11,29 +11,21 @@ const FAINTEST = 0.24;
 
 /** The distribution over time: the more values a cell holds, the stronger its colour. */
 export class Heatmap {
-  private readonly plot = new Plot('Heatmap of values over time');
-  private readonly most = h('b');
-  readonly element = h(
-    'div',
-    { class: 'chart' },
-    h('div', { class: 'plot-area' }, this.plot.element),
-    h('div', { class: 'legend ramp' }, 'values per cell', h('b', {}, '1'), h('i'), this.most),
-  );
-  private bins!: Distribution;
-  private times: readonly number[] = [];
+  readonly element = new Plot('Heatmap of values over time', () => this.ramp());
+  private bins!: Distribution & Chart;
   private highest = 1;
 
-  constructor(private readonly format: Format) {}
+  constructor(private readonly format: Format) {
+    this.element.legend.classList.add('ramp');
+  }
 
-  update(bins: Distribution, times: readonly number[]): void {
+  update(bins: Distribution & Chart): void {
     this.bins = bins;
-    this.times = times;
     this.highest = Math.max(1, ...bins.columns.map((counts) => Math.max(...counts)));
-    setText(this.most, formatValue(this.highest));
-    this.plot.draw([[...times], times.map(() => 0)], () => ({
+    this.element.draw([[...bins.times], bins.times.map(() => 0)], () => ({
       cursor: { show: false },
       scales: {
-        x: { time: false, range: () => [this.startOf(0), this.times.at(-1)!] },
+        x: { time: false, range: () => [this.startOf(0), this.bins.times.at(-1)!] },
         y: { range: () => [0, this.bins.counts.length] },
       },
       axes: [timeAxis(), binAxis(() => this.bins, this.format, 'height')],
@@ -42,13 +34,14 @@ export class Heatmap {
     }));
   }
 
-  destroy(): void {
-    this.plot.destroy();
+  private ramp(): Node[] {
+    const [least, most] = [1, this.highest].map((count) => h('b', {}, formatValue(count)));
+    return [new Text('values per cell'), least!, h('i'), most!];
   }
 
   private startOf(column: number): number {
-    const [first = 0, second = first + 1000] = this.times;
-    return this.times[column - 1] ?? first - (second - first);
+    const [first = 0, second = first + 1000] = this.bins.times;
+    return this.bins.times[column - 1] ?? first - (second - first);
   }
 
   private drawCells(plot: uPlot): void {
@@ -58,7 +51,7 @@ export class Heatmap {
     ctx.fillStyle = color('blue');
     for (const [column, counts] of this.bins.columns.entries()) {
       const left = pixel(this.startOf(column), 'x');
-      const width = pixel(this.times[column]!, 'x') - left;
+      const width = pixel(this.bins.times[column]!, 'x') - left;
       for (const [bin, count] of counts.entries()) {
         if (count === 0) continue;
         const top = pixel(bin + 1, 'y');

@@ -1,5 +1,5 @@
 import uPlot from 'uplot';
-import { h } from '../dom';
+import { h, setChildren } from '../dom';
 import { color } from '../theme';
 
 export type Format = (value: number | null) => string;
@@ -53,41 +53,69 @@ export function timeAxis(): uPlot.Axis {
   });
 }
 
-/** A uPlot that fills its box, and follows the box's size and the theme. */
-export class Plot {
-  readonly element = h('div', { class: 'plot', role: 'img' });
+export function legendEntry(colorName: string, name: string, value: string): HTMLElement {
+  const entry = h('span', { class: 'key', title: name }, h('span', {}, name), h('b', {}, value));
+  entry.style.setProperty('--key', `var(--${colorName})`);
+  return entry;
+}
+
+export type PlotOptions = Omit<uPlot.Options, 'width' | 'height'>;
+
+/** A uPlot over its legend. While it is on the page, it follows its box's size and the theme. */
+export class Plot extends HTMLElement {
+  readonly legend = h('div', { class: 'legend' });
+  private readonly box = h('div', { class: 'plot', role: 'img' });
   private plot: uPlot | undefined;
   private readonly observer = new ResizeObserver(() => this.plot?.setSize(this.size()));
   private readonly redraw = () => this.plot?.redraw(true, true);
 
-  constructor(label: string) {
-    this.element.setAttribute('aria-label', label);
-    this.observer.observe(this.element);
+  constructor(
+    label: string,
+    /** Gives the legend's entries, for the point under the pointer if there is one. */
+    private readonly entriesAt: (point: number | undefined) => Node[],
+    ...overlays: Node[]
+  ) {
+    super();
+    this.box.ariaLabel = label;
+    this.append(h('div', { class: 'plot-area' }, this.box, ...overlays), this.legend);
+  }
+
+  connectedCallback(): void {
+    this.observer.observe(this.box);
     addEventListener('themechange', this.redraw);
   }
 
-  /** Draws new data. `options` is called only when the number of series changes. */
-  draw(data: uPlot.AlignedData, options: () => Omit<uPlot.Options, 'width' | 'height'>): void {
-    if (this.plot?.series.length === data.length) {
-      this.plot.setData(data);
-      return;
-    }
-    this.plot?.destroy();
-    const common: Partial<uPlot.Options> = {
-      legend: { show: false },
-      padding: [8, 6, 0, 0],
-      cursor: { y: false, drag: { x: false, y: false }, points: { size: 6 } },
-    };
-    this.plot = new uPlot({ ...this.size(), ...common, ...options() }, data, this.element);
-  }
-
-  destroy(): void {
+  disconnectedCallback(): void {
     this.observer.disconnect();
     removeEventListener('themechange', this.redraw);
     this.plot?.destroy();
+    this.plot = undefined;
+  }
+
+  /** Draws new data. `options` is called only when the number of series changes. */
+  draw(data: uPlot.AlignedData, options: () => PlotOptions): void {
+    if (this.plot?.series.length === data.length) {
+      this.plot.setData(data);
+    } else {
+      this.plot?.destroy();
+      const common: Partial<uPlot.Options> = {
+        legend: { show: false },
+        padding: [8, 6, 0, 0],
+        cursor: { y: false, drag: { x: false, y: false }, points: { size: 6 } },
+        plugins: [{ hooks: { setCursor: () => this.showLegend() } }],
+      };
+      this.plot = new uPlot({ ...this.size(), ...common, ...options() }, data, this.box);
+    }
+    this.showLegend();
+  }
+
+  showLegend(): void {
+    setChildren(this.legend, ...this.entriesAt(this.plot?.cursor.idx ?? undefined));
   }
 
   private size(): { width: number; height: number } {
-    return { width: this.element.clientWidth, height: this.element.clientHeight };
+    return { width: this.box.clientWidth, height: this.box.clientHeight };
   }
 }
+
+customElements.define('statman-plot', Plot);

@@ -1,8 +1,9 @@
 import type uPlot from 'uplot';
 import type { Chart, Reading } from '../../src/shared/updates';
-import { h, setChildren } from '../dom';
+import { h } from '../dom';
 import { color } from '../theme';
-import { axis, clockTime, fitLabels, Plot, timeAxis, type Format } from './plot';
+import { axis, clockTime, fitLabels, legendEntry, Plot, timeAxis } from './plot';
+import type { Format, PlotOptions } from './plot';
 
 const PALETTE = ['blue', 'teal', 'amber', 'violet', 'pink', 'muted'];
 
@@ -21,57 +22,40 @@ export interface TimeChartOptions {
 
 /** Lines over time. The legend gives the window's figures, or those under the pointer. */
 export class TimeChart {
-  readonly element: HTMLElement;
-  private readonly plot: Plot;
-  private readonly legend = h('div', { class: 'legend' });
-  private readonly pointedTime = h('span', { class: 'pointed' });
+  readonly element: Plot;
   readonly empty: HTMLElement;
+  private readonly pointedTime = h('span', { class: 'pointed' });
   private chart: Chart = { times: [], lines: [] };
-  private pointed: number | undefined;
 
-  constructor(private readonly options: TimeChartOptions) {
-    this.plot = new Plot(options.label);
+  constructor(protected readonly options: TimeChartOptions) {
     this.empty = h('p', { class: 'no-data' }, options.whenEmpty ?? NO_DATA);
-    const area = h('div', { class: 'plot-area' }, this.plot.element, this.pointedTime, this.empty);
-    this.element = h('div', { class: 'chart' }, area, this.legend);
+    this.element = new Plot(options.label, (at) => this.pointAt(at), this.pointedTime, this.empty);
   }
 
   update(chart: Chart): void {
     this.chart = chart;
     const hasData = chart.lines.some(({ points }) => points.some((point) => point !== null));
     this.element.classList.toggle('is-empty', !hasData);
-    if (hasData) {
-      const lines = chart.lines.map(({ points }) => [...points]);
-      this.plot.draw([[...chart.times], ...lines], () => this.plotOptions());
-    }
-    this.showLegend();
-  }
-
-  destroy(): void {
-    this.plot.destroy();
+    const lines = chart.lines.map(({ points }) => [...points]);
+    if (hasData) this.element.draw([[...chart.times], ...lines], () => this.plotOptions());
+    else this.element.showLegend();
   }
 
   private colorName(line: number): string {
     return this.options.colors?.[line] ?? PALETTE[line % PALETTE.length]!;
   }
 
-  private showLegend(): void {
-    const { pointed, chart } = this;
-    const time = pointed === undefined ? undefined : chart.times[pointed];
+  /** Shows the point's time, and gives the legend for it. */
+  private pointAt(point: number | undefined): Node[] {
+    const time = point === undefined ? undefined : this.chart.times[point];
     this.pointedTime.textContent = time === undefined ? '' : clockTime(time);
-    const entries = chart.lines.map(({ name, value, points }, i) => {
-      const shown = pointed === undefined ? value : (points[pointed] ?? null);
-      return h(
-        'span',
-        { class: `key ${this.colorName(i)}`, title: name },
-        h('span', {}, name),
-        h('b', {}, this.options.format(shown)),
-      );
+    return this.chart.lines.map(({ name, value, points }, i) => {
+      const shown = point === undefined ? value : (points[point] ?? null);
+      return legendEntry(this.colorName(i), name, this.options.format(shown));
     });
-    setChildren(this.legend, ...entries);
   }
 
-  private plotOptions(): Omit<uPlot.Options, 'width' | 'height'> {
+  private plotOptions(): PlotOptions {
     const { format, reach = 0 } = this.options;
     const { lines } = this.chart;
     const series = lines.map((_line, i): uPlot.Series => {
@@ -92,10 +76,6 @@ export class TimeChart {
       const top = max <= reach ? reach : max * 1.08;
       return [Math.min(0, min * 1.08), top === 0 && min >= 0 ? 1 : top];
     };
-    const point = ({ cursor }: uPlot): void => {
-      this.pointed = cursor.idx ?? undefined;
-      this.showLegend();
-    };
     return {
       scales: { x: { time: false }, y: { range } },
       axes: [
@@ -103,7 +83,6 @@ export class TimeChart {
         axis({ size: fitLabels, space: 24, values: (_plot, ys) => ys.map((y) => format(y)) }),
       ],
       series: [{}, ...series],
-      hooks: { setCursor: [point] },
     };
   }
 }

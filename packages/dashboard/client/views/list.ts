@@ -41,6 +41,5 @@ export function listView(list: ListName): View<List> {
         setChildren(table.empty, ...explainEmpty(content));
       explained = state;
     },
-    destroy: () => table.destroy(),
   };
 }

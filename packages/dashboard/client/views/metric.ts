@@ -19,14 +19,12 @@ type Found = NonNullable<Detail['found']>;
 interface Part {
   readonly element: HTMLElement;
   update(found: Found): void;
-  destroy?(): void;
 }
 
 export function metricView(): View<Detail> {
   const element = h('div', { class: 'stack' });
   let parts: Part[] = [];
   let layout = '';
-  const destroy = () => parts.forEach((part) => part.destroy?.());
 
   return {
     element,
@@ -39,14 +37,12 @@ export function metricView(): View<Detail> {
         found?.others,
       ]);
       if (wanted !== layout) {
-        destroy();
         layout = wanted;
         parts = found ? build(element, found) : [];
         if (!found) setChildren(element, notFound());
       }
       if (found) for (const part of parts) part.update(found);
     },
-    destroy,
   };
 }
 
@@ -163,7 +159,7 @@ function chartParts({ unit, subject }: Row): Part[] {
 
   function part<Data>(
     title: string,
-    chart: { element: HTMLElement; destroy(): void },
+    chart: { element: HTMLElement },
     dataOf: (found: Found) => Data | undefined,
     draw: (data: Data, found: Found) => void,
   ): Part {
@@ -175,7 +171,6 @@ function chartParts({ unit, subject }: Row): Part[] {
         element.hidden = data === undefined;
         if (data !== undefined) draw(data, found);
       },
-      destroy: () => chart.destroy(),
     };
   }
 
@@ -196,13 +191,13 @@ function chartParts({ unit, subject }: Row): Part[] {
       'Heatmap',
       heatmap,
       (found) => found.distribution,
-      (bins, found) => heatmap.update(bins, found.values!.times),
+      (bins, found) => heatmap.update({ ...bins, ...found.values! }),
     ),
     part(
       'Distribution',
       distribution,
       (found) => found.distribution,
-      (bins, found) => distribution.update(bins, found.values!.lines),
+      (bins, found) => distribution.update({ ...bins, ...found.values! }),
     ),
   ];
 }

@@ -42,9 +42,5 @@ export function nodesView(): View<Nodes> {
     idOf: ({ node, service }) => JSON.stringify([node, service]),
   });
   table.empty.append(h('h2', {}, 'No nodes found'));
-  return {
-    element: table.element,
-    update: (content) => table.update(content),
-    destroy: () => table.destroy(),
-  };
+  return table;
 }

@@ -16,18 +16,16 @@ const whenEmpty = 'No runtime metrics';
 class PanelCard extends TimeChart {
   private readonly figure = h('strong');
   private readonly caption = h('span');
-  private readonly format: TimeChartOptions['format'];
   readonly card: HTMLElement;
 
   constructor(options: TimeChartOptions) {
     super(options);
-    this.format = options.format;
     const headline = h('p', { class: 'headline' }, this.figure, this.caption);
     this.card = card(options.label, h('div', {}, headline, this.element));
   }
 
   show(panel: Panel, caption: string, isAlarming = false): void {
-    setText(this.figure, this.format(panel.headline));
+    setText(this.figure, this.options.format(panel.headline));
     setText(this.caption, panel.headline === null ? '' : caption);
     this.figure.dataset.tone = isAlarming ? 'bad' : '';
     this.update(panel);
@@ -109,9 +107,6 @@ export function overviewView(): View<Overview> {
       runtime.gc.show(content.gc, 'of time paused');
       more.href = linkTo('operations');
       busiest.update(content.busiest);
-    },
-    destroy() {
-      for (const panel of Object.values({ ...traffic, ...runtime })) panel.destroy();
     },
   };
 }

@@ -38,7 +38,7 @@ export class PagedTable<Row> {
       clearTimeout(this.typing);
       this.typing = setTimeout(() => {
         this.typing = undefined;
-        change({ search: this.search.value, offset: undefined });
+        if (this.search.isConnected) change({ search: this.search.value, offset: undefined });
       }, TYPING_PAUSE);
     });
     const toolbar = h(
@@ -67,10 +67,6 @@ export class PagedTable<Row> {
     this.previous.hidden = this.next.hidden = rows.length === count;
     this.table.element.hidden = count === 0;
     this.empty.hidden = count > 0;
-  }
-
-  destroy(): void {
-    clearTimeout(this.typing);
   }
 
   private turn(pages: number): void {
