@@ -21,6 +21,19 @@ export function setText(element: Element, text: string): void {
   if (element.textContent !== text) element.textContent = text;
 }
 
+/**
+ * For what is made anew on every update. A child that equals its successor stays, and with it the
+ * focus, a selection or an open list; nor does a screen reader read it out again.
+ */
+export function refresh(element: Element, ...children: Node[]): void {
+  const shown = [...element.childNodes];
+  for (const [i, child] of children.entries()) {
+    if (!shown[i]) element.append(child);
+    else if (!shown[i].isEqualNode(child)) shown[i].replaceWith(child);
+  }
+  for (const spare of shown.slice(children.length)) spare.remove();
+}
+
 /** Text that wraps between its labels, and within one that is too long, after its punctuation. */
 export function wrappable(text: string): Child[] {
   const phrase = (letters: string) => {

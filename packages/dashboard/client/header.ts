@@ -1,6 +1,6 @@
 import type { Status, ViewName } from '../src/shared/updates';
 import { address, change, currentView, DEFAULT_WINDOW, linkTo, linkWith } from './address';
-import { button, h, icon, plural, setChildren, setText } from './dom';
+import { button, h, icon, plural, refresh, setChildren, setText } from './dom';
 import { ServicePicker } from './service-picker';
 import { toggleTheme } from './theme';
 
@@ -85,7 +85,7 @@ export class Header {
     this.liveness.dataset.state = liveness;
     this.liveness.title = status ? plural(status.nodeCount, 'node') : '';
     const action = isPaused ? 'Resume' : 'Pause';
-    if (this.pause.ariaLabel !== action) setChildren(this.pause, icon(isPaused ? 'play' : 'pause'));
+    refresh(this.pause, icon(isPaused ? 'play' : 'pause'));
     this.pause.ariaLabel = action;
     this.pause.title = `${action} (p)`;
     this.showWindows(status?.maxWindow ?? DEFAULT_WINDOW);

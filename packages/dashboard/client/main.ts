@@ -1,10 +1,10 @@
 import type { Status, ViewName } from '../src/shared/updates';
 import { address, currentView, streamUrl } from './address';
 import { connect, type Problem } from './connection';
-import { h } from './dom';
+import { h, refresh } from './dom';
 import { Header, TAB_TITLES, type Liveness } from './header';
 import { listenToKeys } from './keyboard';
-import { Notices } from './notices';
+import { noticesOf } from './notices';
 import { followTheme } from './theme';
 import { listView } from './views/list';
 import { metricView } from './views/metric';
@@ -13,7 +13,7 @@ import { overviewView } from './views/overview';
 import type { View } from './views/view';
 
 const header = new Header(togglePause);
-const notices = new Notices();
+const notices = h('div', { class: 'stack notices', role: 'status' });
 const content = h('div', { class: 'content' });
 
 let shown: { id: string; view: View } | undefined;
@@ -36,7 +36,7 @@ function liveness(): Liveness {
 
 function showState(): void {
   header.show(liveness(), isPaused, status);
-  notices.show(status, problem);
+  refresh(notices, ...noticesOf(status, problem));
   content.classList.toggle('is-outdated', problem !== undefined);
   content.hidden =
     problem?.kind === 'invalid' || (shown?.id === 'overview' && status?.hasNodes === false);
@@ -83,7 +83,7 @@ function togglePause(): void {
 }
 
 followTheme();
-const main = h('main', {}, header.node, notices.element, content);
+const main = h('main', {}, header.node, notices, content);
 document.body.append(header.element, main, listenToKeys(header, togglePause));
 addEventListener('hashchange', navigate);
 // A tab that nobody sees costs the service nothing.

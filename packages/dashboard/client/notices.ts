@@ -2,7 +2,7 @@ import type { Status } from '../src/shared/updates';
 import { currentView, linkTo } from './address';
 import { clockTime } from './charts/plot';
 import type { Problem } from './connection';
-import { h, plural, setChildren } from './dom';
+import { h, plural } from './dom';
 
 const FIRST_METRIC = `import { Runtime } from '@statman/sdk';
 
@@ -17,21 +17,11 @@ const FIRST_NODE = `import { start } from '@statman/sdk';
 await start();`;
 
 /** Says whatever stands between the page and the truth, and how to begin while there is nothing. */
-export class Notices {
-  readonly element = h('div', { class: 'notices', role: 'status' });
-
-  show(status: Status | undefined, problem: Problem | undefined): void {
-    const notices = problem
-      ? [problemNotice(problem, status)]
-      : status
-        ? statusNotices(status)
-        : [];
-    // A screen reader reads a live region out again whenever it is replaced.
-    const { children } = this.element;
-    const isSame =
-      notices.length === children.length && notices.every((n, i) => n.isEqualNode(children[i]!));
-    if (!isSame) setChildren(this.element, ...notices);
-  }
+export function noticesOf(status: Status | undefined, problem: Problem | undefined): HTMLElement[] {
+  if (problem) return [problemNotice(problem, status)];
+  const notices = status?.staleCount ? [staleNotice(status)] : [];
+  if (status?.isEmpty && currentView() === 'overview') notices.push(welcome(status.hasNodes));
+  return notices;
 }
 
 function notice(tone: string, title: string, text: string, link?: HTMLElement): HTMLElement {
@@ -55,12 +45,6 @@ function problemNotice(problem: Problem, status: Status | undefined): HTMLElemen
         h('a', { href: '#' }, 'Go to the overview'),
       );
   }
-}
-
-function statusNotices(status: Status): HTMLElement[] {
-  const notices = status.staleCount > 0 ? [staleNotice(status)] : [];
-  if (status.isEmpty && currentView() === 'overview') notices.push(welcome(status.hasNodes));
-  return notices;
 }
 
 function staleNotice({ staleCount, staleNodes, nodeCount }: Status): HTMLElement {

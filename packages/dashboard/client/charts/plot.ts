@@ -1,5 +1,5 @@
 import uPlot from 'uplot';
-import { h, setChildren } from '../dom';
+import { h, refresh } from '../dom';
 import { color } from '../theme';
 
 export type Format = (value: number | null) => string;
@@ -110,7 +110,7 @@ export class Plot extends HTMLElement {
   }
 
   showLegend(): void {
-    setChildren(this.legend, ...this.entriesAt(this.plot?.cursor.idx ?? undefined));
+    refresh(this.legend, ...this.entriesAt(this.plot?.cursor.idx ?? undefined));
   }
 
   private size(): { width: number; height: number } {

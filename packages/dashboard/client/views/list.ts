@@ -1,7 +1,7 @@
 import { LIST_NAMES, type List, type ListName } from '../../src/shared/updates';
 import { address, linkTo } from '../address';
 import { listColumns, rowId } from '../columns';
-import { h, setChildren } from '../dom';
+import { h, refresh } from '../dom';
 import { TAB_TITLES } from '../header';
 import { PagedTable } from './paged';
 import type { View } from './view';
@@ -30,16 +30,11 @@ export function listView(list: ListName): View<List> {
     return [h('h2', {}, `No ${label.toLowerCase()} match “${search}”`), h('p', {}, ...elsewhere)];
   }
 
-  let explained = '';
   return {
     element: table.element,
     update(content) {
       table.update(content);
-      // Built anew only on a change, or a link in it could not keep the focus.
-      const state = JSON.stringify([location.hash, content.matches]);
-      if (content.count === 0 && state !== explained)
-        setChildren(table.empty, ...explainEmpty(content));
-      explained = state;
+      if (content.count === 0) refresh(table.empty, ...explainEmpty(content));
     },
   };
 }

@@ -7,7 +7,7 @@ import { DistributionChart, PERCENTILE_COLORS } from '../charts/distribution';
 import { Heatmap } from '../charts/heatmap';
 import { TimeChart } from '../charts/time-chart';
 import { FIGURES, nameColumn, rowId } from '../columns';
-import { card, h, icon, setChildren, setText, wrappable } from '../dom';
+import { card, h, icon, refresh, setChildren, setText, wrappable } from '../dom';
 import { TAB_TITLES } from '../header';
 import { numberColumn, renderBar, renderLink, Grid } from '../grid';
 import { slowestPart } from './exemplars';
@@ -129,13 +129,10 @@ function figuresPart({ unit, subject }: Row): Part {
   return {
     element,
     update({ figures }) {
-      if (element.children.length !== figures.length) {
-        setChildren(element, ...figures.map(() => h('div', {}, h('dt'), h('dd'))));
-      }
-      for (const [i, { name, value }] of figures.entries()) {
-        setText(element.children[i]!.children[0]!, name);
-        setText(element.children[i]!.children[1]!, format(name, value));
-      }
+      const entries = figures.map(({ name, value }) =>
+        h('div', {}, h('dt', {}, name), h('dd', {}, format(name, value))),
+      );
+      refresh(element, ...entries);
     },
   };
 }
