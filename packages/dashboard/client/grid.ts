@@ -1,6 +1,6 @@
 import { defaultOrder, type SortName } from '../src/shared/updates';
 import { change } from './address';
-import { button, h, setText, wrappable } from './dom';
+import { button, card, h, setText, wrappable } from './dom';
 
 export interface Column<Row> {
   readonly title: string;
@@ -86,6 +86,22 @@ export class Grid<Row> {
     header.append(button({}, resort, title));
     return header;
   }
+}
+
+/** A table in a card with a caption, which is hidden while it has no rows. */
+export function tableCard<Row>(options: GridOptions<Row>) {
+  const table = new Grid(options);
+  const caption = h('span', { class: 'range' });
+  const element = card(options.label, table.element, caption);
+  element.hidden = true;
+  return {
+    element,
+    update(rows: readonly Row[], note = '') {
+      element.hidden = rows.length === 0;
+      setText(caption, note);
+      table.update(rows);
+    },
+  };
 }
 
 /** Makes the cell one link, and keeps that element while its text stays the same. */

@@ -16,13 +16,13 @@ const header = new Header(togglePause);
 const notices = h('div', { class: 'stack notices', role: 'status' });
 const content = h('div', { class: 'content' });
 
-let shown: { id: string; view: View } | undefined;
+let shown: { id: string; view: View<unknown> } | undefined;
 let disconnect: (() => void) | undefined;
 let status: Status | undefined;
 let problem: Problem | undefined;
 let isPaused = false;
 
-function createView(name: ViewName): View {
+function createView(name: ViewName): View<unknown> {
   if (name === 'overview') return overviewView();
   if (name === 'metric') return metricView();
   return name === 'nodes' ? nodesView() : listView(name);

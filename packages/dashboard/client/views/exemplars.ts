@@ -1,13 +1,12 @@
 import { formatValue } from '../../src/shared/units';
 import type { SlowCall } from '../../src/shared/updates';
 import { clockTime } from '../charts/plot';
-import { card, h, icon } from '../dom';
-import { numberColumn, Grid } from '../grid';
+import { h, icon } from '../dom';
+import { numberColumn, tableCard } from '../grid';
 
-export function slowestPart(unit: string) {
-  const label = 'Slowest recent calls';
-  const table = new Grid<SlowCall>({
-    label,
+export function slowestCard(unit: string) {
+  return tableCard<SlowCall>({
+    label: 'Slowest recent calls',
     idOf: ({ value, time, text, href }) => JSON.stringify([value, time, text, href]),
     columns: [
       { title: 'Trace', classes: 'name trace', render: renderTrace },
@@ -15,14 +14,6 @@ export function slowestPart(unit: string) {
       numberColumn('Time', ({ time }) => clockTime(time)),
     ],
   });
-  const element = card(label, table.element);
-  return {
-    element,
-    update({ slowest = [] }: { readonly slowest?: readonly SlowCall[] }) {
-      element.hidden = slowest.length === 0;
-      table.update(slowest);
-    },
-  };
 }
 
 /** A row never changes, as all that it shows is in its id. */

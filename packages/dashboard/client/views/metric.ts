@@ -1,29 +1,23 @@
 import { NO_SERVICE, spellLabel } from '../../src/shared/aliases';
-import type { Detail, ListName, Page, Row, Segment, Subject } from '../../src/shared/updates';
+import type { Detail, Page, Row, Segment, Subject } from '../../src/shared/updates';
 import { OUTGOING, subjectOfSegment } from '../../src/shared/outgoing';
 import { formatPercent, formatRate, formatValue } from '../../src/shared/units';
 import { address, linkTo, linkToSubject, linkWith } from '../address';
 import { DistributionChart, PERCENTILE_COLORS } from '../charts/distribution';
 import { Heatmap } from '../charts/heatmap';
-import { TimeChart } from '../charts/time-chart';
+import { TimeChart, type TimeChartOptions } from '../charts/time-chart';
 import { FIGURES, nameColumn, rowId } from '../columns';
-import { card, h, icon, refresh, setChildren, setText, wrappable } from '../dom';
+import { card, h, icon, refresh, setChildren, wrappable } from '../dom';
 import { TAB_TITLES } from '../header';
-import { numberColumn, renderBar, renderLink, Grid } from '../grid';
-import { slowestPart } from './exemplars';
+import { numberColumn, renderBar, renderLink, tableCard } from '../grid';
+import { slowestCard } from './exemplars';
 import type { View } from './view';
 
 type Found = NonNullable<Detail['found']>;
 
-/** One card of the page, which hides itself while it has nothing to show. */
-interface Part {
-  readonly element: HTMLElement;
-  update(found: Found): void;
-}
-
 export function metricView(): View<Detail> {
   const element = h('div', { class: 'stack' });
-  let parts: Part[] = [];
+  let show: ((found: Found) => void) | undefined;
   let layout = '';
 
   return {
@@ -38,10 +32,10 @@ export function metricView(): View<Detail> {
       ]);
       if (wanted !== layout) {
         layout = wanted;
-        parts = found ? build(element, found) : [];
+        show = found && build(element, found);
         if (!found) setChildren(element, notFound());
       }
-      if (found) for (const part of parts) part.update(found);
+      if (found) show?.(found);
     },
   };
 }
@@ -52,25 +46,49 @@ function notFound(): HTMLElement {
   return h('section', { class: 'card no-rows' }, title, hint);
 }
 
-function build(element: HTMLElement, found: Found): Part[] {
-  const { list } = found;
-  const figures = figuresPart(found.row);
-  const charts = chartParts(found.row);
-  const tables = [
-    slowestPart(found.row.unit),
-    segmentsPart(found.row.subject),
-    rowsPart('By label', 'Series', list, (now) => now.series),
-    rowsPart('By node', 'Node', list, (now) => now.nodes),
-  ];
-  const grid = h('div', { class: 'panels pairs' }, ...charts.map((part) => part.element));
+/** Lays out the cards, and gives the function that fills them. Those with nothing to show hide. */
+function build(element: HTMLElement, found: Found): (found: Found) => void {
+  const { unit, subject } = found.row;
+  const isHistogram = subject.type === 'histogram';
+  const format = (value: number | null) => formatValue(value, unit);
+  const figures = h('dl', { class: 'card figures' });
+  const values = timeCard(
+    isHistogram
+      ? { label: 'Percentiles', format, colors: PERCENTILE_COLORS }
+      : { label: 'Value', format },
+  );
+  const rates = timeCard({
+    label: 'Rate',
+    format: (rate) => formatRate(rate, isHistogram ? '' : unit),
+    colors: ['blue', 'red'],
+  });
+  const heatmap = chartCard('Heatmap', new Heatmap(format));
+  const distribution = chartCard('Distribution', new DistributionChart(format));
+  const slowest = slowestCard(unit);
+  const segments = segmentsCard(subject);
+  const series = rowsCard('By label', 'Series', found);
+  const nodes = rowsCard('By node', 'Node', found);
+  const charts = [values, rates, heatmap, distribution].map((chart) => chart.element);
   setChildren(
     element,
     heading(found),
-    figures.element,
-    grid,
-    ...tables.map((part) => part.element),
+    figures,
+    h('div', { class: 'panels pairs' }, ...charts),
+    ...[slowest, segments, series, nodes].map((table) => table.element),
   );
-  return [figures, ...charts, ...tables];
+
+  return (now) => {
+    const bins = now.distribution && { ...now.distribution, ...now.values! };
+    refresh(figures, ...figureEntries(now));
+    values.update(now.values);
+    rates.update(now.rates);
+    heatmap.update(bins);
+    distribution.update(bins);
+    slowest.update(now.slowest ?? []);
+    segments.update(now.segments, 'Nested calls overlap');
+    series.update(now.series.rows, topOf(now.series));
+    nodes.update(now.nodes.rows, topOf(now.nodes));
+  };
 }
 
 function originOf({ service, variant }: Subject): string {
@@ -119,117 +137,43 @@ function heading({ row, list, description, others }: Found): HTMLElement {
   );
 }
 
-function figuresPart({ unit, subject }: Row): Part {
-  const element = h('dl', { class: 'card figures' });
+function figureEntries({ figures, row: { unit, subject } }: Found): HTMLElement[] {
   const format = (name: string, value: number | null): string => {
     if (name === 'Rate') return formatRate(value, subject.type === 'counter' ? unit : '');
     if (name === 'Errors') return formatPercent(value);
     return formatValue(value, name === 'Count' || name === 'Series' ? '' : unit);
   };
+  return figures.map(({ name, value }) =>
+    h('div', {}, h('dt', {}, name), h('dd', {}, format(name, value))),
+  );
+}
+
+function chartCard<Data>(title: string, chart: View<Data>): View<Data | undefined> {
+  const element = card(title, chart.element);
   return {
     element,
-    update({ figures }) {
-      const entries = figures.map(({ name, value }) =>
-        h('div', {}, h('dt', {}, name), h('dd', {}, format(name, value))),
-      );
-      refresh(element, ...entries);
+    update(data) {
+      element.hidden = data === undefined;
+      if (data !== undefined) chart.update(data);
     },
   };
 }
 
-function chartParts({ unit, subject }: Row): Part[] {
-  const isHistogram = subject.type === 'histogram';
-  const format = (value: number | null) => formatValue(value, unit);
-  const label = isHistogram ? 'Percentiles' : 'Value';
-  const values = new TimeChart({
-    label,
-    format,
-    colors: isHistogram ? PERCENTILE_COLORS : undefined,
-  });
-  const rates = new TimeChart({
-    label: 'Rate',
-    format: (rate) => formatRate(rate, isHistogram ? '' : unit),
-    colors: ['blue', 'red'],
-  });
-  const distribution = new DistributionChart(format);
-  const heatmap = new Heatmap(format);
-
-  function part<Data>(
-    title: string,
-    chart: { element: HTMLElement },
-    dataOf: (found: Found) => Data | undefined,
-    draw: (data: Data, found: Found) => void,
-  ): Part {
-    const element = card(title, chart.element);
-    return {
-      element,
-      update(found) {
-        const data = dataOf(found);
-        element.hidden = data === undefined;
-        if (data !== undefined) draw(data, found);
-      },
-    };
-  }
-
-  return [
-    part(
-      label,
-      values,
-      (found) => found.values,
-      (chart) => values.update(chart),
-    ),
-    part(
-      'Rate',
-      rates,
-      (found) => found.rates,
-      (chart) => rates.update(chart),
-    ),
-    part(
-      'Heatmap',
-      heatmap,
-      (found) => found.distribution,
-      (bins, found) => heatmap.update({ ...bins, ...found.values! }),
-    ),
-    part(
-      'Distribution',
-      distribution,
-      (found) => found.distribution,
-      (bins, found) => distribution.update({ ...bins, ...found.values! }),
-    ),
-  ];
+function timeCard(options: TimeChartOptions) {
+  return chartCard(options.label, new TimeChart(options));
 }
 
-function rowsPart(
-  title: string,
-  first: string,
-  list: ListName,
-  pageOf: (found: Found) => Page<Row>,
-): Part {
-  const table = new Grid({
-    label: title,
-    columns: [nameColumn(first), ...FIGURES[list]],
-    idOf: rowId,
-  });
-  const range = h('span', { class: 'range' });
-  const element = card(title, table.element, range);
-  return {
-    element,
-    update(found) {
-      const { rows, count } = pageOf(found);
-      element.hidden = count === 0;
-      setText(
-        range,
-        rows.length < count ? `Top ${rows.length} of ${count.toLocaleString('en')}` : '',
-      );
-      table.update(rows);
-    },
-  };
+function rowsCard(label: string, first: string, { list }: Found) {
+  return tableCard({ label, columns: [nameColumn(first), ...FIGURES[list]], idOf: rowId });
 }
 
-function segmentsPart({ service }: Subject): Part {
-  const label = 'Time breakdown';
-  const table = new Grid<Segment>({
-    label,
+function topOf({ rows, count }: Page<Row>): string {
+  return rows.length < count ? `Top ${rows.length} of ${count.toLocaleString('en')}` : '';
+}
+
+function segmentsCard({ service }: Subject) {
+  return tableCard<Segment>({
+    label: 'Time breakdown',
     idOf: ({ key }) => key,
     columns: [
       {
@@ -248,12 +192,4 @@ function segmentsPart({ service }: Subject): Part {
       },
     ],
   });
-  const element = card(label, table.element, h('span', { class: 'range' }, 'Nested calls overlap'));
-  return {
-    element,
-    update({ segments }) {
-      element.hidden = segments.length === 0;
-      table.update(segments);
-    },
-  };
 }

@@ -1,6 +1,4 @@
-import type { Content } from '../../src/shared/updates';
-
-export interface View<C extends Content = Content> {
+export interface View<Content> {
   readonly element: HTMLElement;
-  update(content: C): void;
+  update(content: Content): void;
 }
