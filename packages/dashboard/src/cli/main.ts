@@ -1,4 +1,4 @@
-import { quote } from '@statman/core/internal';
+import { MAX_DELAY, quote } from '@statman/core/internal';
 import { terminalText } from '../terminal/text';
 import { helpOf, ownArguments, Settings, UsageError, type Command } from './command';
 import { munin } from './munin';
@@ -29,6 +29,8 @@ export async function main(args: readonly string[] = process.argv.slice(2)): Pro
   const command = COMMANDS.get(name);
   const own = command ? ownArguments(command, rest) : [name];
   const has = (...flags: string[]) => own.some((arg) => flags.includes(arg));
+  // Neither statman's servers nor its clients keep a process alive.
+  const keepAlive = setInterval(() => undefined, MAX_DELAY);
   try {
     if (has('-h', '--help')) console.log(command ? helpOf(command) : HELP);
     else if (has('-v', '--version')) console.log(version());
@@ -41,6 +43,7 @@ export async function main(args: readonly string[] = process.argv.slice(2)): Pro
   } catch (error) {
     fail(error, command ? `statman ${name}` : 'statman');
   }
+  clearInterval(keepAlive);
 }
 
 function version(): string {

@@ -45,8 +45,8 @@ export class Remote {
     }
   }
 
-  rows(signal?: AbortSignal): Promise<Rows> {
-    return this.get(`raw?${this.filter.toString()}`, 'metrics', signal);
+  rows(): Promise<Rows> {
+    return this.get(`raw?${this.filter.toString()}`, 'metrics');
   }
 
   /** Over `seconds`, unless the flag says otherwise or the server keeps less. */
@@ -63,18 +63,14 @@ export class Remote {
     return this.get(`summary?${this.filter.toString()}`, 'metrics');
   }
 
-  async nodes(signal?: AbortSignal): Promise<NodeStatus[]> {
+  async nodes(): Promise<NodeStatus[]> {
     const service = this.filter.get('service');
     const path = service === null ? 'nodes' : `nodes?service=${encodeURIComponent(service)}`;
-    return (await this.get<{ nodes: NodeStatus[] }>(path, 'nodes', signal)).nodes;
+    return (await this.get<{ nodes: NodeStatus[] }>(path, 'nodes')).nodes;
   }
 
-  private async get<Body>(
-    path: string,
-    list: keyof Body & string,
-    cancelled?: AbortSignal,
-  ): Promise<Body> {
-    const { status, body } = await this.request(path, cancelled);
+  private async get<Body>(path: string, list: keyof Body & string): Promise<Body> {
+    const { status, body } = await this.request(path);
     if (status === 200 && Array.isArray(body?.[list])) return body as Body;
     if (status === 401) throw new Error(`${this.url} needs its read token; set STATMAN_TOKEN`);
     if (typeof body?.error === 'string') {
@@ -85,25 +81,18 @@ export class Remote {
     throw new Error(`${this.url} answered ${status}, but not as a statman dashboard does`);
   }
 
-  private async request(path: string, cancelled: AbortSignal | undefined) {
-    const request = new AbortController();
-    const abort = () => request.abort();
-    // The client's sockets keep nothing alive, so this timer does.
-    const timer = setTimeout(abort, TIMEOUT);
-    cancelled?.addEventListener('abort', abort);
+  private async request(path: string) {
+    const signal = AbortSignal.timeout(TIMEOUT);
     try {
       const url = new URL(`${this.url}/api/${path}`);
-      const options = { headers: this.headers, signal: request.signal };
+      const options = { headers: this.headers, signal };
       const { status, body, isWhole } = await this.client.request(url, options);
       if (!isWhole)
         throw Object.assign(new Error('the answer was cut short'), { code: 'ECONNRESET' });
       return { status, body: parse(body.toString()) };
     } catch (error) {
-      const reason = request.signal.aborted ? 'no answer' : failureOf(error);
+      const reason = signal.aborted ? 'no answer' : failureOf(error);
       throw new Error(`cannot reach ${this.url} (${reason})`, { cause: error });
-    } finally {
-      clearTimeout(timer);
-      cancelled?.removeEventListener('abort', abort);
     }
   }
 }

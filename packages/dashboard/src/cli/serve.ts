@@ -10,7 +10,7 @@ import { checkTraceUrl } from '../views/exemplars';
 import { hostAndPort } from './addresses';
 import { UsageError, type Command, type Settings } from './command';
 import { EXPORTER_NAMES, exporterOf } from './exporters';
-import { onEndSignal } from './signals';
+import { endSignal } from './signals';
 
 export const serve: Command = {
   summary: 'Run an aggregator with the dashboard, fed over HTTP or NATS',
@@ -109,7 +109,7 @@ async function run(settings: Settings): Promise<void> {
     },
   );
   const consumer = nats && natsConsumer(aggregator, nats);
-  const ended = untilEndSignal();
+  const ended = endSignal();
 
   console.log(`statman: the dashboard is at ${dashboard.url}`);
   if (pushToken !== undefined) console.log('statman: taking reports that have the push token');
@@ -190,15 +190,4 @@ function natsOptions(settings: Settings): NatsOptions | undefined {
   if (servers === undefined) return undefined;
   const stream = settings.checked('nats-stream', checkStream);
   return { servers, stream, subject: settings.checked('nats-subject', checkSubject) };
-}
-
-/** The dashboard never keeps a process alive, so this does. */
-function untilEndSignal(): Promise<void> {
-  const keepAlive = setInterval(() => undefined, 2 ** 30);
-  return new Promise((resolve) => {
-    onEndSignal(() => {
-      clearInterval(keepAlive);
-      resolve();
-    });
-  });
 }

@@ -7,15 +7,15 @@ const FORWARDED = [...SIGNALS, 'SIGQUIT', 'SIGUSR2'] as const;
 /** In ms. Systemd signals the processes of a service one after another. */
 const GROUP_DELAY = 100;
 
-/** Calls back on the first signal to end; a second one ends the process at once. Returns an undo. */
-export function onEndSignal(listener: () => void): () => void {
-  const release = (): void => SIGNALS.forEach((signal) => process.off(signal, end));
-  const end = (): void => {
-    release();
-    listener();
-  };
-  for (const signal of SIGNALS) process.on(signal, end);
-  return release;
+/** Resolves on the first signal to end; a second one ends the process at once. */
+export function endSignal(): Promise<void> {
+  return new Promise((resolve) => {
+    const end = (): void => {
+      for (const signal of SIGNALS) process.off(signal, end);
+      resolve();
+    };
+    for (const signal of SIGNALS) process.on(signal, end);
+  });
 }
 
 /**

@@ -1,7 +1,7 @@
 import { SORT_NAMES } from '../shared/updates';
 import { terminalText } from '../terminal/text';
 import { UsageError, type Command, type Settings } from './command';
-import { gridOrHint, LiveGrid, readGrid } from './live-grid';
+import { gridOrHint, readGrid, showLiveGrid } from './live-grid';
 import { Remote, REMOTE_FLAGS } from './remote';
 
 export const top: Command = {
@@ -35,7 +35,7 @@ async function run(settings: Settings): Promise<void> {
       throw new UsageError('--json is narrowed by --prefix, --service and --node, and not sorted');
     console.log(terminalText(JSON.stringify(await remote.summary())));
   } else if (process.stdout.isTTY && process.env.TERM !== 'dumb' && !settings.isOn('once')) {
-    await new LiveGrid(remote, options).run(interval);
+    await showLiveGrid(remote, options, interval);
   } else {
     const [headline, metrics] = await readGrid(remote);
     console.log(`${headline}\n\n${gridOrHint(metrics, options)}`);
