@@ -1,6 +1,6 @@
 import type { IncomingMessage, OutgoingHttpHeaders, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
-import type { Writable } from 'node:stream';
+import type { Readable } from 'node:stream';
 
 // Runs a handler of node:http for a server of the Fetch API, on stand-ins for Node's two objects.
 // They have only the members that the dashboard's routes use.
@@ -56,9 +56,10 @@ function addressOf(request: Request, connection: Connection): string | undefined
 }
 
 function nodeResponse(req: IncomingMessage, answer: (response: Response) => void): ServerResponse {
-  const { body, writable } = bodyPipe();
+  const { PassThrough } = process.getBuiltinModule('node:stream');
+  const body = new PassThrough().on('error', () => undefined);
   const headers = new Headers();
-  const response = Object.assign(writable, {
+  const response = Object.assign(body, {
     req,
     socket: req.socket,
     headersSent: false,
@@ -67,8 +68,8 @@ function nodeResponse(req: IncomingMessage, answer: (response: Response) => void
       for (const [name, value] of Object.entries(given)) response.setHeader(name, value);
       response.headersSent = true;
       const isEmpty = req.method === 'HEAD' || status === 204 || status === 304;
-      if (isEmpty) body.pipeTo(new WritableStream()).catch(() => undefined);
-      answer(new Response(isEmpty ? null : body, { status, headers }));
+      if (isEmpty) body.resume();
+      answer(new Response(isEmpty ? null : webStream(body), { status, headers }));
       return response;
     },
   });
@@ -77,37 +78,18 @@ function nodeResponse(req: IncomingMessage, answer: (response: Response) => void
   return response as unknown as ServerResponse;
 }
 
-/** What is written to the one is read from the other. A reader that cancels closes the writer. */
-function bodyPipe(): { body: ReadableStream<Uint8Array>; writable: Writable } {
-  let controller: ReadableStreamDefaultController<Uint8Array>;
-  let resume: (() => void) | undefined;
-  const body = new ReadableStream<Uint8Array>(
+/** A reader that cancels destroys the source. `Readable.toWeb` can throw then, uncaught. */
+function webStream(source: Readable): ReadableStream<Uint8Array> {
+  const chunks: AsyncIterator<Buffer> = source[Symbol.asyncIterator]();
+  return new ReadableStream<Uint8Array>(
     {
-      start: (given) => void (controller = given),
-      pull() {
-        const waiting = resume;
-        resume = undefined;
-        waiting?.();
+      async pull(controller) {
+        const next = await chunks.next();
+        if (next.done) controller.close();
+        else controller.enqueue(next.value);
       },
-      cancel: () => void writable.destroy(),
+      cancel: () => void source.destroy(),
     },
     new ByteLengthQueuingStrategy({ highWaterMark: BODY_BUFFER }),
   );
-  const writable: Writable = new (process.getBuiltinModule('node:stream').Writable)({
-    write(chunk: Buffer, _encoding, done) {
-      if (chunk.length > 0) controller.enqueue(chunk);
-      if (controller.desiredSize! > 0) done();
-      else resume = done;
-    },
-    final(done) {
-      controller.close();
-      done();
-    },
-    destroy(_error, done) {
-      if (!writable.writableFinished)
-        controller.error(new Error('statman: the answer was cut off'));
-      done(null);
-    },
-  });
-  return { body, writable };
 }
