@@ -31,10 +31,12 @@ export function* rowsJson(
 ): Iterable<string | undefined> {
   yield `{"window":${window},"metrics":[`;
   const reader = whole.within(service);
+  const scope = { window, node: filter.node };
+  const series = yield* reader.select(filter);
   const rows: string[] = [];
   const steps = isMerged
-    ? reader.merged(window, filter, (row) => rows.push(JSON.stringify(toJson(row))))
-    : reader.byNode(window, filter, (row) => rows.push(JSON.stringify(toJson(toNodeRow(row)))));
+    ? reader.rows(scope, series, (row) => rows.push(JSON.stringify(toJson(row))))
+    : reader.byNode(scope, series, (row) => rows.push(JSON.stringify(toJson(toNodeRow(row)))));
   let separator = '';
   for (let isDone = false; !isDone;) {
     isDone = steps.next().done === true;

@@ -89,11 +89,10 @@ export class Reader {
   }
 
   /** Each row is of one node. */
-  *byNode(window: number, filter: WindowFilter, visit: Visitor): Steps {
-    const series = yield* this.select(filter);
+  *byNode(scope: Scope, series: readonly Series[], visit: Visitor): Steps {
     const query = queryOf(this.aggregator);
-    const span = query.window(window);
-    for (const node of query.nodeNames(filter.node)) {
+    const span = query.window(scope.window);
+    for (const node of query.nodeNames(scope.node)) {
       yield* (yield* query.open(series, node)).rows(span, visit);
     }
   }

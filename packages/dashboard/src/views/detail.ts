@@ -50,7 +50,7 @@ export function detailView(scope: Scope, wanted: Subject): (reader: Reader) => S
         : yield* flowCharts(reader, history, matches)),
       others: variants.filter((other) => other !== subject).slice(0, MAX_OTHERS),
       series: top(series),
-      nodes: hasNodeFigure ? yield* readNodes(reader, scope, subject, sample) : top([]),
+      nodes: hasNodeFigure ? yield* readNodes(reader, scope, subject, matches) : top([]),
       segments: isServed(sample) ? yield* readSegments(reader, scope, subject, traffic.tally) : [],
     };
     return { view: 'metric', found };

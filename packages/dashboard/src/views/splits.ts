@@ -1,11 +1,11 @@
-import type { MergedRow, WindowFilter, WindowRow } from '@statman/aggregator';
+import type { MergedRow } from '@statman/aggregator';
 import type { Series } from '@statman/aggregator/internal';
 import type { SeriesName } from '@statman/core';
 import { canAdd, isLevel, type Steps } from '@statman/core/internal/reading';
 import { labelsText, rowOf, subjectOf } from '../reading/listing';
 import { BREAKDOWN, ERRORS, isPerNode, METHOD, methodName, ROUTE } from '../reading/conventions';
 import { serviceOf, variantOf } from '../reading/conventions';
-import type { Reader, Scope, Visitor } from '../reading/reader';
+import type { Reader, Scope } from '../reading/reader';
 import { errorFraction, Tally } from '../reading/tally';
 import { Traffic } from '../reading/traffic';
 import type { Page, Row, Segment, Subject } from '../shared/updates';
@@ -19,6 +19,7 @@ const TOP_ROWS = 20;
 /** What a window holds of a subject. */
 export interface Matches {
   readonly sample: MergedRow;
+  readonly selected: readonly Series[];
   readonly traffic: Traffic;
   /** A row for each series; none if there are no further labels to tell of. */
   readonly series: readonly Row[];
@@ -38,20 +39,16 @@ export function furtherLabels({ labels }: SeriesName, subject: Subject): string 
   return labelsText(Object.fromEntries(further));
 }
 
-/** The subject's series, and for a histogram those of its `.errors` counter too. */
-function filterOf({ type, key, labels }: Subject, node?: string): WindowFilter {
+/** The series of the subject's variant, and for a histogram those of its `.errors` counter too. */
+function* selectSubject(reader: Reader, { type, key, labels, variant }: Subject): Steps<Series[]> {
   const errorsKey = type === 'histogram' ? key + ERRORS : undefined;
   const where = (name: SeriesName): boolean =>
     name.key === errorsKey ? name.type === 'counter' : name.key === key && name.type === type;
-  return { node, labels, where };
-}
-
-/** Passes on only the rows of the subject's variant, and of its `.errors` counter. */
-function ofVariant({ key, variant }: Subject, visit: Visitor): Visitor {
-  if (variant === undefined) return visit;
-  return (row, series) => {
-    if (row.key !== key || variantOf(row) === variant) visit(row, series);
-  };
+  const series = yield* reader.select({ labels, where });
+  if (variant === undefined) return series;
+  return series.filter(
+    ({ descriptor }) => descriptor.key !== key || variantOf(descriptor) === variant,
+  );
 }
 
 /** The subject in each service and variant that has it, the newest last. */
@@ -88,32 +85,29 @@ export function* readSeries(
   const parts: { row: Row; count: number }[] = [];
   const failures = new Map<string, number>();
   let sample: MergedRow | undefined;
-  yield* reader.merged(
-    scope.window,
-    filterOf(subject, scope.node),
-    ofVariant(subject, (row, series) => {
-      const name = furtherLabels(row, subject);
-      const isErrors = row.key !== subject.key;
-      traffic.include(row, series, isErrors);
-      if (isErrors) {
-        failures.set(name, row.value as number);
-        return;
-      }
-      sample ??= row;
-      if (isLevel(row)) levels.push({ row, series });
-      const own = { ...subject, ...subjectOf(row, hasManyNodes(reader, scope)) };
-      const tally = new Tally().add(row);
-      const naming = { name, badge: undefined, note: own.node ?? '' };
-      parts.push({ row: { ...rowOf(row, own, tally), ...naming }, count: tally.count });
-    }),
-  );
+  const selected = yield* selectSubject(reader, subject);
+  yield* reader.rows(scope, selected, (row, series) => {
+    const name = furtherLabels(row, subject);
+    const isErrors = row.key !== subject.key;
+    traffic.include(row, series, isErrors);
+    if (isErrors) {
+      failures.set(name, row.value as number);
+      return;
+    }
+    sample ??= row;
+    if (isLevel(row)) levels.push({ row, series });
+    const own = { ...subject, ...subjectOf(row, hasManyNodes(reader, scope)) };
+    const tally = new Tally().add(row);
+    const naming = { name, badge: undefined, note: own.node ?? '' };
+    parts.push({ row: { ...rowOf(row, own, tally), ...naming }, count: tally.count });
+  });
   const series = parts.map(({ row, count }) => ({
     ...row,
     name: row.name || '(none)',
     errors: row.errors ?? errorFraction(failures.get(row.name) ?? null, count),
   }));
   const hasLabels = parts.some(({ row }) => row.name !== '');
-  return sample && { sample, traffic, levels, series: hasLabels ? series : [] };
+  return sample && { sample, selected, traffic, levels, series: hasLabels ? series : [] };
 }
 
 /** Every node beside the merged view, even while the page is about one of them. */
@@ -121,47 +115,36 @@ export function* readNodes(
   reader: Reader,
   { window }: Scope,
   subject: Subject,
-  sample: MergedRow,
+  { sample, selected }: Matches,
 ): Steps<Page<Row>> {
   if (reader.nodes().length < 2) return top([]);
-  const addTo = (tally: Tally, row: WindowRow): void => {
+  const addTo = (tally: Tally, row: MergedRow): void => {
     if (row.key === subject.key) tally.add(row);
     else tally.addErrors(row);
   };
-  const rowFor = (name: string, node: string, tally: Tally): Row => {
-    return { ...rowOf(sample, { ...subject, node }, tally), name, badge: undefined, note: '' };
+  const rowFor = (name: string, node: string, note: string, tally: Tally): Row => {
+    return { ...rowOf(sample, { ...subject, node }, tally), name, badge: undefined, note };
   };
 
+  const scope = { window, node: undefined };
   const tallies = new Map<string, Tally>();
-  yield* reader.byNode(
-    window,
-    filterOf(subject),
-    ofVariant(subject, (row) => {
-      const node = row.nodes[0]!;
-      if (!tallies.has(node)) tallies.set(node, new Tally());
-      addTo(tallies.get(node)!, row);
-    }),
-  );
-  const stale = new Set(
-    reader
-      .nodes()
-      .filter((node) => node.stale)
-      .map(({ node }) => node),
-  );
+  yield* reader.byNode(scope, selected, (row) => {
+    const node = row.nodes[0]!;
+    if (!tallies.has(node)) tallies.set(node, new Tally());
+    addTo(tallies.get(node)!, row);
+  });
+  const staleNodes = reader.nodes().filter(({ stale }) => stale);
+  const stale = new Set(staleNodes.map(({ node }) => node));
   const nodes: Row[] = [];
   for (const [node, tally] of tallies) {
-    nodes.push({ ...rowFor(node, node, tally), note: stale.has(node) ? 'not reporting' : '' });
+    nodes.push(rowFor(node, node, stale.has(node) ? 'not reporting' : '', tally));
     yield;
   }
   if (isPerNode(sample)) return top(nodes);
 
   const merged = new Tally();
-  yield* reader.merged(
-    window,
-    filterOf(subject),
-    ofVariant(subject, (row) => addTo(merged, row)),
-  );
-  return top(nodes, [{ ...rowFor('All nodes', '', merged), note: 'merged' }]);
+  yield* reader.rows(scope, selected, (row) => addTo(merged, row));
+  return top(nodes, [rowFor('All nodes', '', 'merged', merged)]);
 }
 
 /** Only for whole routes: the breakdown does not know a request's status. */
