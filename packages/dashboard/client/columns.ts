@@ -1,5 +1,5 @@
-import type { ListName, Row } from '../src/shared/updates';
-import { formatPercent, formatRate, formatValue } from '../src/shared/units';
+import type { Figures, ListName, Row } from '../src/shared/updates';
+import { formatFigure, formatPercent, formatValue } from '../src/shared/units';
 import { linkToSubject } from './address';
 import { sparkline } from './charts/sparkline';
 import { setText } from './dom';
@@ -47,19 +47,11 @@ const totalTime: Column<Row> = {
   },
 };
 
-function figure(title: string, name: 'median' | 'p99' | 'total' | 'value', classes = '') {
-  return numberColumn<Row>(title, (row) => formatValue(row[name], row.unit), {
-    sort: name,
-    classes,
-  });
+function figure(title: string, name: keyof Figures, classes = '') {
+  return numberColumn<Row>(title, (row) => formatFigure(row, name), { sort: name, classes });
 }
 
-const rate = numberColumn<Row>(
-  'Rate',
-  (row) => formatRate(row.rate, row.subject.type === 'counter' ? row.unit : ''),
-  { sort: 'rate' },
-);
-
+const rate = figure('Rate', 'rate');
 const [median, p99] = [figure('Median', 'median', 'medium'), figure('p99', 'p99')];
 
 /** The columns of figures in each list. */

@@ -1,4 +1,6 @@
-// Numbers as a person reads them. Shared by the page and the terminal, so it imports nothing.
+import type { Figures, Row } from './updates';
+
+// Numbers as a person reads them. Shared by the page and the terminal, so it imports no code.
 
 /** What stands in for a number that is not known. */
 const NO_VALUE = '–';
@@ -59,6 +61,12 @@ export function formatValue(value: number | null | undefined, unit = ''): string
   if (unit === 'fraction') return formatPercent(value);
   const number = Number.isInteger(value) && Math.abs(value) < 1e4 ? value : scaled(value, COUNTS);
   return isPlain(unit) ? String(number) : `${number} ${unit}`;
+}
+
+/** One of a row's figures. Only a counter's rate is in the row's unit; the others are of calls. */
+export function formatFigure(row: Row, name: keyof Figures): string {
+  if (name === 'rate') return formatRate(row.rate, row.subject.type === 'counter' ? row.unit : '');
+  return name === 'errors' ? formatPercent(row.errors) : formatValue(row[name], row.unit);
 }
 
 /** An amount per second: `1234` is `1.23k/s`. */

@@ -3,8 +3,8 @@ import { Listing, type ListItem } from '../reading/listing';
 import { isBuiltIn } from '../reading/conventions';
 import { comparer, matcher } from '../reading/search';
 import { DEFAULT_SORTS, defaultOrder, LIST_NAMES } from '../shared/updates';
-import type { ListName, Row, SortName } from '../shared/updates';
-import { formatPercent, formatRate, formatValue } from '../shared/units';
+import type { Figures, ListName, Row, SortName } from '../shared/updates';
+import { formatFigure } from '../shared/units';
 import { fit, terminalText, textWidth } from './text';
 
 export interface MetricsGridOptions {
@@ -21,30 +21,25 @@ export interface MetricsGridOptions {
   readonly color?: boolean;
 }
 
-type Column = readonly [title: string, sort: SortName, text: (row: Row) => string];
-
 const CELL_WIDTH = 9;
 const NARROWEST_NAME = 20;
 /** Without a limit on width, a longer name pushes only its own figures aside. */
 const WIDEST_NAME = 72;
 
-const figure = (title: string, name: 'median' | 'p99' | 'total' | 'value'): Column => {
-  return [title, name, (row) => formatValue(row[name], row.unit)];
+/** Each section's title, and the figure under each of its headings. */
+const SECTIONS: Record<ListName, readonly [string, Record<string, keyof Figures>]> = {
+  operations: [
+    'METHOD OR ROUTE',
+    { RATE: 'rate', ERRORS: 'errors', MEDIAN: 'median', P99: 'p99', TOTAL: 'total' },
+  ],
+  histograms: ['HISTOGRAM', { RATE: 'rate', MEDIAN: 'median', P99: 'p99', SUM: 'total' }],
+  counters: ['COUNTER', { RATE: 'rate', TOTAL: 'total' }],
+  gauges: ['GAUGE', { VALUE: 'value' }],
 };
-const RATE: Column = [
-  'RATE',
-  'rate',
-  (row) => formatRate(row.rate, row.subject.type === 'counter' ? row.unit : ''),
-];
-const ERRORS: Column = ['ERRORS', 'errors', (row) => formatPercent(row.errors)];
-const SPREAD = [figure('MEDIAN', 'median'), figure('P99', 'p99')];
 
-const SECTIONS: Record<ListName, readonly [title: string, ...columns: Column[]]> = {
-  operations: ['METHOD OR ROUTE', RATE, ERRORS, ...SPREAD, figure('TOTAL', 'total')],
-  histograms: ['HISTOGRAM', RATE, ...SPREAD, figure('SUM', 'total')],
-  counters: ['COUNTER', RATE, figure('TOTAL', 'total')],
-  gauges: ['GAUGE', figure('VALUE', 'value')],
-};
+function figuresOf(list: ListName): (keyof Figures)[] {
+  return Object.values(SECTIONS[list][1]);
+}
 
 /** The rows of a merged window as the table of `statman top`; empty if there is nothing to show. */
 export function metricsGrid(rows: readonly MergedRow[], options: MetricsGridOptions = {}): string {
@@ -57,7 +52,7 @@ export function metricsGrid(rows: readonly MergedRow[], options: MetricsGridOpti
   );
   const shown = sections.map(({ items }, i) => items.slice(0, shares[i]));
   const longest = shown.flat().reduce((most, { row }) => Math.max(most, textWidth(nameOf(row))), 0);
-  const cellCount = Math.max(0, ...sections.map(({ list }) => SECTIONS[list].length - 1));
+  const cellCount = Math.max(0, ...sections.map(({ list }) => figuresOf(list).length));
   const room = Number.isFinite(width) ? width - cellCount * (CELL_WIDTH + 1) : WIDEST_NAME;
   const nameWidth = Math.max(NARROWEST_NAME, Math.min(room, Math.max(longest, 30)));
 
@@ -71,18 +66,12 @@ export function metricsGrid(rows: readonly MergedRow[], options: MetricsGridOpti
   }
 
   const blocks = sections.map(({ list, items }, i) => {
-    const [title, ...columns] = SECTIONS[list];
+    const [title, columns] = SECTIONS[list];
     const part = shown[i]!.length < items.length ? ` (${shown[i]!.length} of ${items.length})` : '';
-    const heading = line(
-      title + part,
-      columns.map(([name]) => name),
-    );
-    const lines = shown[i]!.map(({ row }) =>
-      line(
-        nameOf(row),
-        columns.map(([, , text]) => terminalText(text(row))),
-      ),
-    );
+    const heading = line(title + part, Object.keys(columns));
+    const cells = (row: Row) =>
+      figuresOf(list).map((name) => terminalText(formatFigure(row, name)));
+    const lines = shown[i]!.map(({ row }) => line(nameOf(row), cells(row)));
     return [color ? `\x1b[1m${heading}\x1b[0m` : heading, ...lines].join('\n');
   });
   return blocks.join('\n\n').split('\n').slice(0, height).join('\n');
@@ -103,9 +92,7 @@ function sectionsOf(
   Array.from(listing.finish());
   const isMatch = matcher(search);
   return LIST_NAMES.map((list) => {
-    const [, ...columns] = SECTIONS[list];
-    const by =
-      sort === 'name' || columns.some(([, name]) => name === sort) ? sort! : DEFAULT_SORTS[list];
+    const by = sort && ['name', ...figuresOf(list)].includes(sort) ? sort : DEFAULT_SORTS[list];
     const items = listing.items.filter((item) => item.list === list && isMatch(item.text));
     return { list, items: items.sort(comparer(by, defaultOrder(by))) };
   }).filter(({ items }) => items.length > 0);
