@@ -3,5 +3,3 @@
 export { findRun, makeWayInRun } from './cli/run-client';
 export { ACCESS_OPTIONS, DEFAULT_HOST, DEFAULT_PORT, MAX_HOST_LENGTH } from './options';
 export { listenOwn, type OwnServer } from './server/own-server';
-export { formatPercent, formatRate, formatValue } from './shared/units';
-export { terminalText } from './terminal/text';

@@ -1,7 +1,7 @@
 import * as fc from 'fast-check';
-import { formatPercent, formatRate, formatValue, terminalText } from '../src/internal';
+import { formatPercent, formatRate, formatValue } from '../src/shared/units';
 import { metricsGrid } from '../src/terminal/grid';
-import { textWidth } from '../src/terminal/text';
+import { terminalText, textWidth } from '../src/terminal/text';
 import { counter, gauge, timings } from './support';
 
 const rowsOf = (...metrics) =>

@@ -1,4 +1,4 @@
-import type { IncomingMessage, RequestListener, ServerResponse } from 'node:http';
+import type { RequestListener } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { markOwnServer } from '@statman/delivery';
 import { quote, quoteError, warnOnce } from '@statman/core/internal';
@@ -25,21 +25,19 @@ export async function listenOwn(
   port: number,
 ): Promise<OwnServer> {
   const timeouts = { requestTimeout: REQUEST_TIMEOUT, keepAliveTimeout: KEEP_ALIVE_TIMEOUT };
-  const server = process
-    .getBuiltinModule('node:http')
-    .createServer(timeouts, (request, response) => {
-      if (isHealthCheck(request)) sendHealth(response);
-      else handler(request, response);
-    });
+  const { createServer } = process.getBuiltinModule('node:http');
+  const events = process.getBuiltinModule('node:events');
+  const server = createServer(timeouts, withHealthCheck(handler));
   markOwnServer(server);
   server.on('connection', (socket) => socket.unref());
-  await new Promise<void>((resolve, reject) => {
-    const fail = (error: Error) => reject(listenError(error, name, host, port));
-    // Exclusive, or in a cluster the workers would take turns to answer, each for itself.
-    server.once('error', fail).listen({ port, host, exclusive: true }, () => {
-      server.off('error', fail);
-      resolve();
-    });
+  // Exclusive, or in a cluster the workers would take turns to answer, each for itself.
+  server.listen({ port, host, exclusive: true });
+  await events.once(server, 'listening').catch((cause: unknown) => {
+    const { code } = cause as NodeJS.ErrnoException;
+    const reason =
+      code === 'EADDRINUSE' ? 'the port is in use; choose another, or 0' : quoteError(cause);
+    const message = `statman: ${name} cannot listen on ${quote(host)}, port ${port}: ${reason}`;
+    throw Object.assign(new Error(message, { cause }), { code });
   });
   server.unref().on('error', (error) => {
     warnOnce('STATMAN_DASHBOARD', name, () => `the server of ${name}: ${quoteError(error)}`);
@@ -53,33 +51,22 @@ export async function listenOwn(
   return { url: urlOf(server.address() as AddressInfo), stop };
 }
 
-/** Only a server of our own answers it: a mounted handler leaves the path to its application. */
-function isHealthCheck({ method, url = '' }: IncomingMessage): boolean {
-  return (method === 'GET' || method === 'HEAD') && /^\/healthz\/?(\?|$)/.test(url);
-}
-
-/** It holds no data, so it needs no token, and a probe may give any Host. */
-function sendHealth(response: ServerResponse): void {
-  response
-    .writeHead(200, { ...DATA_HEADERS, 'content-type': 'text/plain; charset=utf-8' })
-    .end('ok\n');
+/**
+ * Only a server of our own answers it: a mounted handler leaves the path to its application. It
+ * holds no data, so it needs no token, and a probe may give any Host.
+ */
+function withHealthCheck(handler: RequestListener): RequestListener {
+  const headers = { ...DATA_HEADERS, 'content-type': 'text/plain; charset=utf-8' };
+  return (request, response) => {
+    const isRead = request.method === 'GET' || request.method === 'HEAD';
+    const isProbe = isRead && /^\/healthz\/?(\?|$)/.test(request.url ?? '');
+    if (isProbe) response.writeHead(200, headers).end('ok\n');
+    else handler(request, response);
+  };
 }
 
 /** A wildcard address is none to browse to, so it gives way to loopback. */
 function urlOf({ address, port }: AddressInfo): string {
   const host = address === '0.0.0.0' || address === '::' ? DEFAULT_HOST : address;
   return `http://${host.includes(':') ? `[${host}]` : host}:${port}`;
-}
-
-function listenError(
-  cause: NodeJS.ErrnoException,
-  name: string,
-  host: string,
-  port: number,
-): Error {
-  const { code } = cause;
-  const reason =
-    code === 'EADDRINUSE' ? 'the port is in use; choose another, or 0' : quoteError(cause);
-  const message = `statman: ${name} cannot listen on ${quote(host)}, port ${port}: ${reason}`;
-  return Object.assign(new Error(message, { cause }), { code });
 }
