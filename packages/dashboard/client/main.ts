@@ -1,16 +1,16 @@
 import type { Status } from '../src/shared/updates';
 import { streamUrl } from './address';
 import { connect, type Problem } from './connection';
-import { h } from './dom';
+import { h, refresh } from './dom';
 import { Header, type Liveness } from './header';
 import { listenToKeys } from './keyboard';
-import { Notices } from './notices';
+import { noticesOf } from './notices';
 import { followTheme } from './theme';
 import { currentView, VIEWS } from './views/table';
 import type { View } from './views/view';
 
 const header = new Header(togglePause);
-const notices = new Notices();
+const notices = h('div', { class: 'stack notices', role: 'status' });
 const content = h('div', { class: 'content' });
 
 let shown: { id: string; view: View<unknown> } | undefined;
@@ -27,7 +27,7 @@ function liveness(): Liveness {
 
 function showState(): void {
   header.show(liveness(), isPaused, status);
-  notices.show(status, problem);
+  refresh(notices, ...noticesOf(status, problem));
   content.classList.toggle('is-outdated', problem !== undefined);
   content.hidden =
     problem?.kind === 'invalid' || (shown?.id === 'overview' && status?.hasNodes === false);
@@ -57,7 +57,6 @@ function navigate(): void {
   const { tab = '', subject, draw } = VIEWS[name];
   const id = subject ? `${name} ${subject()}` : name;
   if (shown?.id !== id) {
-    shown?.view.destroy?.();
     shown = { id, view: draw() };
     content.replaceChildren(shown.view.element);
     content.ariaBusy = 'true';
@@ -76,7 +75,7 @@ function togglePause(): void {
 }
 
 followTheme();
-const main = h('main', {}, header.node, notices.element, content);
+const main = h('main', {}, header.node, notices, content);
 document.body.append(header.element, main, listenToKeys(header, togglePause));
 addEventListener('hashchange', navigate);
 // A tab that nobody sees costs the service nothing.

@@ -60,7 +60,6 @@ export function errorView(): View<ErrorDetail> {
       path.update(found.path);
       rates.update(found.rates);
     },
-    destroy: () => rates.destroy(),
   };
 }
 

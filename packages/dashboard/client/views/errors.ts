@@ -79,7 +79,6 @@ export function errorsView(): View<Errors> {
       withheld.hidden = !content.areSamplesWithheld || content.count === 0;
       table.update(content);
     },
-    destroy: () => table.destroy(),
   };
 }
 

@@ -4,7 +4,6 @@ import type { ListName } from '../../src/shared/updates';
 export interface View<Content> {
   readonly element: HTMLElement;
   update(content: Content): void;
-  destroy?(): void;
 }
 
 export const LIST_TITLES: Record<ListName, string> = {

@@ -70,7 +70,7 @@ function metricRead(scope: Scope, wanted: Subject, settings: ViewSettings) {
         : yield* flowCharts(reader, history, matches, settings)),
       others: variants.filter((other) => other !== subject).slice(0, MAX_OTHERS),
       series: top(series),
-      nodes: hasNodeFigure ? yield* readNodes(reader, scope, subject, sample) : top([]),
+      nodes: hasNodeFigure ? yield* readNodes(reader, scope, subject, matches) : top([]),
       segments: isServed(sample) ? yield* readSegments(reader, scope, subject, traffic.tally) : [],
     };
     return { view: 'metric', ...troubles, found };
