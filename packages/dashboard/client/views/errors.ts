@@ -3,8 +3,8 @@ import type { Errors, KindRow } from '../../src/shared/errors';
 import { address, linkTo } from '../address';
 import { clockTime } from '../charts/plot';
 import { trendColumn } from '../columns';
-import { card, h, setText } from '../dom';
-import { Grid, numberColumn, renderLink, renderSuffix, type Column } from '../grid';
+import { h, setText } from '../dom';
+import { numberColumn, renderLink, renderSuffix, tableCard, type Column } from '../grid';
 import { PagedTable } from './paged';
 import type { View } from './view';
 
@@ -84,17 +84,6 @@ export function errorsView(): View<Errors> {
 
 /** The card of a method's or a route's own errors. */
 export function ownErrors() {
-  const label = 'Errors';
   const columns = [kindColumn(() => undefined), ...KIND_FIGURES];
-  const table = new Grid({ label, columns, idOf: kindId });
-  const caption = h('span', { class: 'range' });
-  const element = card(label, table.element, caption);
-  return {
-    element,
-    update(rows: readonly KindRow[], isNarrowed: boolean) {
-      element.hidden = rows.length === 0;
-      setText(caption, isNarrowed ? 'Of all its calls, whatever their labels' : '');
-      table.update(rows);
-    },
-  };
+  return tableCard({ label: 'Errors', columns, idOf: kindId });
 }

@@ -1,14 +1,13 @@
 import { formatValue } from '../../src/shared/units';
 import type { Hung, Page, Row } from '../../src/shared/updates';
 import { nameColumn, rowId } from '../columns';
-import { card, h, plural, setText } from '../dom';
-import { Grid, numberColumn } from '../grid';
+import { h, plural, setText } from '../dom';
+import { numberColumn, tableCard } from '../grid';
 
 /** The overview's card of the methods and routes that have calls that hang. */
 export function hungCard() {
-  const label = 'Calls that hang';
-  const table = new Grid<Row>({
-    label,
+  const table = tableCard<Row>({
+    label: 'Calls that hang',
     idOf: rowId,
     columns: [
       nameColumn('Method or route', false),
@@ -16,17 +15,12 @@ export function hungCard() {
       numberColumn('Oldest', ({ hung }) => formatValue(hung?.oldest, 's')),
     ],
   });
-  const caption = h('span', { class: 'range' });
-  const element = card(label, table.element, caption);
-  element.classList.add('alarming');
-  element.hidden = true;
+  table.element.classList.add('alarming');
   return {
-    element,
+    element: table.element,
     update({ rows, count }: Page<Row>) {
-      element.hidden = count === 0;
       const part = rows.length < count ? `Oldest ${rows.length} of ${count}` : undefined;
-      setText(caption, part ?? 'Running for over a second');
-      table.update(rows);
+      table.update(rows, part ?? 'Running for over a second');
     },
   };
 }

@@ -41,7 +41,7 @@ export function metricView(): View<Detail> {
         if (!found) setChildren(element, hung.element, nothing, errors.element);
       }
       hung.update(content.hung);
-      errors.update(content.errors, isNarrowed());
+      errors.update(content.errors, isNarrowed() ? 'Of all its calls, whatever their labels' : '');
       if (found) show?.(found);
     },
   };
