@@ -81,15 +81,15 @@ test('from the overview to a route in detail, by a link that keeps the view', as
 test('leaving a view frees its charts, and an update leaves the focus where it is', async () => {
   const { page, shows } = await visit((await shop()).url);
   const chart = await page.waitForSelector('statman-plot:has(canvas)');
-  await page.evaluate("location.hash = 'view=counters&search=checkout'");
-  const elsewhere = page.getByRole('link', { name: /in Methods and routes/ });
+  await page.evaluate("location.hash = 'view=counters&search=cart.items'");
+  const elsewhere = page.getByRole('link', { name: /in Histograms/ });
   await elsewhere.focus();
   expect(await chart.$('canvas')).toBe(null);
 
   await page.evaluate("document.querySelector('.content').ariaBusy = 'true'");
   await page.locator('.content[aria-busy=false]').waitFor();
   await page.keyboard.press('Enter');
-  await shows('/checkout');
+  await shows('1–1 of 1');
 });
 
 test('the keyboard searches, sorts, opens a row and switches the theme', async () => {
