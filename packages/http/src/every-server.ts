@@ -16,6 +16,7 @@ import type { HttpOptions } from './options';
  */
 export function instrumentHttpServers(options: HttpOptions = {}): HttpInstrumentation {
   const meter = new Meter('instrumentHttpServers', options);
+  const seen = new WeakSet<object>();
   // Weak, so that a server that has closed can be collected.
   const undoings = new WeakMap<object, Undo>();
   const servers = new Set<WeakRef<object>>();
@@ -28,8 +29,11 @@ export function instrumentHttpServers(options: HttpOptions = {}): HttpInstrument
 
   /** Called before the server hands the request to its listeners, so the first one is measured too. */
   function adopt(server: object | undefined): void {
-    if (!server || undoings.has(server) || isOwnServer(server) || !isServer(server)) return;
-    remember(server, instrumentServer(server, meter));
+    if (!server || seen.has(server)) return;
+    seen.add(server);
+    if (!isServer(server) || isOwnServer(server)) return;
+    // Fastify's is measured already.
+    if (!undoings.has(server)) remember(server, instrumentServer(server, meter));
     followFrameworks(server);
   }
 

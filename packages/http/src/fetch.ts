@@ -1,11 +1,12 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { quote } from '@statman/core/internal';
+import { callHandler } from './handlers';
 import type { Method } from './intercept';
 import { attach, callWithin, measurementOf, type Measurement } from './measurement';
 import { dropRequest, Meter, type HttpInstrumentation } from './meter';
-import { EVENT_STREAM } from './node/response';
 import { arriving } from './node/server';
 import type { HttpOptions } from './options';
+import { EVENT_STREAM } from './subscriptions';
 
 /** What `@hono/node-server` passes after the request. */
 interface NodeBindings {
@@ -42,7 +43,7 @@ export function measureFetches(handler: Method, meter: Meter): Method {
       // The Node response tells more: when the last byte went, and whether the client left.
       const measurement = meter.measure(incoming, outgoing, request);
       if (measurement) attach(request, measurement);
-      return callWithin(measurement, handler, this, args);
+      return callWithin(measurement, () => callHandler(measurement, handler, this, args), this, []);
     }
     const outer = measurementOf(request);
     const measurement = meter.measureFetch(request);
@@ -75,6 +76,7 @@ function endWithResult(measurement: Measurement, request: Request, handle: () =>
     return response;
   };
   const fail = (error: unknown): never => {
+    measurement.noteThrown(error);
     // Which is what a server answers, unless it is given an error handler.
     end(measurement, request, { status: 500 });
     throw error;

@@ -4,4 +4,4 @@ export { instrumentHttpServers } from './every-server';
 export { instrumentFetch } from './fetch';
 export { instrumentHttp, type HttpTarget } from './instrument';
 export type { HttpInstrumentation } from './meter';
-export type { HttpOptions } from './options';
+export type { HttpOptions, HttpOutcome } from './options';

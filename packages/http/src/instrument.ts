@@ -3,6 +3,7 @@ import { instrumentExpress, isExpress } from './frameworks/express/app';
 import { instrumentFastify, isFastify } from './frameworks/fastify';
 import { instrumentHono, isHono } from './frameworks/hono';
 import { instrumentKoa, isKoa } from './frameworks/koa';
+import { followNest, isNest, type NestApplication } from './frameworks/nest';
 import type { Undo } from './intercept';
 import { Meter, type HttpInstrumentation } from './meter';
 import { instrumentServer, isServer } from './node/server';
@@ -29,9 +30,6 @@ interface HonoApp {
   fetch: unknown;
   basePath: unknown;
 }
-interface NestApplication {
-  getHttpAdapter(): { getInstance(): unknown };
-}
 
 /** A server of node:http, node:https or node:http2, or an Express, Fastify, Koa or NestJS application. */
 export type HttpTarget = NodeServer | ExpressApp | FastifyInstance | KoaApp | NestApplication;
@@ -46,11 +44,8 @@ export function instrumentHttp(target: HttpTarget, options?: HttpOptions): HttpI
 export function instrumentHttp(target: unknown, options: HttpOptions<never> = {}) {
   const connect = adapterFor(isNest(target) ? target.getHttpAdapter().getInstance() : target);
   const meter = new Meter('instrumentHttp', options);
+  if (isNest(target)) followNest(target);
   return meter.start(...connect(meter));
-}
-
-function isNest(target: unknown): target is NestApplication {
-  return typeof (target as Partial<NestApplication> | undefined)?.getHttpAdapter === 'function';
 }
 
 function adapterFor(target: unknown): (meter: Meter) => Undo[] {

@@ -25,15 +25,14 @@ function inherited(owner: object, name: string): Method {
   };
 }
 
-/** Registered, so that two installed copies of this package do not both wrap a method. */
-const FOLLOWED = Symbol.for('statman.http.followed');
-
 /**
  * Wraps a method that a framework's objects share, once and for good. The wrapper only notes where
  * measured requests go, and passes any other straight on.
  */
 export function follow(owner: object, name: string, wrap: (original: Method) => Method): void {
-  if (FOLLOWED in owner || !(name in owner) || !Object.isExtensible(owner)) return;
-  Object.defineProperty(owner, FOLLOWED, { value: true });
+  // Registered, so that two installed copies of this package do not both wrap a method.
+  const mark = Symbol.for(`statman.http.followed.${name}`);
+  if (mark in owner || !(name in owner) || !Object.isExtensible(owner)) return;
+  Object.defineProperty(owner, mark, { value: true });
   intercept(owner, name, wrap);
 }

@@ -1,19 +1,23 @@
-import type { IncomingMessage } from 'node:http';
+import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { TLSSocket } from 'node:tls';
 import type { LabelValues } from '@statman/core';
 import { now, quoteError, warnOnce } from '@statman/core/internal';
-import type { RunningCount } from '@statman/core/internal/recording';
+import { countFailure, type RunningCount } from '@statman/core/internal/recording';
 import type { RequestBreakdown } from './breakdown';
 import { nextRoute } from './frameworks/next';
 import type { Method } from './intercept';
 import { methodLabel, type ServerMetrics } from './metrics';
 import { peek } from './peek';
 import type { Rules } from './rules';
+import { RunningRequest } from './running';
+import { lastsByDesign } from './subscriptions';
 
 /** A framework's knowledge of where a request went. */
 export interface RouteSource {
   /** Tells sources apart where `instanceof` cannot: across installed copies of this package. */
   readonly framework: string;
+  /** An error that the framework has dealt with unseen. */
+  readonly handledError?: unknown;
   /** `undefined` if no route matched. */
   template(status: number | undefined): string | undefined;
 }
@@ -31,7 +35,10 @@ class Cover {
 }
 
 /** Registered, so that two installed copies of this package also count a request once. */
-const MEASUREMENT = Symbol.for('statman.http.measurement');
+const MEASUREMENT = Symbol.for('statman.http.measurement.v2');
+
+/** In ms. A younger request is far from hung, so its route is not worked out. */
+const NAMED_AFTER = 500;
 
 interface Measured {
   [MEASUREMENT]?: Measurement;
@@ -69,6 +76,7 @@ export class Measurement {
   isHandled = false;
   routeSource: RouteSource | undefined;
   breakdown: RequestBreakdown | undefined;
+  readonly running = new RunningRequest();
   /** As it arrived: middleware may override it. */
   private readonly method: string;
   private readonly startedAt = now();
@@ -78,12 +86,17 @@ export class Measurement {
   /** What `semanticConventions` adds to every metric. The user's own labels win over it. */
   private conventional: LabelValues | undefined;
   private active: RunningCount | undefined;
+  /** The first value thrown, which is held until the status is known. */
+  private thrown: { readonly error: unknown } | undefined;
+  /** A request adds at most one to `statman.errors`, and an ignored one nothing. */
+  private mayCount = true;
 
   constructor(
     private readonly metrics: ServerMetrics,
     method: string | undefined,
     /** Node's own request, if there is one. */
     readonly incoming?: IncomingMessage,
+    private readonly response?: ServerResponse,
   ) {
     this.method = methodLabel(method);
   }
@@ -95,6 +108,7 @@ export class Measurement {
       if (cover.rules === rules) return false;
     }
     if (rules.ignores(request)) {
+      this.mayCount = false;
       this.discard();
       return false;
     }
@@ -114,6 +128,7 @@ export class Measurement {
       this.active?.leave();
       this.active = this.metrics.activeRequests(merged(required, this.fixedLabels)).enter();
     }
+    this.running.begin(this, this.startedAt);
     this.cover = new Cover(rules, request, this.cover);
     return true;
   }
@@ -123,7 +138,26 @@ export class Measurement {
     if (!this.isOpen) return;
     this.isOpen = false;
     this.active?.leave();
+    this.running.end();
     this.breakdown?.discard();
+  }
+
+  /** Its name among the running calls, or `undefined` if it cannot be hung. */
+  source(): string | undefined {
+    if (!this.cover || now() - this.startedAt < NAMED_AFTER) return this.method;
+    return this.lastsByDesign() ? undefined : this.sourceSoFar();
+  }
+
+  /** Never throws. */
+  noteThrown(error: unknown): void {
+    if (this.thrown || !this.mayCount) return;
+    this.thrown = { error };
+    const sent = this.response?.headersSent ? this.response.statusCode : undefined;
+    if (this.isOpen && sent === undefined) return;
+    // It comes too late to set the status.
+    const failed = !isClientError(error);
+    if (this.verdict(sent, failed) ?? failed) this.count(this.sourceSoFar(), error);
+    this.mayCount = false;
   }
 
   /**
@@ -140,6 +174,7 @@ export class Measurement {
     const endedAt = now();
     this.isOpen = false;
     this.active?.leave();
+    this.running.end();
     let route: string | undefined;
     let extra: LabelValues | undefined;
     for (let cover = this.cover; cover; cover = cover.outer) {
@@ -148,8 +183,48 @@ export class Measurement {
     }
     extra = merged(this.conventional, extra);
     const labels = { method: this.method, route: route ?? this.frameworkRoute(status), extra };
-    this.metrics.record(labels, status, isAborted, endedAt - this.startedAt);
+    const handled = this.routeSource?.handledError;
+    if (handled !== undefined) this.thrown ??= { error: handled };
+    const isFailed = isAborted || status! >= 500;
+    const verdict = this.verdict(status, isFailed);
+    const errorType = (verdict ?? isFailed) ? (isAborted ? 'aborted' : status) : undefined;
+    this.metrics.record(labels, status, errorType, endedAt - this.startedAt);
     this.breakdown?.close(labels, endedAt);
+    if (status === undefined && !this.lastsByDesign()) {
+      this.running.abandon(sourceOf(this.method, labels.route), this.startedAt);
+    }
+    if (errorType === undefined) return;
+
+    const source = sourceOf(this.method, labels.route);
+    const { thrown } = this;
+    if (!isAborted) this.count(source, thrown ? thrown.error : statusError(status));
+    else if (thrown && (verdict ?? !isClientError(thrown.error))) this.count(source, thrown.error);
+  }
+
+  /** What the innermost `isError` with an answer says. */
+  private verdict(status: number | undefined, failed: boolean): boolean | undefined {
+    let verdict;
+    for (let cover = this.cover; cover; cover = cover.outer) {
+      verdict ??= cover.rules.verdictOn(cover.request, status, this.thrown?.error, failed);
+    }
+    return verdict;
+  }
+
+  private count(source: string, error: unknown): void {
+    if (this.mayCount) countFailure(source, error);
+    this.mayCount = false;
+  }
+
+  private lastsByDesign(): boolean {
+    return this.response !== undefined && lastsByDesign(this.incoming!, this.response);
+  }
+
+  private sourceSoFar(): string {
+    let route;
+    for (let cover = this.cover; cover; cover = cover.outer) {
+      route ??= cover.rules.routeSoFar(cover.request);
+    }
+    return sourceOf(this.method, route ?? this.frameworkRoute(undefined));
   }
 
   private frameworkRoute(status: number | undefined): string | undefined {
@@ -164,6 +239,26 @@ export class Measurement {
       });
       return undefined;
     }
+  }
+}
+
+function sourceOf(method: string, route: string | undefined): string {
+  return route ? `${method} ${route}` : method;
+}
+
+/** Stands for the error of a failed request for which nothing was seen to be thrown. */
+function statusError(status: number | undefined): object {
+  return { code: status, message: `The response had the status ${status}` };
+}
+
+/** By the member that frameworks take a response's status from. */
+function isClientError(error: unknown): boolean {
+  try {
+    const { status, statusCode } = Object(error) as { status?: unknown; statusCode?: unknown };
+    const code = status ?? statusCode;
+    return typeof code === 'number' && code >= 400 && code < 500;
+  } catch {
+    return false;
   }
 }
 

@@ -61,7 +61,7 @@ export class Meter {
       if (!measurement) {
         // A WebSocket plug-in routes an upgrade as a request, with a response that never ends.
         if (!isEnabled() || (request as { upgrade?: boolean }).upgrade) return undefined;
-        measurement = new Measurement(this.metrics, request.method, request);
+        measurement = new Measurement(this.metrics, request.method, request, response);
         endWithResponse(measurement, request, response, announcement);
         attach(response, measurement);
         if (httpCoverage.durations.isWatched) markEvents(response);

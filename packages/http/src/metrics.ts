@@ -53,13 +53,17 @@ export class ServerMetrics {
     return extra ? counters.family(ACTIVE)!.withUndeclared(extra) : this.active;
   }
 
-  record(request: RequestLabels, status: number | undefined, isAborted: boolean, ms: number): void {
-    const failure = status !== undefined && status >= 500 ? status : undefined;
+  record(
+    request: RequestLabels,
+    status: number | undefined,
+    errorType: string | number | undefined,
+    ms: number,
+  ): void {
     const labels = {
       'http.request.method': request.method,
       'http.route': request.route,
       'http.response.status_code': status,
-      'error.type': isAborted ? 'aborted' : failure,
+      'error.type': errorType,
     };
     const series = request.extra
       ? histograms.family(DURATION)!.withUndeclared({ ...request.extra, ...labels })

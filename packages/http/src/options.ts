@@ -4,11 +4,22 @@ import { checkCallback, checkFlag, checkOptions, checkText } from '@statman/core
 import { labelText, LIMITS, quote } from '@statman/core/internal';
 import { OWN_LABELS } from './metrics';
 
+/** How a request ended, as `isError` sees it. */
+export interface HttpOutcome {
+  /** `undefined` if none was sent. */
+  readonly status: number | undefined;
+  /** The first value that was thrown for the request, if any. */
+  readonly error: unknown;
+  /** What statman would decide. */
+  readonly failed: boolean;
+}
+
 /** The functions get Node's own request, or with Hono and `instrumentFetch` a Fetch API `Request`. */
 export interface HttpOptions<Incoming = IncomingMessage> {
   /**
-   * Gives a request's route template, such as `/orders/:id`, as its response ends. `undefined` leaves
-   * the route to the framework. Never return the URL itself: each distinct value is a series.
+   * Gives a request's route template, such as `/orders/:id`, as its response ends or while it hangs.
+   * `undefined` leaves the route to the framework.
+   * Never return the URL itself: each distinct value is a series.
    */
   readonly route?: (request: Incoming) => string | undefined;
   /** Asked as a request arrives; `true` leaves it out of every metric. */
@@ -20,6 +31,8 @@ export interface HttpOptions<Incoming = IncomingMessage> {
   readonly labels?:
     | Readonly<Record<string, LabelValue | ((request: Incoming) => LabelValue)>>
     | ((request: Incoming) => LabelValues | undefined);
+  /** Decides whether a request failed. With `undefined`, it did if it got a 5xx or was aborted. */
+  readonly isError?: (request: Incoming, outcome: HttpOutcome) => boolean | undefined;
   /** Adds up the time of `@Runtime` calls by the route that they ran for. Off by default. */
   readonly breakdown?: boolean;
   /**
@@ -30,10 +43,18 @@ export interface HttpOptions<Incoming = IncomingMessage> {
 }
 
 export function checkHttpOptions(owner: string, options: HttpOptions<never>): void {
-  checkOptions(owner, options, ['route', 'ignore', 'breakdown', 'labels', 'semanticConventions']);
+  checkOptions(owner, options, [
+    'route',
+    'ignore',
+    'isError',
+    'breakdown',
+    'labels',
+    'semanticConventions',
+  ]);
   const { route, ignore, breakdown = false, semanticConventions = false, labels = {} } = options;
   checkCallback('route', route);
   checkCallback('ignore', ignore);
+  checkCallback('isError', options.isError);
   checkFlag('breakdown', breakdown);
   checkFlag('semanticConventions', semanticConventions);
   if (typeof labels !== 'function') checkLabels(labels);

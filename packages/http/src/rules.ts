@@ -1,7 +1,7 @@
 import type { LabelValue, LabelValues } from '@statman/core';
 import { quote, quoteError, warnOnce } from '@statman/core/internal';
 import { OWN_LABELS } from './metrics';
-import type { HttpOptions } from './options';
+import type { HttpOptions, HttpOutcome } from './options';
 
 type Question = (request: never) => unknown;
 
@@ -11,17 +11,19 @@ export class Rules {
   readonly semanticConventions: boolean | undefined;
   private readonly route: Question | undefined;
   private readonly ignore: Question | undefined;
+  private readonly isError: HttpOptions<never>['isError'];
   private readonly allLabels: Question | undefined;
   private readonly computedLabels: [name: string, compute: Question][] = [];
 
   constructor(
     /** The function that was given the options. */
     private readonly owner: string,
-    { route, ignore, labels = {}, semanticConventions }: HttpOptions<never>,
+    { route, ignore, isError, labels = {}, semanticConventions }: HttpOptions<never>,
   ) {
     this.semanticConventions = semanticConventions;
     this.route = route;
     this.ignore = ignore;
+    this.isError = isError;
     if (typeof labels === 'function') {
       this.allLabels = labels;
       return;
@@ -42,6 +44,27 @@ export class Rules {
     if (route !== undefined && route !== null) {
       this.warn('route', `must return a string or undefined, not ${quote(route)}`);
     }
+    return undefined;
+  }
+
+  /** The same before the response has ended, when the function may not have what it needs. */
+  routeSoFar(request: unknown): string | undefined {
+    try {
+      const route = this.route?.(request as never);
+      return typeof route === 'string' ? route : undefined;
+    } catch {
+      return undefined;
+    }
+  }
+
+  verdictOn(request: unknown, status: number | undefined, error: unknown, failed: boolean) {
+    const { isError } = this;
+    if (!isError) return undefined;
+    const outcome: HttpOutcome = { status, error, failed };
+    const verdict = this.ask('isError', (asked) => isError(asked, outcome), request);
+    if (!(verdict instanceof Promise)) return verdict === undefined ? undefined : Boolean(verdict);
+    verdict.catch(() => undefined);
+    this.warn('isError', 'must not be async');
     return undefined;
   }
 

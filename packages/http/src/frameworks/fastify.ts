@@ -1,7 +1,8 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { quoteError } from '@statman/core/internal';
-import type { Undo } from '../intercept';
-import { callWithin, type Measurement, type RouteSource } from '../measurement';
+import { watchHandler } from '../handlers';
+import type { Method, Undo } from '../intercept';
+import { callWithin, measurementOf, type Measurement, type RouteSource } from '../measurement';
 import type { Meter } from '../meter';
 import { instrumentServer, isServer } from '../node/server';
 
@@ -20,9 +21,10 @@ interface Fastify {
   readonly server: unknown;
   addHook(name: 'onRequest', hook: (request: Request, reply: Reply, done: Done) => void): void;
   addHook(
-    name: 'onSend',
-    hook: (request: Request, reply: Reply, payload: unknown, done: Done) => void,
+    name: 'onSend' | 'onError',
+    hook: (request: Request, reply: Reply, value: unknown, done: Done) => void,
   ): void;
+  addHook(name: 'onRoute', hook: (route: { handler: Method }) => void): void;
 }
 
 export function isFastify(target: unknown): target is Fastify {
@@ -63,6 +65,16 @@ export function instrumentFastify(app: Fastify, meter: Meter): Undo {
     app.addHook('onSend', (request, reply, _payload, done) => {
       measure(request, reply);
       done();
+    });
+    app.addHook('onError', (request, reply, error, done) => {
+      measure(request, reply)?.noteThrown(error);
+      done();
+    });
+    // No hook tells when a handler settles after its client has left or its reply has gone.
+    app.addHook('onRoute', (route) => {
+      route.handler = watchHandler(route.handler, (args) =>
+        measurementOf((args[1] as Reply | undefined)?.raw),
+      );
     });
   } catch (error) {
     throw new Error(

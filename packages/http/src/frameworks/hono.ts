@@ -1,6 +1,7 @@
 import { measureFetches, nodeResponseOf } from '../fetch';
+import { callHandler } from '../handlers';
 import { follow, intercept, type Method, type Undo } from '../intercept';
-import { measurementOf, type RouteSource } from '../measurement';
+import { measurementOf, type Measurement, type RouteSource } from '../measurement';
 import type { Meter } from '../meter';
 
 // The parts of Hono 4 that are read here.
@@ -13,6 +14,7 @@ interface Hono {
 
 interface Context {
   readonly env: unknown;
+  readonly error?: unknown;
   readonly req: { readonly raw: Request };
 }
 
@@ -36,6 +38,11 @@ class HonoRoute implements RouteSource {
   isMiddleware = false;
 
   constructor(readonly context: Context) {}
+
+  /** A nested application's `onError` leaves no other trace. */
+  get handledError(): unknown {
+    return this.context.error;
+  }
 
   template(status: number | undefined): string | undefined {
     return status === 404 && (this.isMiddleware || this.path === '/*') ? undefined : this.path;
@@ -82,14 +89,17 @@ function followHandlers(match: unknown): unknown {
     if (handler !== route.handler) continue;
     const isMiddleware = route.method === 'ALL' && route.path.endsWith('*');
     // Middleware for every path says nothing of the route.
-    if (isMiddleware && route.path === '/*' && handler.length > 1) continue;
+    const isEverywhere = isMiddleware && route.path === '/*' && handler.length > 1;
     registration[0] = function (...args) {
-      const source = routeSourceOf(args[0] as Context);
+      const context = args[0] as Context;
+      const measurement =
+        measurementOf(nodeResponseOf(context.env)) ?? measurementOf(context.req.raw);
+      const source = measurement && !isEverywhere && routeSourceOf(context, measurement);
       if (source && !(isMiddleware && isBelow(route.path, source))) {
         source.path = route.path;
         source.isMiddleware = isMiddleware;
       }
-      return handler.apply(this, args);
+      return callHandler(measurement, handler, this, args);
     };
   }
   return match;
@@ -101,9 +111,7 @@ function isBelow(wildcard: string, { path, isMiddleware }: HonoRoute): boolean {
 }
 
 /** `undefined` also in an application that the measured one has passed the request on to. */
-function routeSourceOf(context: Context): HonoRoute | undefined {
-  const measurement = measurementOf(nodeResponseOf(context.env)) ?? measurementOf(context.req.raw);
-  if (!measurement) return undefined;
+function routeSourceOf(context: Context, measurement: Measurement): HonoRoute | undefined {
   const source = (measurement.routeSource ??= new HonoRoute(context)) as Partial<HonoRoute>;
   return source.context === context ? (source as HonoRoute) : undefined;
 }

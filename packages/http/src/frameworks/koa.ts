@@ -1,4 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import { watchHandler } from '../handlers';
 import { follow, intercept, type Method, type Undo } from '../intercept';
 import { callWithin, measurementOf, type Measurement, type RouteSource } from '../measurement';
 import type { Meter } from '../meter';
@@ -8,6 +9,7 @@ import type { Meter } from '../meter';
 interface Koa {
   readonly handleRequest: unknown;
   readonly createContext: unknown;
+  readonly middleware?: Method[];
 }
 
 interface Context {
@@ -101,8 +103,19 @@ function followContexts(measure: (context: Context) => Measurement | undefined) 
         const shared = Object.getPrototypeOf(context) as object;
         if (!('_matchedRoute' in shared)) watchWrites(shared);
       }
+      if (measurement) (this as Koa).middleware?.forEach(watchMiddleware);
       return callWithin(measurement, handleRequest, this, args);
     };
+}
+
+/** Each is watched, since an error is usually caught by middleware further out. */
+function watchMiddleware(middleware: Method, index: number, all: Method[]): void {
+  const watched = watchHandler(middleware, measurementOfContext);
+  if (watched !== middleware) Reflect.set(all, index, watched);
+}
+
+function measurementOfContext([context]: unknown[]): Measurement | undefined {
+  return measurementOf((context as Context | undefined)?.res);
 }
 
 /** On what an application's contexts inherit from. Each context still reads what it was given. */

@@ -1,7 +1,9 @@
 import type { Server } from 'node:net';
 import { followApp, followLayers, isExpress } from './express/app';
+import { followRouterErrors } from './express/errors';
 import { followRouters } from './hono';
 import { followKoa } from './koa';
+import { followExceptions } from './nest';
 
 // Finds the frameworks behind a server among the modules that the application has loaded, and loads
 // none itself. It needs no loader hook, which would slow every import and can clash with others.
@@ -13,14 +15,22 @@ const Module = () => process.getBuiltinModule('node:module');
 /** A CommonJS module is in the cache even where it was imported. Express and Koa are always that. */
 const FOLLOWERS: readonly [file: RegExp, follow: Follow][] = [
   [/[\\/](router[\\/]lib|lib[\\/]router)[\\/]layer\.js$/, followLayers],
+  [/[\\/]node_modules[\\/]router[\\/]index\.js$/, followRouterErrors],
+  // Express 4's routers inherit from the function itself.
+  [
+    /[\\/]express[^\\/]*[\\/]lib[\\/]router[\\/]index\.js$/,
+    (made) => followRouterErrors(made.constructor),
+  ],
+  [/[\\/]@nestjs[\\/]core[\\/]exceptions[\\/]exceptions-handler\.js$/, followExceptions],
   [/[\\/]koa[^\\/]*[\\/]lib[\\/]application\.js$/, followKoa],
   [/[\\/]hono[\\/].*[\\/](smart|pattern)-router[\\/]router\.js$/, followRouters],
 ];
 
-/** The ES modules of the routers that Hono's presets use, from its CommonJS entry. */
-const HONO_ROUTERS = [
-  '../../router/smart-router/router.js',
-  '../../router/pattern-router/router.js',
+/** ES modules, each by its path from the file that `require` would give for its package. */
+const IMPORTED: readonly [name: string, file: string, follow: Follow][] = [
+  ['hono', '../../router/smart-router/router.js', followRouters],
+  ['hono', '../../router/pattern-router/router.js', followRouters],
+  ['@nestjs/core', '../exceptions/exceptions-handler.js', followExceptions],
 ];
 
 /** Call it as the server's first request comes. */
@@ -37,10 +47,9 @@ export function followFrameworks(server: Server): void {
   }
   // Resolving follows links, and adds what `node .` or `node app` leaves out.
   const paths = [attempt(() => resolve(entry)) ?? entry, process.cwd()];
-  const hono = attempt(() => resolve('hono', { paths }));
-  if (hono === undefined) return;
-  for (const router of HONO_ROUTERS) {
-    followClasses(exportsIfImported(path.join(hono, router)), followRouters);
+  for (const [name, file, follow] of IMPORTED) {
+    const main = attempt(() => resolve(name, { paths }));
+    if (main) followClasses(exportsIfImported(path.join(main, file)), follow);
   }
 }
 

@@ -3,17 +3,9 @@ import { httpCoverage } from '../coverage';
 import { intercept } from '../intercept';
 import type { Measurement } from '../measurement';
 import { peek } from '../peek';
+import { isEventStream } from '../subscriptions';
 import { watchAnnounced, type Announcement } from './announced';
 import { wasCutShort, watchClose } from './connection';
-
-export const EVENT_STREAM = /^\s*text\/event-stream/i;
-const EVENT_STREAM_LINE = /\ncontent-type:\s*text\/event-stream/i;
-
-/** All that Node keeps of headers that went straight to `writeHead`. */
-interface SentHead {
-  readonly _header?: unknown;
-  readonly _contentLength?: unknown;
-}
 
 /** Ends the measurement when the response ends or its connection goes. */
 export function endWithResponse(
@@ -53,12 +45,4 @@ function end(measurement: Measurement, response: ServerResponse, isAborted: bool
     return;
   }
   measurement.end(isAborted && !response.headersSent ? undefined : status, isAborted);
-}
-
-function isEventStream(response: Partial<ServerResponse> & SentHead): boolean {
-  // Most responses have a length, which is far quicker to read than their headers.
-  if ((peek(response, '_contentLength') ?? null) !== null) return false;
-  const { _header: head } = response;
-  if (typeof head === 'string' && head.startsWith('HTTP/')) return EVENT_STREAM_LINE.test(head);
-  return EVENT_STREAM.test(String(response.getHeader?.('content-type')));
 }

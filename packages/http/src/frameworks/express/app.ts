@@ -1,7 +1,8 @@
 import type { ServerResponse } from 'node:http';
 import { follow, intercept, type Method, type Undo } from '../../intercept';
-import { callWithin, peekMeasurement } from '../../measurement';
+import { callWithin } from '../../measurement';
 import type { Meter } from '../../meter';
+import { followLayerErrors, followRouterErrors, measurementIn, watchedLayer } from './errors';
 import type { App, Layer, Request, Router } from './internals';
 import { isTrail, Trail } from './trail';
 
@@ -30,10 +31,15 @@ export function followApp(app: App): boolean {
   return followRouter(app.lazyrouter ? app._router : app.router);
 }
 
+const followed = new WeakSet<object>();
+
 function followRouter(router: Partial<Router> | undefined): boolean {
   const layer: unknown = router?.stack?.[0];
   if (typeof layer !== 'object' || layer === null) return false;
+  if (followed.has(router!)) return true;
+  followed.add(router!);
   followLayers(Object.getPrototypeOf(layer) as object);
+  followRouterErrors(Object.getPrototypeOf(router) as object);
   return true;
 }
 
@@ -44,6 +50,7 @@ function followRouter(router: Partial<Router> | undefined): boolean {
 export function followLayers(prototype: object): void {
   const name = 'handleRequest' in prototype ? 'handleRequest' : 'handle_request';
   follow(prototype, name, followRequests);
+  followLayerErrors(prototype);
 }
 
 function followRequests(handleRequest: Method): Method {
@@ -62,7 +69,7 @@ function followRequests(handleRequest: Method): Method {
         return next.apply(this, results);
       };
     }
-    return handleRequest.apply(this, args);
+    return handleRequest.apply(route ? layer : watchedLayer(layer), args);
   };
 }
 
@@ -72,8 +79,7 @@ function hasMountPath(layer: Layer): boolean {
 
 /** A request that only its server measures gets its trail here. */
 function trailOf(request: Request, response: unknown): Trail | undefined {
-  const measurement =
-    typeof response === 'object' && response ? peekMeasurement(response) : undefined;
+  const measurement = measurementIn(response);
   if (!measurement) return undefined;
   const source = (measurement.routeSource ??= new Trail(request, undefined));
   return isTrail(source) ? source : undefined;

@@ -1,0 +1,61 @@
+import { watchHandler } from '../../handlers';
+import { follow, type Method } from '../../intercept';
+import { peekMeasurement, type Measurement } from '../../measurement';
+import type { Layer } from './internals';
+
+// An error either reaches a later layer or leaves its router, however it was raised.
+
+export function followLayerErrors(prototype: object): void {
+  follow(prototype, 'handleError' in prototype ? 'handleError' : 'handle_error', (handleError) => {
+    return function (...args) {
+      measurementIn(args[2])?.noteThrown(args[0]);
+      return handleError.apply(this, args);
+    };
+  });
+}
+
+/** `router` is a router, or what routers inherit from. */
+export function followRouterErrors(router: object | null): void {
+  if (!router) return;
+  const shared = Object.getPrototypeOf(router) as object | null;
+  if (shared && 'handle' in shared) return followRouterErrors(shared);
+  follow(router, 'handle', (handle) => {
+    return function (...args) {
+      const [, response, done] = args;
+      if (typeof done === 'function') {
+        args[2] = function (this: unknown, ...results: unknown[]) {
+          if (results[0]) measurementIn(response)?.noteThrown(results[0]);
+          return (done as Method).apply(this, results);
+        };
+      }
+      return handle.apply(this, args);
+    };
+  });
+}
+
+const standIns = new WeakMap<Layer, { readonly handle: unknown; readonly layer: Layer }>();
+
+/**
+ * What to run in a layer's place, so that its handler's promise is seen: Express shows it to nobody,
+ * and version 4 ignores it. The layer itself stays as it is, since applications search and rewrap it.
+ */
+export function watchedLayer(layer: Layer): Layer {
+  const { handle } = layer;
+  let standIn = standIns.get(layer);
+  if (!standIn || standIn.handle !== handle) {
+    // Middleware is many, so only what is sure to return a promise is watched.
+    const isWatched = 'method' in layer || handle?.constructor.name === 'AsyncFunction';
+    const value = watchHandler(handle as Method, (args) => measurementIn(args[1]));
+    standIn = {
+      handle,
+      layer: isWatched ? (Object.create(layer, { handle: { value } }) as Layer) : layer,
+    };
+    standIns.set(layer, standIn);
+  }
+  return standIn.layer;
+}
+
+/** A router can be given anything as a response. */
+export function measurementIn(response: unknown): Measurement | undefined {
+  return typeof response === 'object' && response ? peekMeasurement(response) : undefined;
+}

@@ -1,0 +1,37 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import { peek } from './peek';
+
+export const EVENT_STREAM = /^\s*text\/event-stream/i;
+
+/** Content types that are sent for as long as the client listens. */
+const ENDLESS = /^\s*(text\/event-stream|multipart\/x-mixed-replace|application\/(x-)?ndjson)/i;
+/** Socket.IO's long poll. */
+const LONG_POLL = /[?&]EIO=\d+&transport=polling/;
+
+/** All that Node keeps of headers that went straight to `writeHead`. */
+interface SentHead {
+  readonly _header?: unknown;
+  readonly _contentLength?: unknown;
+}
+
+type Response = Partial<ServerResponse> & SentHead;
+
+export function isEventStream(response: Response): boolean {
+  // Most responses have a length, which is far quicker to read than their headers.
+  if ((peek(response, '_contentLength') ?? null) !== null) return false;
+  return EVENT_STREAM.test(contentTypeOf(response));
+}
+
+/** Whether a request is meant to last, or waits only for its client to read. Neither is hung. */
+export function lastsByDesign(request: IncomingMessage, response: Response): boolean {
+  if (response.writableEnded || response.writableNeedDrain) return true;
+  return ENDLESS.test(contentTypeOf(response)) || LONG_POLL.test(request.url ?? '');
+}
+
+function contentTypeOf(response: Response): string {
+  const { _header: head } = response;
+  if (typeof head !== 'string' || !head.startsWith('HTTP/')) {
+    return String(response.getHeader?.('content-type'));
+  }
+  return /\ncontent-type:(.*)/i.exec(head)?.[1] ?? '';
+}
