@@ -1,4 +1,5 @@
 import { sharedByCopies } from '@statman/core/internal';
+import { mayBePromise, NativePromise, nativeThen } from '@statman/core/internal/recording';
 import type { Method } from './intercept';
 import type { Measurement } from './measurement';
 
@@ -17,10 +18,12 @@ export function callHandler(
     measurement.noteThrown(error);
     throw error;
   }
-  if (!(result instanceof Promise)) return result;
+  // The `then` of a subclass may start work that its framework would not have started.
+  if (!mayBePromise(result) || result.constructor !== NativePromise) return result;
   measurement.running.enterHandler();
   // A new promise is returned, so that a rejection which nobody handles stays unhandled.
-  return result.then(
+  return nativeThen.call(
+    result,
     (value: unknown) => {
       measurement.running.leaveHandler();
       return value;

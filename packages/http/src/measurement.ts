@@ -86,7 +86,7 @@ export class Measurement {
   /** What `semanticConventions` adds to every metric. The user's own labels win over it. */
   private conventional: LabelValues | undefined;
   private active: RunningCount | undefined;
-  /** The first value thrown, which is held until the status is known. */
+  /** Held until the status is known. It is the first value thrown that is no client's error, if any. */
   private thrown: { readonly error: unknown } | undefined;
   /** A request adds at most one to `statman.errors`, and an ignored one nothing. */
   private mayCount = true;
@@ -150,7 +150,7 @@ export class Measurement {
 
   /** Never throws. */
   noteThrown(error: unknown): void {
-    if (this.thrown || !this.mayCount) return;
+    if (!this.mayCount || (this.thrown && !isClientError(this.thrown.error))) return;
     this.thrown = { error };
     const sent = this.response?.headersSent ? this.response.statusCode : undefined;
     if (this.isOpen && sent === undefined) return;

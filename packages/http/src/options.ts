@@ -8,7 +8,7 @@ import { OWN_LABELS } from './metrics';
 export interface HttpOutcome {
   /** `undefined` if none was sent. */
   readonly status: number | undefined;
-  /** The first value that was thrown for the request, if any. */
+  /** What was thrown for the request, if anything. */
   readonly error: unknown;
   /** What statman would decide. */
   readonly failed: boolean;

@@ -1,5 +1,8 @@
 import { OpenCall, runningCalls, type Cohort } from '@statman/core/internal/recording';
 
+/** A handler that waits for what can no longer happen, such as the end of its response, is collected. */
+const stranded = new FinalizationRegistry<Cohort>((cohort) => cohort.leave());
+
 /** A request among the running calls, from its arrival until it is answered. */
 export class RunningRequest {
   private call: OpenCall | undefined;
@@ -21,7 +24,9 @@ export class RunningRequest {
    * number, so a handler that never settles makes statman hold on to nothing.
    */
   abandon(source: string, startedAt: number): void {
-    if (this.handlers > 0) this.abandoned = runningCalls(source).enter(startedAt);
+    if (this.handlers === 0) return;
+    this.abandoned = runningCalls(source).enter(startedAt);
+    stranded.register(this, this.abandoned, this);
   }
 
   enterHandler(): void {
@@ -29,8 +34,9 @@ export class RunningRequest {
   }
 
   leaveHandler(): void {
-    if (--this.handlers > 0) return;
-    this.abandoned?.leave();
+    if (--this.handlers > 0 || !this.abandoned) return;
+    stranded.unregister(this);
+    this.abandoned.leave();
     this.abandoned = undefined;
   }
 }

@@ -18,7 +18,13 @@ interface Context {
   /** Less the mount paths that the request is under. */
   readonly path: string;
   /** The router's layers that match the path. Those of middleware have no methods. */
-  readonly matched?: readonly { readonly path: unknown; readonly methods: readonly string[] }[];
+  readonly matched?: readonly Layer[];
+}
+
+interface Layer {
+  readonly path: unknown;
+  readonly methods: readonly string[];
+  readonly stack?: Method[];
 }
 
 interface Mount {
@@ -56,8 +62,10 @@ class KoaRoute implements RouteSource {
 
   noteRoute(path: unknown): void {
     const { matched } = this.context;
-    if (matched && !matched.some((layer) => layer.path === path && layer.methods.length > 0))
-      return;
+    const layer = matched?.findLast((each) => each.path === path && each.methods.length > 0);
+    if (matched && !layer) return;
+    // The router's own middleware may catch what these throw.
+    layer?.stack?.forEach(watchMiddleware);
     const prefix = this.currentMount()?.prefix ?? '';
     this.route = path === '/' && prefix !== '' ? prefix : prefix + String(path);
   }

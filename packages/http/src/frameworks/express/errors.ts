@@ -44,7 +44,7 @@ export function watchedLayer(layer: Layer): Layer {
   let standIn = standIns.get(layer);
   if (!standIn || standIn.handle !== handle) {
     // Middleware is many, so only what is sure to return a promise is watched.
-    const isWatched = 'method' in layer || handle?.constructor.name === 'AsyncFunction';
+    const isWatched = 'method' in layer || handle?.constructor?.name === 'AsyncFunction';
     const value = watchHandler(handle as Method, (args) => measurementIn(args[1]));
     standIn = {
       handle,
