@@ -37,6 +37,7 @@ export class ServerMetrics {
   private conventions: boolean | undefined;
   private readonly durations = histogram(DURATION, {
     unit: 's',
+    // The dashboard knows these series by this text.
     description: 'Time from the headers of a request to the end of its response',
     labels: DURATION_LABELS,
   });

@@ -46,10 +46,10 @@ export function checkHttpOptions(owner: string, options: HttpOptions<never>): vo
   checkOptions(owner, options, [
     'route',
     'ignore',
-    'isError',
     'breakdown',
     'labels',
     'semanticConventions',
+    'isError',
   ]);
   const { route, ignore, breakdown = false, semanticConventions = false, labels = {} } = options;
   checkCallback('route', route);

@@ -18,9 +18,11 @@ describe('real frameworks', () => {
   const main = join(__dirname, 'fixtures', 'failing', 'main.mjs');
   const runs = {};
   beforeAll(() => {
-    runs['bare'] = runNodeForJson([main]);
-    runs['instrumentHttp'] = runNodeForJson([main, 'instrument']);
-    runs['register'] = runNodeForJson(['--import', '@statman/sdk/register', main]);
+    // Express logs nothing in the environment `test`.
+    const run = (...args) => runNodeForJson(args, { env: { NODE_ENV: 'development' } });
+    runs['bare'] = run(main);
+    runs['instrumentHttp'] = run(main, 'instrument');
+    runs['register'] = run('--import', '@statman/sdk/register', main);
   });
 
   describe.each(['instrumentHttp', 'register'])('under %s', (way) => {
@@ -65,7 +67,7 @@ async function serve(options, ...lines) {
     response.end();
     throw failure({ code: 'AFTER' });
   });
-  app.use('/recovered', (_error, _request, response, _next) => response.end());
+  app.use('/recovered', (error, _request, response, next) => (error ? response.end() : next()));
   app.use('/twice', (_error, _request, _response, next) => next(new SyntaxError()));
   const port = await listen(createServer(app));
   for (const line of lines) await send(port, line).catch(() => {});

@@ -63,9 +63,13 @@ export function endpointName(labels: Labels): Pick<Row, 'name' | 'badge' | 'note
   return { name: port ? `${host}:${port}` : host, badge, note: 'outgoing' };
 }
 
-/** A 5xx, or a request that got no whole answer. A 4xx is a failure only of whoever asked. */
-export function isFailedRequest(labels: Labels): boolean {
-  return Number(labels['http.response.status_code']) >= 500 || Boolean(labels['error.type']);
+/** The description by which statman's own series of requests are told from another library's. */
+const OWN_REQUESTS = 'Time from the headers of a request to the end of its response';
+
+/** Another library may give a 5xx no `error.type`. Statman does so only where `isError` says so. */
+export function isFailedRequest({ labels, description }: Metric): boolean {
+  if (labels['error.type']) return true;
+  return Number(labels['http.response.status_code']) >= 500 && description !== OWN_REQUESTS;
 }
 
 export function listOf(metric: Metric): ListName {

@@ -30,7 +30,7 @@ export class Tally {
       if (count > 0 && isInUnit && this.tables.push(row.value) > MERGE_EVERY)
         this.tables = [this.table];
       this.count += count;
-      if (isRequest(row)) this.addFailures(isFailedRequest(row.labels) ? count : 0);
+      if (isRequest(row)) this.addFailures(isFailedRequest(row) ? count : 0);
     } else if (isLevel(row)) {
       this.level = (this.level ?? 0) + row.value;
     } else {

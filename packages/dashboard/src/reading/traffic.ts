@@ -44,7 +44,7 @@ export class Traffic {
     this.isEmpty = false;
     if (isErrors) this.tally.addErrors(row);
     else this.tally.add(row);
-    const timed = isRequest(row) && isFailedRequest(row.labels) ? 'failed' : 'timed';
+    const timed = isRequest(row) && isFailedRequest(row) ? 'failed' : 'timed';
     const counted = isErrors ? 'errors' : 'counted';
     const isStray = this.unit !== undefined && this.unit !== (row.unit ?? this.unit);
     const kind = this.kinds[row.type === 'histogram' ? timed : counted];

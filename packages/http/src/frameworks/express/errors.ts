@@ -18,7 +18,10 @@ export function followLayerErrors(prototype: object): void {
 export function followRouterErrors(router: object | null): void {
   if (!router) return;
   const shared = Object.getPrototypeOf(router) as object | null;
-  if (shared && 'handle' in shared) return followRouterErrors(shared);
+  if (shared && 'handle' in shared) {
+    followRouterErrors(shared);
+    return;
+  }
   follow(router, 'handle', (handle) => {
     return function (...args) {
       const [, response, done] = args;
@@ -33,6 +36,8 @@ export function followRouterErrors(router: object | null): void {
   });
 }
 
+const AsyncFunction = (async () => {}).constructor;
+
 const standIns = new WeakMap<Layer, { readonly handle: unknown; readonly layer: Layer }>();
 
 /**
@@ -44,7 +49,7 @@ export function watchedLayer(layer: Layer): Layer {
   let standIn = standIns.get(layer);
   if (!standIn || standIn.handle !== handle) {
     // Middleware is many, so only what is sure to return a promise is watched.
-    const isWatched = 'method' in layer || handle?.constructor?.name === 'AsyncFunction';
+    const isWatched = 'method' in layer || handle instanceof AsyncFunction;
     const value = watchHandler(handle as Method, (args) => measurementIn(args[1]));
     standIn = {
       handle,
