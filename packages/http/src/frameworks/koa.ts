@@ -1,4 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import { watchHandler } from '../handlers';
 import { follow, intercept, type Method, type Undo } from '../intercept';
 import { callWithin, measurementOf, type Measurement, type RouteSource } from '../measurement';
 import type { Meter } from '../meter';
@@ -8,6 +9,7 @@ import type { Meter } from '../meter';
 interface Koa {
   readonly handleRequest: unknown;
   readonly createContext: unknown;
+  readonly middleware?: Method[];
 }
 
 interface Context {
@@ -16,7 +18,13 @@ interface Context {
   /** Less the mount paths that the request is under. */
   readonly path: string;
   /** The router's layers that match the path. Those of middleware have no methods. */
-  readonly matched?: readonly { readonly path: unknown; readonly methods: readonly string[] }[];
+  readonly matched?: readonly Layer[];
+}
+
+interface Layer {
+  readonly path: unknown;
+  readonly methods: readonly string[];
+  readonly stack?: Method[];
 }
 
 interface Mount {
@@ -54,8 +62,10 @@ class KoaRoute implements RouteSource {
 
   noteRoute(path: unknown): void {
     const { matched } = this.context;
-    if (matched && !matched.some((layer) => layer.path === path && layer.methods.length > 0))
-      return;
+    const layer = matched?.findLast((each) => each.path === path && each.methods.length > 0);
+    if (matched && !layer) return;
+    // The router's own middleware may catch what these throw.
+    layer?.stack?.forEach(watchMiddleware);
     const prefix = this.currentMount()?.prefix ?? '';
     this.route = path === '/' && prefix !== '' ? prefix : prefix + String(path);
   }
@@ -101,8 +111,19 @@ function followContexts(measure: (context: Context) => Measurement | undefined) 
         const shared = Object.getPrototypeOf(context) as object;
         if (!('_matchedRoute' in shared)) watchWrites(shared);
       }
+      if (measurement) (this as Koa).middleware?.forEach(watchMiddleware);
       return callWithin(measurement, handleRequest, this, args);
     };
+}
+
+/** Each is watched, since an error is usually caught by middleware further out. */
+function watchMiddleware(middleware: Method, index: number, all: Method[]): void {
+  const watched = watchHandler(middleware, measurementOfContext);
+  if (watched !== middleware) Reflect.set(all, index, watched);
+}
+
+function measurementOfContext([context]: unknown[]): Measurement | undefined {
+  return measurementOf((context as Context | undefined)?.res);
 }
 
 /** On what an application's contexts inherit from. Each context still reads what it was given. */
