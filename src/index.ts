@@ -12,7 +12,7 @@ export type { Handle, Histogram, HistogramMetric, HistogramOptions, Key } from '
 export type { Labelled, Labels, LabelValue, LabelValues, MergeRule, Metric } from '@statman/core';
 export type { MetricBase, MetricOptions, MetricType, Moments, Receiver } from '@statman/core';
 export type { Report, ReporterOptions, SeriesName, Settings, Subscriber } from '@statman/core';
-export type { Summary, UpDownCounter, WithLabels } from '@statman/core';
+export type { Summary, UpDownCounter, Timer, WithLabels } from '@statman/core';
 
 export { CallRate, CpuTime, InFlight, instrument, Instrumented } from '@statman/decorators';
 export { listInstruments, Memory, Runtime } from '@statman/decorators';

@@ -20,7 +20,7 @@ export { counter, gauge, histogram, upDownCounter } from './recording/declare';
 export type { TraceIds } from './recording/exemplars';
 export type { Counter, Gauge, Handle, Histogram, UpDownCounter } from './recording/handles';
 export type { GaugeOptions, HistogramOptions, MetricOptions } from './recording/handles';
-export type { Labelled, WithLabels } from './recording/handles';
+export type { Labelled, Timer, WithLabels } from './recording/handles';
 export type { Receiver, Report, Subscriber } from './model/report';
 export { Reporter, type ReporterOptions } from './reporter/reporter';
 export { snapshot } from './snapshot';

@@ -16,6 +16,14 @@ export const CALL_METHOD = `(
   apply(method, this, arguments)
 )`;
 
+/** Source for the last argument of a wrapper's call, in the same way. */
+export const LAST_ARGUMENT = `(
+  arguments.length <= 1 ? a :
+  arguments.length === 2 ? b :
+  arguments.length === 3 ? c :
+  arguments[arguments.length - 1]
+)`;
+
 type Factory = (...values: unknown[]) => Method;
 
 /** By member, as a field is wrapped again for each instance. `null` if compiling was refused. */

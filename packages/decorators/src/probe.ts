@@ -58,9 +58,19 @@ export class Probe<Series = unknown> implements SeriesFinder<Series> {
     }
   }
 
+  /** As `name`, for a function that is named after itself, as another may be too. */
+  nameAfterFunction(name: string): void {
+    if (this.key === '') this.declare(`${name}.${this.recipe.kind.suffix}`, name);
+  }
+
+  keyFor(receiver: unknown): string {
+    if (this.key === '') this.findClass?.(receiver);
+    return this.key;
+  }
+
   /** The series for a call. If there is none, the call is counted as dropped. Never throws. */
   series(receiver: unknown, call?: StartedCall): Series | undefined {
-    if (this.key === '') this.findClass?.(receiver);
+    this.keyFor(receiver);
     if (this.fixed) return this.fixed;
     if (this.select && call) return this.select(this.recipe.labels.of(call, this.key));
     const subject = this.key || nameOf(this.member);
@@ -85,9 +95,15 @@ export class Probe<Series = unknown> implements SeriesFinder<Series> {
 
 function warnOfSameName(className: string, key: string): void {
   warnOnce('STATMAN_SAME_NAME', className, () => {
-    return `different methods share the key ${quote(key)}, so their figures are mixed; give each decorator a key or @Instrumented a prefix, or have the minifier keep class names (esbuild: keepNames, Terser and SWC: keep_classnames, Next.js: experimental.turbopackMinify: false or next build --no-mangling)`;
+    return `different methods share the key ${quote(key)}, so their figures are mixed; give each decorator a key, or @Instrumented or instrument() a prefix, or have the minifier keep class names (esbuild: keepNames, Terser and SWC: keep_classnames, Next.js: experimental.turbopackMinify: false or next build --no-mangling)`;
   });
 }
+
+export function warnOfNothing(subject: string, reason: string): void {
+  warnOnce('STATMAN_NOT_MEASURED', subject, () => `${quote(subject)} is not measured: ${reason}`);
+}
+
+export const SYNC_ONLY = 'cannot measure an async method or a generator; use @Runtime';
 
 export function canMeasure({ kind }: Recipe, method: Method): boolean {
   return !kind.isSyncOnly || flavourOf(method) === 'plain';

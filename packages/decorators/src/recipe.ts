@@ -1,9 +1,16 @@
 import type { LabelValues } from '@statman/core';
-import { checkFlag, checkOptions, checkText, keyText, LIMITS } from '@statman/core/internal';
+import {
+  checkCallback,
+  checkFlag,
+  checkOptions,
+  checkText,
+  keyText,
+  LIMITS,
+} from '@statman/core/internal';
 import type { Method } from './functions';
 import { LabelSet } from './labels';
 import type { Site } from './origins';
-import type { InstrumentInfo, RuntimeOptions, StartedCall } from './types';
+import type { FinishedCall, InstrumentInfo, RuntimeOptions, StartedCall } from './types';
 
 /** What sets one decorator apart from the others. `Series` is what it records a call to. */
 export interface Kind<Series> {
@@ -23,6 +30,8 @@ export interface SeriesFinder<Series> {
   readonly recipe: Recipe<Series>;
   readonly key: string;
   readonly fixed: Series | undefined;
+  /** The key, once the `this` of a call has had its chance to show the class; else empty. */
+  keyFor(receiver: unknown): string;
   series(receiver: unknown, call?: StartedCall): Series | undefined;
 }
 
@@ -40,6 +49,8 @@ export interface Recipe<Series = unknown> {
   readonly description: string | undefined;
   readonly labels: LabelSet;
   readonly lazy: boolean | undefined;
+  readonly callback: boolean | undefined;
+  readonly isError: ((call: FinishedCall) => unknown) | undefined;
   readonly site: Site | undefined;
 }
 
@@ -50,8 +61,10 @@ export function parseRecipe<Series>(
 ): Recipe<Series> {
   const owner = `@${kind.name}`;
   checkOptions(owner, options, ['key', 'labels', 'description', ...(kind.extraOptions ?? [])]);
-  const { key, labels, description, lazy } = options as RuntimeOptions;
+  const { key, labels, description, lazy, callback, isError } = options as RuntimeOptions;
   if (lazy !== undefined) checkFlag('lazy', lazy);
+  if (callback !== undefined) checkFlag('callback', callback);
+  checkCallback('isError', isError);
   if (description !== undefined) checkText('description', description, LIMITS.descriptionLength);
   return {
     kind,
@@ -59,8 +72,16 @@ export function parseRecipe<Series>(
     description,
     labels: new LabelSet(owner, labels),
     lazy,
+    callback,
+    isError,
     site,
   };
+}
+
+/** A key without its suffix, so that a method with two decorators is warned of once. */
+export function subjectOf({ key, recipe }: SeriesFinder<unknown>): string {
+  const suffix = `.${recipe.kind.suffix}`;
+  return key.endsWith(suffix) ? key.slice(0, -suffix.length) : key;
 }
 
 export function checkKey(name: string, key: unknown): string {

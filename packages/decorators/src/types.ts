@@ -32,7 +32,7 @@ export interface StartedCall<Member = AnyMember> {
 /** What a label function is told of a call that has ended. */
 export interface FinishedCall<Member = AnyMember> extends StartedCall<Member> {
   readonly failed: boolean;
-  /** What the call returned, or its promise gave. `undefined` if it failed. */
+  /** What the call returned, or its promise gave. `undefined` if it threw or rejected. */
   readonly result: OutcomeOf<ResultOf<Member>> | undefined;
   /** What the call threw, or its promise was rejected with. */
   readonly error: unknown;
@@ -52,6 +52,13 @@ export interface RuntimeOptions<Member = AnyMember> extends DecoratorOptions<Fin
    * caller starts it; `false` measures only its building.
    */
   readonly lazy?: boolean;
+  /**
+   * For a method that takes a callback as its last argument. `true` measures until that is called,
+   * and an error passed to it is a failure; `false` measures only until the method returns.
+   */
+  readonly callback?: boolean;
+  /** Decides whether a call failed. With `undefined`, it did if it threw or rejected. */
+  readonly isError?: (call: FinishedCall<Member>) => boolean | undefined;
 }
 
 /** The part of a standard decorator's context that tells the member's type. */

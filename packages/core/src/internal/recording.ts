@@ -6,7 +6,7 @@ import '../load';
 export type { Declaration } from '../model/declaration';
 export { inMicrotask, mayBePromise, NativePromise, nativeThen } from '../promises/native-promise';
 export { afterSettled, type OnSettled, whenSettled } from '../promises/settle';
-export { hasMethod, isProxy, isThenable } from '../promises/thenables';
+export { hasMethod, isObservable, isProxy, isThenable } from '../promises/thenables';
 export { attach } from '../recording/attach';
 export { type Breakdown, breakdowns, type Owner } from '../recording/breakdown';
 export type { CounterSeries } from '../recording/counter';

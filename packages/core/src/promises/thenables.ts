@@ -10,7 +10,7 @@ export const isProxy: (value: unknown) => boolean =
 const proxyVerdicts = new WeakMap<object, boolean>();
 
 /** A getter counts as a method. False for a proxy. */
-export function hasMethod(value: object, name: string): boolean {
+export function hasMethod(value: object, name: string | symbol): boolean {
   let link: object | null = value;
   for (; link && !isProxy(link); link = Reflect.getPrototypeOf(link)) {
     const member = Reflect.getOwnPropertyDescriptor(link, name);
@@ -31,6 +31,25 @@ export function isThenable(value: object, source: object): boolean {
     proxyVerdicts.set(source, verdict);
   }
   return verdict;
+}
+
+/** Whether it stands for work still to be done: a thenable, a generator or an RxJS Observable. */
+export function isDeferred(value: object, source: object): boolean {
+  if (isProxy(value)) return isThenable(value, source);
+  try {
+    if ('then' in value && hasMethod(value, 'then')) return true;
+    return ('next' in value && isGenerator(value)) || ('lift' in value && isObservable(value));
+  } catch {
+    return false;
+  }
+}
+
+export function isObservable(value: object): boolean {
+  return hasMethod(value, 'lift') && hasMethod(value, 'subscribe');
+}
+
+function isGenerator(value: object): boolean {
+  return builtinModule('node:util')?.types.isGeneratorObject(value) ?? false;
 }
 
 function mayHaveThen(value: object): boolean {

@@ -24,7 +24,10 @@ export function record(key: Key, value: number, labels?: LabelValues): void {
   histograms.series(key, labels)?.record(value);
 }
 
-/** Calls `fn` and records its duration in seconds, until it throws, returns or its promise settles. */
+/**
+ * Calls `fn` and records its duration in seconds, until it throws, returns or its promise settles.
+ * Failures are counted in `<key>.errors`.
+ */
 export function run<Result>(key: Key, fn: () => Result, labels?: LabelValues): Result {
   const series = histograms.series(key, labels);
   return series ? series.time(fn) : fn();

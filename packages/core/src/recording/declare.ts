@@ -3,7 +3,7 @@ import type { Key } from '../model/metric';
 import { parseOptions, type AnyOptions } from './options';
 import type { Declaration } from '../model/declaration';
 import type { Counter, Gauge, GaugeOptions, Histogram, HistogramOptions } from './handles';
-import type { Labelled, MetricOptions, UpDownCounter, WithLabels } from './handles';
+import type { Labelled, MetricOptions, Timer, UpDownCounter, WithLabels } from './handles';
 import { counters, gauges, histograms, KEY_RULE, type Registry } from './registry';
 import type { Series } from './series';
 
@@ -62,7 +62,7 @@ export function gauge(key: Key, options?: AnyOptions): Gauge | Labelled<Gauge, s
 export function histogram<const Name extends string>(
   key: Key,
   options: HistogramOptions & WithLabels<Name>,
-): Labelled<Histogram, Name>;
+): Labelled<Histogram, Name> & { start(): Timer<Name> };
 export function histogram(key: Key, options?: HistogramOptions): Histogram;
 export function histogram(key: Key, options?: AnyOptions): Histogram | Labelled<Histogram, string> {
   return declare(histograms, key, options, NOTHING);

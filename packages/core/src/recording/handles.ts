@@ -50,11 +50,22 @@ export interface Gauge extends Handle {
 
 export interface Histogram extends Handle {
   record(value: number): void;
-  /** Calls `fn` and records its duration, until it throws, returns or its promise settles. */
+  /**
+   * Calls `fn` and records its duration, until it throws, returns or its promise settles. Failures
+   * are counted in `<key>.errors`.
+   */
   time<Result>(fn: () => Result): Result;
-  /** Starts a timer. The function returned records the duration once, and gives it in seconds. */
-  start(): () => number;
+  start(): Timer;
 }
+
+/** Call it, or declare it with `using`, to record its duration once. It gives that in seconds. */
+export type Timer<Name extends string = string> = {
+  /** The labels, which the histogram must declare, are added to those that it was started with. */
+  (labels: LabelValues<Name> | undefined): number;
+  (): number;
+} & (SymbolConstructor extends { readonly dispose: infer Dispose extends symbol }
+  ? Record<Dispose, () => void>
+  : unknown);
 
 /** A metric with labels: one series for each combination of their values. */
 export interface Labelled<Series, Name extends string> {

@@ -1,5 +1,4 @@
 import { quote } from '../base/checks';
-import { now } from '../thread/clock';
 import { isRecordable } from '../base/limits';
 import { bucketIndex, fixedLog2, shiftOf } from '../maths/bucket-index';
 import { boundBucket } from '../maths/explicit';
@@ -11,11 +10,9 @@ import { CHECKS, NOT_AT_BOUND, ONLY_WHOLE } from '../table/page-cache';
 import { clearPageCache, openPageCache, uncachePage } from '../table/page-cache';
 import { checkpoint, CHECKPOINT_DUE, countsOf, openPage, pageKey } from '../table/pages';
 import { drop } from '../thread/warnings';
-import type { Histogram } from './handles';
-import { isAsyncFunction, mayBePromise } from '../promises/native-promise';
+import type { Histogram, Timer } from './handles';
 import { Series } from './series';
-import { afterSettled, whenSettled } from '../promises/settle';
-import { isThenable } from '../promises/thenables';
+import { startTimer, timeCall } from './timing';
 
 /**
  * Only values in this range get their page into the page cache. Any other number, NaN included,
@@ -67,36 +64,11 @@ export class HistogramSeries extends Series implements Histogram {
   }
 
   time<Result>(fn: () => Result): Result {
-    const startedAt = now();
-    let result: Result;
-    try {
-      result = fn();
-    } catch (error) {
-      this.recordDuration(now() - startedAt);
-      throw error;
-    }
-    if (typeof result === 'object' && result !== null) {
-      if (mayBePromise(result))
-        return this.timePromise(result, isAsyncFunction(fn), startedAt) as Result;
-      if (isThenable(result, this)) {
-        this.dropThenable();
-        return result;
-      }
-    }
-    this.recordDuration(now() - startedAt);
-    return result;
+    return timeCall(this, fn);
   }
 
-  start(): () => number {
-    const startedAt = now();
-    let elapsed: number | undefined;
-    return () => {
-      if (elapsed === undefined) {
-        elapsed = now() - startedAt;
-        this.recordDuration(elapsed);
-      }
-      return elapsed / 1000;
-    };
+  start(): Timer {
+    return startTimer(this);
   }
 
   /** 0 for none. */
@@ -115,14 +87,6 @@ export class HistogramSeries extends Series implements Histogram {
     this.lastPage = -1;
     // An ended thread may have left some.
     clearPageCache(cell);
-  }
-
-  /** Apart from `time`, whose every call would otherwise allocate this closure's context. */
-  private timePromise(promise: Promise<unknown>, isFresh: boolean, startedAt: number): unknown {
-    const stop = () => this.recordDuration(now() - startedAt);
-    if (isFresh) return afterSettled(promise, stop);
-    if (!whenSettled(promise, stop)) this.dropThenable();
-    return promise;
   }
 
   private recordSlowly(value: unknown): void {
@@ -199,14 +163,6 @@ export class HistogramSeries extends Series implements Histogram {
     this.lastPage = last;
     this.origin = cache + L.CACHE_ENTRIES - first;
     i32[this.origin + pageNumber] = entry;
-  }
-
-  private dropThenable(): void {
-    if (i32[L.DISABLED] !== 0) return;
-    const { key } = this.family;
-    drop('STATMAN_NOT_FOLLOWED', key, () => {
-      return `a function timed as ${quote(key)} returned a thenable that is not a native promise, so its end is not seen; declare the function async`;
-    });
   }
 
   private dropDuration(): void {

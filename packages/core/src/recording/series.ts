@@ -44,7 +44,7 @@ export abstract class Series {
   private overflow: this | undefined;
 
   constructor(
-    protected readonly family: SeriesFamily,
+    readonly family: SeriesFamily,
     readonly id: string,
   ) {}
 

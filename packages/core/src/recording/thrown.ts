@@ -6,7 +6,7 @@ const NAME = /^[\p{L}\d_$.:/-]{1,64}$/u;
 const PARTICULAR = /\d{7}|[\da-f]{8}-|[\da-f]{16}|\d\.\d+\.\d|^\/|\/\//i;
 
 /** These say less than the error that they were caused by. */
-const WRAPPERS = ['Error', 'TypeError'];
+const WRAPPERS = ['Error', 'TypeError', 'Object'];
 const MAX_DEPTH = 5;
 
 /** `undefined` if there is none, or its getter throws. */
@@ -39,9 +39,13 @@ export function ownTypeOf(thrown: unknown): string {
   return codeOf(thrown) ?? classOf(thrown);
 }
 
-/** Its cause, or else the first of an `AggregateError`'s errors. */
+/** Its cause, the `error` of a result such as `{ ok: false, error }`, or an aggregate's first. */
 export function innerErrorOf(thrown: unknown): unknown {
-  return memberOf(thrown, 'cause') ?? memberOf(memberOf(thrown, 'errors'), '0');
+  return (
+    memberOf(thrown, 'cause') ??
+    memberOf(thrown, 'error') ??
+    memberOf(memberOf(thrown, 'errors'), '0')
+  );
 }
 
 function codeOf(thrown: unknown): string | undefined {

@@ -4,12 +4,14 @@ import { Ring } from '../table/rings';
 import { ATTACHMENT_KINDS } from '../model/attachment';
 import { DROPPED } from '../memory/layout';
 import { i64, thread } from '../memory/memory';
+import { noteKeys } from './misspelt';
 
 /**
  * Empties the table, for all threads, and forgets declarations and the warnings given. Handles and
  * decorated methods stay valid. Settings stay as they are.
  */
 export function reset(): void {
+  noteKeys();
   discardEverything();
   for (const kind of ATTACHMENT_KINDS) Ring.find(kind)?.discard();
   Atomics.store(i64, DROPPED, 0n);

@@ -102,7 +102,8 @@ function classesOf(probe: Probe, receiver: unknown): Class[] {
   return lineageOf(isPrototype ? own : ownValue(Object.getPrototypeOf(receiver), 'constructor'));
 }
 
-function lineageOf(target: unknown): Class[] {
+/** A class, and those that it extends. */
+export function lineageOf(target: unknown): Class[] {
   if (typeof target !== 'function' || !Object.hasOwn(target, 'prototype')) return [];
   return [target, ...lineageOf(Object.getPrototypeOf(target))];
 }

@@ -3,10 +3,11 @@ import type { Method } from '../functions';
 import { CallRate } from '../kinds/call-rate';
 import { Runtime } from '../kinds/runtime';
 import { callerOf } from '../origins';
-import { canMeasure, Probe, type Member } from '../probe';
+import { canMeasure, Probe, SYNC_ONLY, warnOfNothing, type Member } from '../probe';
 import { checkKey, type Recipe } from '../recipe';
 import type { InstrumentedOptions } from '../types';
-import { assign, claim, classNameOf, ownInstruments, type Class } from './classes';
+import { wasMethod, wrapGotten } from './bound';
+import { assign, claim, classNameOf, lineageOf, ownInstruments, type Class } from './classes';
 import { checkWasCalled, recipesOf } from './decorator';
 import { addFinisher, isElementDescriptor } from './descriptor-style';
 
@@ -52,10 +53,18 @@ export function instrumentClass(
   prefix: string | undefined,
   exclude: readonly unknown[] = [],
 ): void {
-  for (const member of methodsOf(owner)) {
-    if (exclude.includes(member.member)) continue;
-    instrumentMethod(owner, holderOf(owner, member.static), member, recipes, prefix);
+  const methods = methodsOf(owner).filter(({ member }) => !exclude.includes(member));
+  if (methods.length === 0) warnOfNothing(prefix ?? classNameOf(owner), whyNoMethods(owner));
+  else instrumentMethods(owner, methods, recipes, prefix);
+}
+
+function whyNoMethods(owner: Class): string {
+  if (methodsOf(owner).length > 0) return 'exclude names all of its methods; take one out';
+  for (const parent of lineageOf(owner)) {
+    if (methodsOf(parent).length === 0) continue;
+    return `its class only inherits its methods; instrument ${quote(classNameOf(parent))}, which declares them, and which Object.getPrototypeOf() leads to`;
   }
+  return 'its class declares no public method; give a field that holds a function a decorator of its own, or wrap that function with instrument()';
 }
 
 function methodsOf(owner: Class): Member[] {
@@ -65,7 +74,8 @@ function methodsOf(owner: Class): Member[] {
       const descriptor = Object.getOwnPropertyDescriptor(holder, name)!;
       // An enumerable static is a field, which may well hold a class.
       const isOther = isStatic ? descriptor.enumerable : name === 'constructor';
-      return typeof descriptor.value === 'function' && !isOther;
+      const isMethod = typeof descriptor.value === 'function' || wasMethod(owner, name, descriptor);
+      return isMethod && !isOther;
     });
     return names.map((member) => ({ member, kind: 'method' as const, static: isStatic }));
   });
@@ -85,24 +95,46 @@ function checkExcluded(exclude: readonly unknown[], owner: Class): void {
   }
 }
 
-/** Wraps a method of `holder` in place, with each kind of decorator that it does not have yet. */
-export function instrumentMethod(
+/** Wraps members of a class, or of a plain object, in place. It warns if that measures nothing. */
+export function instrumentMethods(
   owner: object,
-  holder: object,
+  members: Member[],
+  recipes: Recipe[],
+  prefix: string | undefined,
+): void {
+  const before = ownInstruments(owner);
+  for (const member of members) instrumentMethod(owner, member, recipes, prefix);
+  if (ownInstruments(owner).length > before.length) return;
+  const subject = prefix ?? classNameOf(owner as Class);
+  const taken = before.filter((info) => recipes.some(({ kind }) => kind.name === info.decorator));
+  if (taken.length === 0) {
+    warnOfNothing(subject, `@${recipes[0]!.kind.name} ${SYNC_ONLY}`);
+  } else if (prefix !== undefined && !taken.some(({ key }) => key.startsWith(`${prefix}.`))) {
+    const key = quote(taken[0]!.key);
+    warnOfNothing(subject, `its methods have other keys already, such as ${key}; use those`);
+  }
+}
+
+/** Gives a method each kind of decorator that it does not have yet. */
+function instrumentMethod(
+  owner: object,
   member: Member,
   recipes: Recipe[],
-  prefix?: string,
+  prefix: string | undefined,
 ): void {
   const own = ownInstruments(owner).filter(
     (info) => info.member === member.member && info.static === member.static,
   );
-  let method = Reflect.get(holder, member.member) as Method;
+  const holder = typeof owner === 'function' ? holderOf(owner, member.static) : owner;
+  const descriptor = Object.getOwnPropertyDescriptor(holder, member.member)!;
   for (const recipe of recipes) {
+    const method = descriptor.value as Method | undefined;
     const isTaken = own.some(({ decorator }) => decorator === recipe.kind.name);
-    if (isTaken || !canMeasure(recipe, method)) continue;
+    if (isTaken || (method && !canMeasure(recipe, method))) continue;
     const probe = new Probe(recipe, member, method);
-    method = probe.wrap(method);
+    if (method) descriptor.value = probe.wrap(method);
+    else wrapGotten(probe, descriptor);
     assign(probe, owner, prefix);
   }
-  Object.defineProperty(holder, member.member, { value: method });
+  Object.defineProperty(holder, member.member, descriptor);
 }

@@ -1,17 +1,28 @@
-import { drop, quote } from '@statman/core/internal';
-import { hasMethod, inMicrotask, isProxy, isThenable } from '@statman/core/internal/recording';
-import { mayBePromise, NativePromise, whenSettled } from '@statman/core/internal/recording';
+import { drop, quote, warnOnce } from '@statman/core/internal';
+import { hasMethod, inMicrotask, isObservable, isProxy } from '@statman/core/internal/recording';
+import {
+  isThenable,
+  mayBePromise,
+  NativePromise,
+  whenSettled,
+} from '@statman/core/internal/recording';
 import type { OnSettled } from '@statman/core/internal/recording';
 import { types } from '../engine-types';
-import type { Method } from '../functions';
-import type { SeriesFinder } from '../recipe';
+import { originalOf, sourceOf, type Method } from '../functions';
+import { subjectOf, type SeriesFinder } from '../recipe';
 import { followGenerator } from './generator';
 import { removeCopy } from './intercept';
 import { StartWatcher, UNMEASURED } from './lazy';
+import { enderOf, type Span } from './span';
+
+/** Source whose last parameter has one of the usual names. */
+const NAMES_CALLBACK = /^[^)]*\b(cb|callback|done)\s*\)/;
 
 /** Follows the results of one plain method that stand for work still to be done. */
 export class ResultFollower {
   private readonly starts = new StartWatcher();
+  private namesCallback: boolean | undefined;
+  private hasWarnedOfCallback = false;
 
   constructor(
     private readonly method: Method,
@@ -19,28 +30,56 @@ export class ResultFollower {
   ) {}
 
   /**
-   * Sees to it that `end` is called; false if the call is simply over. `restart` begins another
+   * Sees to it that `span` is ended; false if the call is simply over. `restart` begins another
    * measurement of the call, which a lazy result gets when it is started.
    */
-  follow(result: object, end: OnSettled, restart?: () => OnSettled): boolean {
+  follow(result: object, span: Span, restart?: () => Span): boolean {
     if (mayBePromise(result)) {
-      if (whenSettled(result, end) || (removeCopy(result, 'then') && whenSettled(result, end)))
+      const end = enderOf(span);
+      if (whenSettled(result, end) || (removeCopy(result, 'then') && whenSettled(result, end))) {
+        span.wait?.();
         return true;
+      }
     } else if (types.isGeneratorObject(result)) {
-      return followGenerator(result, () => end, this.method);
+      return followGenerator(result, () => enderOf(span), this.method);
     }
-    return this.followForeign(result, end, restart);
+    return this.followForeign(result, span, restart);
   }
 
-  private followForeign(result: object, end: OnSettled, restart?: () => OnSettled): boolean {
+  /**
+   * For a call that was given a function last, and is over. To see whether that has been called we
+   * would have to pass another in its place, so this goes by looks: it gave no result, or a handle.
+   */
+  noteCallback(result: unknown): void {
+    if (this.hasWarnedOfCallback || this.probe.recipe.callback !== undefined) return;
+    this.namesCallback ??= NAMES_CALLBACK.test(sourceOf(originalOf(this.method)));
+    const mayBeHandle = typeof result === 'object' && (isProxy(result) || !Array.isArray(result));
+    if (result !== undefined && !(this.namesCallback && mayBeHandle)) return;
+    this.hasWarnedOfCallback = true;
+    const subject = subjectOf(this.probe);
+    warnOnce('STATMAN_CALLBACK', subject, () => {
+      return `${quote(subject)} seems to take a callback, but is measured only until it returns; give @${this.probe.recipe.kind.name} callback: true to measure until its last argument is called, or callback: false if this is right`;
+    });
+  }
+
+  private followForeign(result: object, span: Span, restart?: () => Span): boolean {
     const { lazy } = this.probe.recipe;
     const hasThen = isThenable(result, this.probe) || (lazy === true && isProxyWithThen(result));
-    if (!hasThen && !(hasMethod(result, 'lift') && hasMethod(result, 'subscribe'))) return false;
-    const claimLate = lazy ? restart : undefined;
-    if (hasThen && isLibraryPromise(result) && this.followPromise(result, end, claimLate))
+    if (!hasThen && !isObservable(result)) {
+      if (lazy !== false && hasMethod(result, Symbol.asyncIterator)) this.warnOfStream();
+      return false;
+    }
+    const claimLate = lazy && restart ? () => start(restart(), hasThen) : undefined;
+    if (
+      hasThen &&
+      isLibraryPromise(result) &&
+      this.followPromise(result, enderOf(span), claimLate)
+    ) {
+      span.wait?.();
       return true;
+    }
     if (lazy === false) return false;
-    end(false, UNMEASURED);
+    span.end(false, UNMEASURED);
     if (!claimLate || !this.starts.watch(result, claimLate)) this.dropCall();
     return true;
   }
@@ -70,15 +109,26 @@ export class ResultFollower {
     return true;
   }
 
+  private warnOfStream(): void {
+    const subject = subjectOf(this.probe);
+    warnOnce('STATMAN_NOT_FOLLOWED', subject, () => {
+      return `${quote(subject)} returned a stream, but is measured only until it returns; measure the method that reads the stream, or give @${this.probe.recipe.kind.name} lazy: false if this is right`;
+    });
+  }
+
   private dropCall(): void {
-    const { key, recipe } = this.probe;
-    // Without the suffix, so that a method with two decorators is warned of once.
-    const suffix = `.${recipe.kind.suffix}`;
-    const subject = key.endsWith(suffix) ? key.slice(0, -suffix.length) : key;
+    const { recipe } = this.probe;
+    const subject = subjectOf(this.probe);
     drop('STATMAN_NOT_FOLLOWED', subject, () => {
       return `${quote(subject)} returned a thenable or an Observable whose end cannot be seen safely, so the call is not measured; for a query or an Observable give @${recipe.kind.name} lazy: true, for a promise declare the method async, or give lazy: false to measure only until it returns`;
     });
   }
+}
+
+/** A subscription may be meant to last, so only a thenable can hang. */
+function start(span: Span, isThenable: boolean): OnSettled {
+  if (isThenable) span.wait?.();
+  return enderOf(span);
 }
 
 /** Such as Bluebird's, p-cancelable's or zone.js's: its work began with the call. */

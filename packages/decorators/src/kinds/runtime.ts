@@ -1,22 +1,14 @@
-import type { Counter, Histogram } from '@statman/core';
-import { breakdowns, isProxy, nativeThen, type Breakdown } from '@statman/core/internal/recording';
-import type { OnSettled } from '@statman/core/internal/recording';
 import { isEnabled, now, secondsSince } from '@statman/core/internal';
-import { CALL_METHOD, compile } from '../compile';
+import { breakdowns, isProxy, nativeThen, runningCalls } from '@statman/core/internal/recording';
+import { CALL_METHOD, compile, LAST_ARGUMENT } from '../compile';
 import { createDecorator } from '../define/decorator';
-import { UNMEASURED } from '../follow/lazy';
 import { ResultFollower } from '../follow/results';
-import { spanning } from '../follow/span';
+import { spanning } from '../follow/spanning';
 import { flavourOf, type Method } from '../functions';
-import { finishedCall } from '../labels';
 import type { Kind, SeriesFinder } from '../recipe';
 import { COUNTER, HISTOGRAM, seriesOf } from '../series-of';
 import type { AnyMember, MetricDecorator, RuntimeOptions } from '../types';
-
-interface Timing {
-  readonly durations: Histogram;
-  readonly errors: Counter;
-}
+import { TimedCall, type Timing } from './timed-call';
 
 const START = `
   const series = probe.fixed;
@@ -29,6 +21,8 @@ const RECORD = `
   series.durations.record(seconds);
   breakdown?.add(probe.key, 1000 * seconds);`;
 
+const TIMED_CALL = 'new TimedCall(probe, startedAt, breakdown)';
+
 /** Quicker forms of the `general` wrapper, for fixed labels. Here, `in` sees one method's results. */
 const TIMING = {
   plain: `${START}
@@ -36,43 +30,59 @@ const TIMING = {
     try {
       result = ${CALL_METHOD};
     } catch (error) {
-      stopper(probe, startedAt, breakdown)(true, error);
+      ${TIMED_CALL}.end(true, error);
       throw error;
     }
     if (typeof result === 'object' && result !== null) {
       let mayGoOn = true;
       try {
-        mayGoOn = isProxy(result) || 'then' in result || 'next' in result || 'lift' in result;
+        mayGoOn = isProxy(result) || 'then' in result || 'next' in result || 'lift' in result ||
+          Symbol.asyncIterator in result;
       } catch {}
-      if (mayGoOn && follower.follow(result, stopper(probe, startedAt, breakdown))) return result;
+      if (mayGoOn && follower.follow(result, ${TIMED_CALL})) return result;
     }
     ${RECORD}
+    if (typeof ${LAST_ARGUMENT} === 'function') follower.noteCallback(result);
     return result;`,
+  // An async method throws only if the stack is full.
   async: `${START}
-    return nativeThen.call(
-      ${CALL_METHOD},
-      (value) => {
-        ${RECORD}
-        return value;
-      },
-      (error) => {
-        stopper(probe, startedAt, breakdown)(true, error);
-        throw error;
-      },
-    );`,
+    const cohort = (series.running ??= runningCalls(probe.key)).enter(startedAt);
+    try {
+      return nativeThen.call(
+        ${CALL_METHOD},
+        (value) => {
+          cohort.leave();
+          ${RECORD}
+          return value;
+        },
+        (error) => {
+          cohort.leave();
+          ${TIMED_CALL}.end(true, error);
+          throw error;
+        },
+      );
+    } catch (error) {
+      cohort.leave();
+      breakdown?.cancel?.();
+      throw error;
+    }`,
 };
 
 const RUNTIME: Kind<Timing> = {
   name: 'Runtime',
   suffix: 'runtime',
-  extraOptions: ['lazy'],
+  extraOptions: ['lazy', 'callback', 'isError'],
   declare(key, declaration) {
     const durations = seriesOf(HISTOGRAM, key, { ...declaration, unit: 's' });
     const errors = seriesOf(COUNTER, `${key}.errors`, {
       ...declaration,
       description: undefined,
     });
-    return (labels) => ({ durations: durations(labels), errors: errors(labels) });
+    return (labels) => ({
+      durations: durations(labels),
+      errors: errors(labels),
+      running: undefined,
+    });
   },
   wrap: timing,
 };
@@ -89,12 +99,12 @@ export function Runtime(...given: unknown[]): MetricDecorator {
 }
 
 function timing(method: Method, probe: SeriesFinder<Timing>): Method {
-  const { labels, lazy } = probe.recipe;
+  const { labels, lazy, callback, isError } = probe.recipe;
   const general = spanning(method, probe, (receiver, args) => {
-    return stopper(probe, now(), breakdowns.find?.(), receiver, args);
+    return new TimedCall(probe, now(), breakdowns.find?.(), receiver, args);
   });
   const flavour = flavourOf(method);
-  if (labels.isComputed || lazy || flavour === 'generator') return general;
+  if (labels.isComputed || lazy || callback || isError || flavour === 'generator') return general;
   const helpers = {
     breakdowns,
     follower: new ResultFollower(method, probe),
@@ -102,25 +112,9 @@ function timing(method: Method, probe: SeriesFinder<Timing>): Method {
     isProxy,
     nativeThen,
     now,
+    runningCalls,
     secondsSince,
-    stopper,
+    TimedCall,
   };
   return compile(probe, TIMING[flavour], { method, probe, general, ...helpers }) ?? general;
-}
-
-function stopper(
-  probe: SeriesFinder<Timing>,
-  startedAt: number,
-  breakdown?: Breakdown,
-  receiver?: unknown,
-  args?: unknown[],
-): OnSettled {
-  return (failed, outcome) => {
-    if (outcome === UNMEASURED) return breakdown?.cancel?.();
-    const elapsed = now() - startedAt;
-    const series = probe.fixed ?? probe.series(receiver, finishedCall(args ?? [], failed, outcome));
-    series?.durations.record(elapsed / 1000);
-    if (failed) series?.errors.inc();
-    breakdown?.add(probe.key, elapsed);
-  };
 }

@@ -1,5 +1,6 @@
 import type { Histogram } from '@statman/core';
-import { isEnabled, warnOnce } from '@statman/core/internal';
+import { isEnabled, quote, warnOnce } from '@statman/core/internal';
+import { mayBePromise } from '@statman/core/internal/recording';
 import { asMethod } from '../functions';
 import { finishedCall } from '../labels';
 import type { Kind } from '../recipe';
@@ -67,8 +68,15 @@ function measuring({ name, suffix, unit, start }: Resource): Kind<Histogram> {
           } finally {
             const used = stop();
             probe.series(this, finishedCall(args, failed, outcome))?.record(used);
+            if (!failed && mayBePromise(outcome)) warnOfPromise(name, probe.key);
           }
         },
       }),
   };
+}
+
+function warnOfPromise(decorator: string, key: string): void {
+  warnOnce('STATMAN_NOT_FOLLOWED', key, () => {
+    return `${quote(key)} leaves out what its method does after returning a promise; put @${decorator} on a method that does the synchronous work`;
+  });
 }
