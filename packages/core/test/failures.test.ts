@@ -1,4 +1,6 @@
+import { join } from 'node:path';
 import { runInNewContext } from 'node:vm';
+import { runNodeForJson } from '../../../test/support/run-node';
 import { configure, counter, snapshot } from '../src';
 import { AttachmentReader } from '../src/internal/reading';
 import { countFailure } from '../src/internal/recording';
@@ -49,6 +51,7 @@ test.each([
   ['a silent aggregate', new AggregateError([coded('ECONNREFUSED')]), 'ECONNREFUSED'],
   ['a subclass with a cause', new NotFound('no', { cause: coded('ENOENT') }), 'NotFound'],
   ['a cause that is no error', new Error('no', { cause: { status: 4 } }), 'Error'],
+  ['a result that holds an error', { ok: false, error: coded('EPIPE') }, 'EPIPE'],
   ['its own cause', circular, 'Error'],
   ['a string', 'ann is unknown', 'string'],
   ['a symbol', Symbol('no'), 'symbol'],
@@ -144,6 +147,41 @@ test.each([
   const [sample] = samples();
   expect([sample.message, sample.causes[0].message]).toEqual([masked, masked]);
   expect(JSON.stringify(sample)).not.toContain('hunter');
+});
+
+test("an error's handler can still change what its stack says", () => {
+  const error = new Error('no stock');
+  countFailure('job', error);
+  error.message = `order 7: ${error.message}`;
+  clock.advance(0);
+  error.message = 'too late';
+  expect(samples()).toMatchObject([{ message: 'order 7: no stock' }]);
+});
+
+test('a thread whose loop does not turn holds on to few errors', () => {
+  const stack = jest.fn();
+  const time = jest.spyOn(clock, 'now');
+  for (let i = 0; i < 250; i++) {
+    time.mockReturnValue(i * 5000);
+    countFailure('job', Object.defineProperty({}, 'stack', { get: stack }));
+  }
+  expect(stack.mock.calls.length).toBeGreaterThanOrEqual(150);
+  expect(samples().length).toBe(250);
+});
+
+test('a sample outlives a thread that ends at once, and leaves the log as it would be', () => {
+  expect(runNodeForJson([join(__dirname, 'fixtures/last-samples.js')])).toEqual({
+    header: 'Declined: order 7: no stock',
+    messages: ['order 7: no stock', 'ends', 'exits', 'crashes'],
+  });
+});
+
+test('an error is left as it was, and a frozen one has an origin too', () => {
+  const error = Object.freeze(new Error('no'));
+  countFailure('inner', error);
+  countFailure('outer', error);
+  expect(Reflect.ownKeys(error)).toEqual(['stack', 'message']);
+  expect(samples().map(({ origin }) => origin)).toEqual([undefined, 'inner']);
 });
 
 test('a huge error is cut, and keeps its frames', () => {

@@ -1,5 +1,6 @@
 import type { LabelValues } from '@statman/core';
 import { drop, quote, quoteError, warnOnce } from '@statman/core/internal';
+import type { RunningCalls } from '@statman/core/internal/recording';
 import { disguise, flavourOf, originalOf, promisifiedOf, sourceOf, type Method } from './functions';
 import { noteOrigin } from './origins';
 import type { Recipe, SeriesFinder } from './recipe';
@@ -14,6 +15,7 @@ export type Member = Pick<InstrumentInfo, 'member' | 'kind' | 'static'>;
 export class Probe<Series = unknown> implements SeriesFinder<Series> {
   /** The series of every call, once the key is known and unless labels are computed. */
   fixed: Series | undefined;
+  running: RunningCalls | undefined;
   /** Empty until known. */
   key = '';
   /** Tries to find the class, and so the key, from the `this` of a call. */

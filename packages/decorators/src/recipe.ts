@@ -7,6 +7,7 @@ import {
   keyText,
   LIMITS,
 } from '@statman/core/internal';
+import type { RunningCalls } from '@statman/core/internal/recording';
 import type { Method } from './functions';
 import { LabelSet } from './labels';
 import type { Site } from './origins';
@@ -30,6 +31,8 @@ export interface SeriesFinder<Series> {
   readonly recipe: Recipe<Series>;
   readonly key: string;
   readonly fixed: Series | undefined;
+  /** Kept here by `@Runtime`, from the first call that could hang. */
+  running: RunningCalls | undefined;
   /** The key, once the `this` of a call has had its chance to show the class; else empty. */
   keyFor(receiver: unknown): string;
   series(receiver: unknown, call?: StartedCall): Series | undefined;

@@ -245,14 +245,11 @@ test.each<[() => unknown, string]>([
   [() => Runtime()(class {}.prototype, 'find', any(0)), 'cannot go on a parameter'],
   [() => instrument('op', async () => {}, [Memory(), CallRate()]), 'only synchronous work'],
   [() => instrument('op', function* () {}, [CpuTime()]), 'only synchronous work'],
-  [
-    () =>
-      instrument(
-        any(() => {}),
-        any(undefined),
-      ),
-    'the first argument of instrument',
-  ],
+  [() => instrument(() => {}), 'needs a function that has a name'],
+  [() => instrument(any({ load() {} })), 'the first argument of instrument'],
+  [() => Runtime(any({ callback: 'last' })), 'callback must be true or false'],
+  [() => Runtime(any({ isError: true })), 'isError must be a function'],
+  [() => InFlight(any({ isError: () => true })), 'has no option "isError"'],
   [() => instrument('op', any(1)), 'takes a function'],
   [() => instrument('op', Map), 'cannot wrap a built-in class'],
   [() => instrument('op', new (class Api {})()), 'for an instance, give its class'],

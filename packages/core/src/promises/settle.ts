@@ -23,8 +23,9 @@ interface Watch {
   stopWatchingQuietly: (() => void) | undefined;
 }
 
+/** Lets a subclass put a private field, which the program cannot see, on an existing object. */
 // eslint-disable-next-line @typescript-eslint/no-extraneous-class
-class Existing {
+export class Existing {
   constructor(object: object) {
     return object;
   }

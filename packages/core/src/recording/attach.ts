@@ -1,8 +1,9 @@
+import { hostProcess, sharedByCopies, workerThreads } from '../base/host';
 import { DISABLED } from '../memory/layout';
 import { i32 } from '../memory/memory';
 import { MAX_ATTACHMENT_LENGTH, type AttachmentKind } from '../model/attachment';
 import { Ring } from '../table/rings';
-import { wallTime } from '../thread/clock';
+import { setTimer, wallTime } from '../thread/clock';
 import { counter } from './declare';
 
 /**
@@ -10,11 +11,43 @@ import { counter } from './declare';
  * throws. It takes time in proportion to the body, so a caller limits how often it calls.
  */
 export function attach(kind: AttachmentKind, body: unknown): void {
+  write(kind, () => body, wallTime());
+}
+
+/** Bounds what a thread holds on to while its loop does not turn. */
+const MAX_WAITING = 100;
+
+const waiting = /* @__PURE__ */ sharedByCopies('late-attachments.v1', (): (() => void)[] => []);
+
+/**
+ * As `attach`, but makes the body at the next turn of the loop, or else when this thread reads the
+ * attachments or ends.
+ */
+export function attachSoon(kind: AttachmentKind, makeBody: () => unknown): void {
+  const time = wallTime();
+  const count = waiting.push(() => write(kind, makeBody, time));
+  if (count > MAX_WAITING) attachWaiting();
+  if (count > 1) return;
+  const cancel = setTimer(attachWaiting, 0);
+  // Once the main thread has ended, there is no other that could read them.
+  const worker = workerThreads?.isMainThread === false ? hostProcess : undefined;
+  worker?.on?.('exit', attachWaiting);
+  waiting.push(() => {
+    cancel();
+    worker?.off?.('exit', attachWaiting);
+  });
+}
+
+export function attachWaiting(): void {
+  for (const step of waiting.splice(0)) step();
+}
+
+function write(kind: AttachmentKind, makeBody: () => unknown, time: number): void {
   if (i32[DISABLED] !== 0) return;
   try {
-    const json = JSON.stringify(body);
+    const json = JSON.stringify(makeBody());
     if (json.length > MAX_ATTACHMENT_LENGTH) countDroppedAttachments(kind, 'oversized');
-    else if (!Ring.findOrMake(kind)?.write(`${wallTime()} ${json}`)) {
+    else if (!Ring.findOrMake(kind)?.write(`${time} ${json}`)) {
       countDroppedAttachments(kind, 'process');
     }
   } catch {

@@ -1,6 +1,7 @@
 import { quote } from '../base/checks';
 import { keyText, type Key, type LabelValues } from '../model/metric';
 import { counters, gauges, histograms, KEY_RULE } from './registry';
+import { timeCall } from './timing';
 
 /** Adds to a counter. A negative amount needs a counter declared by `upDownCounter`. */
 export function incr(key: Key, amount = 1, labels?: LabelValues): void {
@@ -30,7 +31,7 @@ export function record(key: Key, value: number, labels?: LabelValues): void {
  */
 export function run<Result>(key: Key, fn: () => Result, labels?: LabelValues): Result {
   const series = histograms.series(key, labels);
-  return series ? series.time(fn) : fn();
+  return series ? timeCall(series, fn) : fn();
 }
 
 /**

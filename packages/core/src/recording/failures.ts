@@ -1,15 +1,15 @@
 import { quote, quoteError } from '../base/checks';
-import { sharedByCopies } from '../base/host';
 import { LIMITS, OVERFLOW } from '../base/limits';
 import * as L from '../memory/layout';
 import { i32, thread } from '../memory/memory';
 import { now } from '../thread/clock';
 import { warnOnce } from '../thread/warnings';
-import { attach } from './attach';
+import { attachSoon } from './attach';
 import { counter } from './declare';
 import { describeError, type ErrorSample } from './error-sample';
 import type { Counter } from './handles';
-import { isObject, typeOfFailure } from './thrown';
+import { originOf } from './error-origin';
+import { typeOfFailure } from './thrown';
 
 const KEY = 'statman.errors';
 
@@ -36,11 +36,6 @@ interface Kind {
 const kinds = /* @__PURE__ */ new Map<string, Map<string, Kind>>();
 let kindCount = 0;
 let resets = 0;
-/** The source at which each error was first counted. */
-const origins = /* @__PURE__ */ sharedByCopies(
-  'error-origins.v1',
-  () => new WeakMap<object, string>(),
-);
 const budget = { second: 0, spent: 0 };
 /** Set while an error's getters may run, since one of them may call a method that fails. */
 let isReading = false;
@@ -55,7 +50,7 @@ export function countFailure(source: string, thrown: unknown): void {
     kind.count.inc();
     if (isNested || i32[L.NO_ERROR_SAMPLES] !== 0) return;
     const origin = originOf(thrown, source);
-    if (takeTurn(kind)) attach('error', sampleOf(kind, thrown, origin));
+    if (takeTurn(kind)) sample(kind, thrown, origin);
   } catch (error) {
     warnOnce('STATMAN_BAD_KEY', KEY, () => `a failure is not in ${KEY}: ${quoteError(error)}`);
   } finally {
@@ -89,13 +84,6 @@ function kindOf(source: string, type: string): Kind {
   return kind;
 }
 
-function originOf(thrown: unknown, source: string): string | undefined {
-  if (!isObject(thrown)) return undefined;
-  const origin = origins.get(thrown);
-  if (origin === undefined) origins.set(thrown, source);
-  return origin === source ? undefined : origin;
-}
-
 /** Whether to sample this failure. */
 function takeTurn(kind: Kind): boolean {
   const time = now();
@@ -109,13 +97,17 @@ function takeTurn(kind: Kind): boolean {
   return true;
 }
 
-function sampleOf({ source, type }: Kind, thrown: unknown, origin?: string): ErrorSample {
+/**
+ * V8 writes the name and message into a stack when that is first read. So the error is described
+ * only once its handlers have had the chance to change them.
+ */
+function sample({ source, type }: Kind, thrown: unknown, origin?: string): void {
   const traceId = thread.sampler?.ask()?.trace_id?.slice(0, LIMITS.keyLength);
-  return {
+  attachSoon('error', (): ErrorSample => ({
     source,
     ...describeError(thrown),
     type,
     ...(traceId !== undefined && { traceId }),
     ...(origin !== undefined && { origin }),
-  };
+  }));
 }

@@ -1,6 +1,6 @@
 import { NOTE_SLOTS } from '../memory/layout';
 import { ATTACHMENT_KINDS, type Attachment, type AttachmentKind } from '../model/attachment';
-import { countDroppedAttachments } from '../recording/attach';
+import { attachWaiting, countDroppedAttachments } from '../recording/attach';
 import { comesAfter } from '../table/leases';
 import { Ring } from '../table/rings';
 
@@ -15,6 +15,7 @@ export class AttachmentReader {
   constructor(readonly cursors: AttachmentCursors = {}) {}
 
   read(): Attachment[] {
+    attachWaiting();
     return ATTACHMENT_KINDS.flatMap((kind) => {
       const ring = Ring.find(kind);
       return ring ? this.readRing(kind, ring) : [];

@@ -1,3 +1,4 @@
+import { attachWaiting } from '../recording/attach';
 import { counters, gauges, histograms } from '../recording/registry';
 import { discardEverything } from '../table/registration';
 import { Ring } from '../table/rings';
@@ -12,6 +13,7 @@ import { noteKeys } from './misspelt';
  */
 export function reset(): void {
   noteKeys();
+  attachWaiting();
   discardEverything();
   for (const kind of ATTACHMENT_KINDS) Ring.find(kind)?.discard();
   Atomics.store(i64, DROPPED, 0n);

@@ -1,5 +1,5 @@
 import { sourceOf, type Method } from '../functions';
-import { canMeasure, type Probe } from '../probe';
+import { canMeasure, SYNC_ONLY, warnOfNothing, type Probe } from '../probe';
 import type { Class } from './classes';
 
 // A decorator such as autobind's `@boundMethod` turns a method into a getter that gives the method.
@@ -13,12 +13,21 @@ export function wrapGotten(probe: Probe, descriptor: PropertyDescriptor): void {
   descriptor.get = function (this: object) {
     const hadOwn = Object.hasOwn(this, name);
     const method = get.call(this) as Method;
-    if (typeof method !== 'function' || !canMeasure(probe.recipe, method)) return method;
-    let wrapper = wrappers.get(method);
-    if (!wrapper) wrappers.set(method, (wrapper = probe.wrap(method)));
+    if (typeof method !== 'function' || !canMeasure(probe.recipe, method)) {
+      const fix = 'was made a getter by another decorator; put this one below that';
+      warnOfNothing(
+        probe.key,
+        typeof method === 'function' ? `it ${SYNC_ONLY}` : `its method ${fix}`,
+      );
+      return method;
+    }
+    const wrapper = wrappers.get(method) ?? probe.wrap(method);
+    wrappers.set(method, wrapper);
     // Such a getter usually keeps its result on the instance, and is then not asked again.
-    if (!hadOwn && Object.hasOwn(this, name)) {
-      Reflect.defineProperty(this, name, { value: wrapper, writable: true });
+    const kept = hadOwn ? undefined : Object.getOwnPropertyDescriptor(this, name);
+    const change = kept && ('value' in kept ? { value: wrapper } : { get: () => wrapper });
+    if (change && !Reflect.defineProperty(this, name, change)) {
+      warnOfNothing(probe.key, 'another decorator has fixed its method; put this one below that');
     }
     return wrapper;
   };

@@ -46,14 +46,14 @@ export function instrument(...given: unknown[]): unknown {
     ? checkKey('the first argument of instrument(prefix, fn)', given[0])
     : ownNameOf(target as Method);
   const recipes = recipesOf('instrument()', use, callerOf(instrument));
-  if (isPlainObject(target)) return instrumentObject(target, recipes, stem);
+  if (isPlainObject(target) || isPrototype(target)) return instrumentObject(target, recipes, stem);
   if (typeof target !== 'function') {
     throw new TypeError(
       `statman: instrument(prefix, fn) takes a function, a class or a plain object of functions, not ${quote(target)}; for an instance, give its class`,
     );
   }
   if (!isClass(target)) return instrumentFunction(target as Method, recipes, stem, hasPrefix);
-  if (!sourceOf(target).startsWith('class')) {
+  if (/\{\s*\[native code\]\s*\}$/.test(sourceOf(target))) {
     throw new TypeError('statman: instrument() cannot wrap a built-in class; give it a subclass');
   }
   claim(target);
@@ -79,7 +79,7 @@ function instrumentFunction(
   if (functionNamesOf(Object(fn.prototype) as object).length > 0) {
     warnOfNothing(
       `${stem}.prototype`,
-      'instrument() takes a constructor that is no class for a function; to measure its methods, give it the prototype',
+      'instrument() wraps a constructor that is no class as it would any function; to measure its methods, give it the prototype instead',
     );
   }
   let wrapped = fn;
@@ -116,8 +116,18 @@ function instrumentObject(given: object, recipes: Recipe[], stem: string): objec
 function functionNamesOf(holder: object): string[] {
   return Object.keys(holder).filter((name) => {
     const value: unknown = Object.getOwnPropertyDescriptor(holder, name)?.value;
-    return typeof value === 'function' && !isClass(value);
+    return (
+      typeof value === 'function' &&
+      !isClass(value) &&
+      !(name === 'constructor' && isPrototype(holder))
+    );
   });
+}
+
+/** Of a constructor that is no class, whatever that inherits from. */
+function isPrototype(value: unknown): value is object {
+  const owner: unknown = Object.getOwnPropertyDescriptor(Object(value), 'constructor')?.value;
+  return typeof owner === 'function' && owner.prototype === value && !isClass(owner);
 }
 
 /** Of any realm. */

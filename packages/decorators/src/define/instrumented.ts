@@ -60,11 +60,11 @@ export function instrumentClass(
 
 function whyNoMethods(owner: Class): string {
   if (methodsOf(owner).length > 0) return 'exclude names all of its methods; take one out';
-  for (const parent of lineageOf(owner)) {
-    if (methodsOf(parent).length === 0) continue;
-    return `its class only inherits its methods; instrument ${quote(classNameOf(parent))}, which declares them, and which Object.getPrototypeOf() leads to`;
-  }
-  return 'its class declares no public method; give a field that holds a function a decorator of its own, or wrap that function with instrument()';
+  const problem =
+    'its class declares no public method; for a field that holds a function, decorate the field or wrap the function with instrument()';
+  const parent = lineageOf(owner).find((one) => methodsOf(one).length > 0);
+  if (!parent) return problem;
+  return `${problem}; for the methods of ${quote(classNameOf(parent))}, override them, or instrument that class, which Object.getPrototypeOf() leads to`;
 }
 
 function methodsOf(owner: Class): Member[] {

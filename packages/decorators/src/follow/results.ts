@@ -16,7 +16,7 @@ import { StartWatcher, UNMEASURED } from './lazy';
 import { enderOf, type Span } from './span';
 
 /** Source whose last parameter has one of the usual names. */
-const NAMES_CALLBACK = /^[^)]*\b(cb|callback|done)\s*\)/;
+const NAMES_CALLBACK = /^[^)]*\b(cb|callback|done)\s*(\)|=>)/;
 
 /** Follows the results of one plain method that stand for work still to be done. */
 export class ResultFollower {

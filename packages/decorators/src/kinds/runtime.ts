@@ -46,7 +46,7 @@ const TIMING = {
     return result;`,
   // An async method throws only if the stack is full.
   async: `${START}
-    const cohort = (series.running ??= runningCalls(probe.key)).enter(startedAt);
+    const cohort = (probe.running ??= runningCalls(probe.key)).enter(startedAt);
     try {
       return nativeThen.call(
         ${CALL_METHOD},
@@ -78,11 +78,7 @@ const RUNTIME: Kind<Timing> = {
       ...declaration,
       description: undefined,
     });
-    return (labels) => ({
-      durations: durations(labels),
-      errors: errors(labels),
-      running: undefined,
-    });
+    return (labels) => ({ durations: durations(labels), errors: errors(labels) });
   },
   wrap: timing,
 };

@@ -1,7 +1,7 @@
 import type { Counter, Histogram } from '@statman/core';
 import { now, quote, quoteError, warnOnce } from '@statman/core/internal';
 import { countFailure, mayBePromise, runningCalls } from '@statman/core/internal/recording';
-import type { Breakdown, Cohort, RunningCalls } from '@statman/core/internal/recording';
+import type { Breakdown, Cohort } from '@statman/core/internal/recording';
 import { UNMEASURED } from '../follow/lazy';
 import type { Span } from '../follow/span';
 import { finishedCall } from '../labels';
@@ -11,8 +11,6 @@ import type { FinishedCall } from '../types';
 export interface Timing {
   readonly durations: Histogram;
   readonly errors: Counter;
-  /** Kept here by the wrapper for fixed labels, from its first async call on. */
-  running: RunningCalls | undefined;
 }
 
 /** One call of a `@Runtime` method. */
@@ -28,8 +26,9 @@ export class TimedCall implements Span {
   ) {}
 
   wait(): void {
-    const key = this.probe.keyFor(this.receiver);
-    if (key !== '') this.cohort = runningCalls(key).enter(this.startedAt);
+    const { probe } = this;
+    const key = probe.keyFor(this.receiver);
+    if (key !== '') this.cohort = (probe.running ??= runningCalls(key)).enter(this.startedAt);
   }
 
   end(hasThrown: boolean, outcome: unknown): void {
