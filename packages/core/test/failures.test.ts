@@ -4,6 +4,7 @@ import { runNodeForJson } from '../../../test/support/run-node';
 import { configure, counter, snapshot } from '../src';
 import { AttachmentReader } from '../src/internal/reading';
 import { countFailure } from '../src/internal/recording';
+import { attachSoon } from '../src/recording/attach';
 import { counterValue, useManualClock, type ManualClock } from '../src/testing';
 import { isolate, seriesOf } from './support';
 
@@ -159,13 +160,9 @@ test("an error's handler can still change what its stack says", () => {
 });
 
 test('a thread whose loop does not turn holds on to few errors', () => {
-  const stack = jest.fn();
-  const time = jest.spyOn(clock, 'now');
-  for (let i = 0; i < 250; i++) {
-    time.mockReturnValue(i * 5000);
-    countFailure('job', Object.defineProperty({}, 'stack', { get: stack }));
-  }
-  expect(stack.mock.calls.length).toBeGreaterThanOrEqual(150);
+  const describe = jest.fn(() => ({}));
+  for (let i = 0; i < 250; i++) attachSoon('error', describe);
+  expect(describe.mock.calls.length).toBeGreaterThanOrEqual(150);
   expect(samples().length).toBe(250);
 });
 

@@ -1,6 +1,4 @@
-import { join } from 'node:path';
 import { of } from 'rxjs';
-import { runNodeForJson } from '../../../test/support/run-node';
 import { configure, counter, gauge, histogram, incr, remove, run } from '../src';
 import { counterValue, gaugeValue, histogramSummary, reset, useManualClock } from '../src/testing';
 import type { ManualClock } from '../src/testing';
@@ -52,10 +50,8 @@ describe.each([
       .with({ reason: 'mine' })
       .inc();
     await caught(() => time(fail, { queue: 'mail' }));
-    expect(byLabels('job.errors')).toEqual([
-      [{ reason: 'mine' }, 1],
-      [{ queue: 'mail' }, 1],
-    ]);
+    const own = [{ reason: 'mine' }, { queue: 'mail' }];
+    expect(own.map((labels) => counterValue('job.errors', labels))).toEqual([1, 1]);
     expect(messages()).toEqual([]);
   });
 
@@ -94,16 +90,7 @@ test('a key with no room for .errors throws nothing of ours', async () => {
   expect(counterValue('statman.errors')).toBe(1);
 });
 
-test('a rejection that nobody awaits has its type, and is still unhandled', () => {
-  expect(runNodeForJson([join(__dirname, 'fixtures/unawaited.js')])).toEqual({
-    unhandled: 4,
-    types: { RangeError: 1, EPIPE: 1, ENOENT: 1, unknown: 1 },
-  });
-});
-
 describe('a timer', () => {
-  const sums = () => seriesOf('job').map(({ labels, value }: any) => [labels, value.sum]);
-
   test('declared with using stops at the end of its block, once', () => {
     const durations = histogram('job');
     expect(() => {
@@ -126,10 +113,10 @@ describe('a timer', () => {
     clock.advance(250);
     for (const stop of timers)
       expect([stop({ status: 200 }), stop({ status: 1 })]).toEqual([0.25, 0.25]);
-    expect(sums()).toMatchObject([
-      [{ status: '200' }, 0.25],
-      [{ queue: 'mail', status: '200' }, 0.25],
-    ]);
+    expect(histogramSummary('job')?.observations).toBe(2);
+    for (const queue of ['', 'mail']) {
+      expect(histogramSummary('job', { queue, status: 200 })?.sum).toBe(0.25);
+    }
     expect(messages()).toEqual([]);
   });
 

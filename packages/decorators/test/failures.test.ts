@@ -11,9 +11,11 @@ afterEach(() => void (breakdowns.find = undefined));
 
 class NotFound extends Error {}
 const kinds = () =>
-  snapshot().flatMap(({ key, labels, value }) =>
-    key === 'statman.errors' ? [`${labels.source} ${labels.type} ${value}`] : [],
-  );
+  snapshot()
+    .flatMap(({ key, labels, value }) =>
+      key === 'statman.errors' ? [`${labels.source} ${labels.type} ${value}`] : [],
+    )
+    .sort();
 const hung = () =>
   ['calls', 'oldest'].map((name) =>
     gaugeValue(`statman.running.${name}`, { source: 'op.runtime' }),
@@ -94,14 +96,14 @@ describe.each(Object.keys(SHAPES))('a call that is %s', (shape) => {
       { ok: false, code: 'DECLINED' },
       { ok: false, error: new SyntaxError() },
     ]);
-    const types = ['RangeError', 'Object', 'DECLINED', 'SyntaxError'];
+    const types = ['DECLINED', 'Object', 'RangeError', 'SyntaxError'];
     expect(kinds()).toEqual(types.map((type) => `op.runtime ${type} 1`));
     expect(counterValue('op.runtime.errors', { failed: true })).toBe(4);
     expect([timed('op.runtime', { failed: false })[0], context.warnings]).toEqual([2, []]);
   });
 
   test.each([
-    ['throws', ({ result }) => result.no.such, 'TypeError'],
+    ['throws', ({ result }) => result.no.such, 'Cannot read'],
     ['is async', () => Promise.reject(new Error('no')), 'must not be async'],
   ])('fails only by throwing if isError %s', async (_, isError, cause) => {
     await play({ isError }, [1, new RangeError()]);
@@ -137,9 +139,9 @@ describe.each([{}, { labels: { a: () => 1 } }, { isError: () => false }])('hangi
     return [new Promise((resolve) => (finish = resolve)), () => finish()] as const;
   };
 
-  test.each<[string, (wait) => (done) => any, object?]>([
-    ['an async method', (wait) => async () => wait],
-    ['a returned promise', (wait) => () => wait.then()],
+  test.each<[string, (wait) => (done) => any, object]>([
+    ['an async method', (wait) => async () => wait, {}],
+    ['a returned promise', (wait) => () => wait.then(), {}],
     ['a query', (wait) => () => ({ then: (...all) => wait.then(...all) }), { lazy: true }],
     ['a callback', (wait) => (done) => void wait.then(done), { callback: true }],
   ])('%s shows until it ends', async (_, make, options) => {

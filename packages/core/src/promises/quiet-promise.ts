@@ -31,9 +31,9 @@ let stopHook: (() => void) | undefined;
 let abandoned: FinalizationRegistry<undefined> | undefined;
 
 /** The top layer of a value, or of a proxy's target, as text; `undefined` where there is no way. */
-export function glance(value: object, options?: object): string | undefined {
+export function glance(value: object): string | undefined {
   try {
-    return builtinModule('node:util')?.inspect(value, { ...STATE_ONLY, ...options });
+    return builtinModule('node:util')?.inspect(value, STATE_ONLY);
   } catch {
     return undefined;
   }
@@ -45,22 +45,6 @@ export function peek(promise: Promise<unknown>): 'pending' | 'fulfilled' | 'reje
   if (text === undefined) return undefined;
   const state = /^[^{]*\{\s*<(pending|rejected)>/.exec(text)?.[1];
   return (state as 'pending' | 'rejected' | undefined) ?? 'fulfilled';
-}
-
-/**
- * The object that a promise was rejected with, where the runtime lets on. Node has no call for it,
- * but while it formats a value, its `stylize` can see the objects that it is inside of.
- */
-export function peekReason(rejected: Promise<unknown>): unknown {
-  let reason: unknown;
-  let isPastReason = false;
-  function stylize(this: { seen?: unknown[] } | undefined, text: string): string {
-    if (!isPastReason) reason ??= this?.seen?.[1];
-    isPastReason ||= text === '<rejected>';
-    return text;
-  }
-  glance(rejected, { depth: 1, showHidden: true, stylize });
-  return reason;
 }
 
 /**

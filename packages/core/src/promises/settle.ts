@@ -1,6 +1,6 @@
 import { warnOnce } from '../thread/warnings';
 import { inMicrotask, NativePromise, nativeThen } from './native-promise';
-import { peek, peekReason, watchQuietly } from './quiet-promise';
+import { peek, watchQuietly } from './quiet-promise';
 
 // How to learn when a promise settles without changing what the program sees.
 //
@@ -11,7 +11,7 @@ import { peek, peekReason, watchQuietly } from './quiet-promise';
 // an extra prototype with a getter for it. (A getter on the promise, or on `Promise.prototype`,
 // would switch off V8's fast paths for all promises.) One that nobody awaits is watched quietly.
 
-/** Must not throw. `outcome` is the value or the error. One that nobody awaited may be unknown. */
+/** Must not throw. `outcome` is the value or the error; `undefined` for an error nobody awaited. */
 export type OnSettled = (failed: boolean, outcome: unknown) => void;
 
 interface Watch {
@@ -179,7 +179,7 @@ function checkSoon(promise: Promise<unknown>): void {
       attach(watch);
     } else if (state === 'rejected') {
       release(watch);
-      notify(watch, true, peekReason(promise));
+      notify(watch, true, undefined);
     } else if (state === 'pending') {
       watch.stopWatchingQuietly ??= watchQuietly(promise, checkSoon);
     } else {
