@@ -55,6 +55,7 @@ export interface Histogram extends Handle {
    * are counted in `<key>.errors`.
    */
   time<Result>(fn: () => Result): Result;
+  /** Starts a timer. It counts no failures, as it does not see them. */
   start(): Timer;
 }
 
