@@ -94,6 +94,7 @@ describe('a timer', () => {
   test('declared with using stops at the end of its block, once', () => {
     const durations = histogram('job');
     expect(() => {
+      // eslint-disable-next-line @typescript-eslint/no-unused-vars
       using _timer = durations.start();
       clock.advance(250);
       fail();

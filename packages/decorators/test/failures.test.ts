@@ -22,7 +22,10 @@ const hung = () =>
   );
 
 /** Each way for a call to end with what `work` gives or throws, and how its caller gets that. */
-const SHAPES: Record<string, [make: (work) => any, use: (call) => unknown, options?: object]> = {
+const SHAPES: Record<
+  string,
+  [make: (work) => (done) => unknown, use: (call) => unknown, options?: object]
+> = {
   sync: [(work) => () => work(), (call) => call()],
   async: [(work) => async () => work(), (call) => call()],
   promise: [(work) => () => turn().then(work), (call) => call()],
@@ -139,7 +142,7 @@ describe.each([{}, { labels: { a: () => 1 } }, { isError: () => false }])('hangi
     return [new Promise((resolve) => (finish = resolve)), () => finish()] as const;
   };
 
-  test.each<[string, (wait) => (done) => any, object]>([
+  test.each<[string, (wait) => (done) => unknown, object]>([
     ['an async method', (wait) => async () => wait, {}],
     ['a returned promise', (wait) => () => wait.then(), {}],
     ['a query', (wait) => () => ({ then: (...all) => wait.then(...all) }), { lazy: true }],
@@ -242,8 +245,8 @@ describe.each([
 
   test('others do not', async () => {
     instrument('a', (callback) => [1].map(callback), use())(noop);
-    instrument('b', (_listener) => noop, use())(noop);
-    instrument('c', (_first, _last) => {}, use())(noop, 1);
+    instrument('b', (listener) => listener, use())(noop);
+    instrument('c', (first, last) => void first(last), use())(noop, 1);
     await instrument('d', (callback) => turn().then(callback), use())(noop);
     await instrument('e', async (callback) => callback(), use())(noop);
     instrument('f', (done) => void done(), [Runtime({ callback: false })])(noop);

@@ -74,8 +74,8 @@ describe("with autobind-decorator's binding", () => {
 });
 
 test("a standard decorator's binding leaves a method measured, in either order", async () => {
-  const bound = (_, { name, addInitializer }: any) =>
-    addInitializer(function (this: any) {
+  const bound = (_, { name, addInitializer }) =>
+    addInitializer(function () {
       this[name] = this[name].bind(this);
     });
   class Jobs {
@@ -145,7 +145,7 @@ test.each<[string, () => unknown, RegExp]>([
     () =>
       readRun(
         Runtime(),
-        getterOf(function (this: any) {
+        getterOf(function () {
           return Object.defineProperty(this, 'run', { value: work }).run;
         }),
       ),

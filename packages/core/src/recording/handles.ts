@@ -62,6 +62,7 @@ export interface Histogram extends Handle {
 /** Call it, or declare it with `using`, to record its duration once. It gives that in seconds. */
 export type Timer<Name extends string = string> = {
   /** The labels, which the histogram must declare, are added to those that it was started with. */
+  // eslint-disable-next-line @typescript-eslint/unified-signatures -- the second fits any callback
   (labels: LabelValues<Name> | undefined): number;
   (): number;
 } & (SymbolConstructor extends { readonly dispose: infer Dispose extends symbol }

@@ -12,8 +12,8 @@ const seen = new Map(METRIC_TYPES.map((type) => [type, new Set<string>()]));
 export function noteKeys(): void {
   for (const entry of liveEntries()) {
     const name = nameOf(entry);
-    if (name === undefined) continue;
-    // A metric's name is how the ids of its series begin.
+    // A metric's name is how the ids of its series begin. Some entries are neither.
+    if (!name?.startsWith('[')) continue;
     const [type, key] = JSON.parse(name.endsWith(']') ? name : `${name}]`) as [MetricType, string];
     seen.get(type)?.add(key);
   }

@@ -33,7 +33,9 @@ export function spanningCallback(
         isOver = true;
         span.end(failed, outcome);
       };
-      const endIfFailed: OnSettled = (failed, error) => void (failed && end(true, error));
+      const endIfFailed: OnSettled = (failed, error) => {
+        if (failed) end(true, error);
+      };
       let result;
       try {
         result = Reflect.apply(method, this, args.with(-1, reporting(callback as Method, end)));
