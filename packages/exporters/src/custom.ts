@@ -2,7 +2,7 @@ import type { Metric } from '@statman/core';
 import { checkInteger, checkText, quote, quoteError } from '@statman/core/internal';
 import { toMetric } from '@statman/core/internal/reading';
 import { parseRetryAfter, type Outcome } from '@statman/delivery';
-import { SENT, type Destination } from './push/destination';
+import { SENT } from './push/destination';
 import { PushExporter } from './push/exporter';
 import { Losses } from './push/losses';
 import { runHook } from './push/mapper';
@@ -52,52 +52,47 @@ const OPTIONS = ['name', 'encode', 'send', 'temporality', 'maxBatchRecords', 'ma
 /** Sends to a back end of your own, every 60 s by default, with batching, retries and loss counting. */
 export class CustomExporter extends PushExporter {
   constructor(options: CustomOptions) {
-    super(options, custom(options));
+    checkPushOptions('CustomExporter', options, OPTIONS);
+    const { temporality = 'delta', maxBatchRecords = 1000, maxBatchBytes = 500_000 } = options;
+    if (typeof options.encode !== 'function' || typeof options.send !== 'function') {
+      throw new TypeError('statman: CustomExporter needs the functions encode and send');
+    }
+    const isDelta = checkChoice('temporality', temporality, ['delta', 'cumulative']) === 'delta';
+    const losses = new Losses(checkText('name', options.name, 100));
+    const maxPieces = checkInteger('maxBatchRecords', maxBatchRecords, 1, 1_000_000);
+    const maxBytes = checkInteger('maxBatchBytes', maxBatchBytes, 1, 2 ** 28);
+    const writer = new BatchWriter({ maxPieces, maxBytes }, losses);
+    super(options, {
+      losses,
+      coverage: isDelta ? 'changes' : 'totals',
+      *encode({ node, service, end, points, amountOf }, emit) {
+        writer.begin(node, emit);
+        for (const point of points) {
+          const metric = toMetric({ descriptor: point.descriptor, amount: amountOf(point) });
+          const context = { node, service, start: point.start, end };
+          const encode = () => options.encode(metric, context);
+          const records = runHook('encode', point.descriptor, losses, encode, checkRecords);
+          for (const record of records ?? []) writer.endPiece(record);
+          yield;
+        }
+        writer.endBatch();
+      },
+      async send(batch: TextBatch, signal) {
+        const { body, ends } = batch;
+        const records = ends.map((end, i) => body.toString('utf8', ends[i - 1] ?? 0, end));
+        let result: unknown;
+        try {
+          result = await options.send(records, signal);
+        } catch (error) {
+          // The error of `fetch` says only that it failed.
+          const cause = (error as Error | null | undefined)?.cause;
+          const detail = cause ? `, caused by ${quoteError(cause)}` : '';
+          return { result: 'retry', reason: `send failed with ${quoteError(error)}${detail}` };
+        }
+        return judge(result ?? {}, batch);
+      },
+    });
   }
-}
-
-function custom(options: CustomOptions): Destination<TextBatch> {
-  checkPushOptions('CustomExporter', options, OPTIONS);
-  const { temporality = 'delta', maxBatchRecords = 1000, maxBatchBytes = 500_000 } = options;
-  if (typeof options.encode !== 'function' || typeof options.send !== 'function') {
-    throw new TypeError('statman: CustomExporter needs the functions encode and send');
-  }
-  const isDelta = checkChoice('temporality', temporality, ['delta', 'cumulative']) === 'delta';
-  const losses = new Losses(checkText('name', options.name, 100));
-  const maxPieces = checkInteger('maxBatchRecords', maxBatchRecords, 1, 1_000_000);
-  const maxBytes = checkInteger('maxBatchBytes', maxBatchBytes, 1, 2 ** 28);
-  const writer = new BatchWriter({ maxPieces, maxBytes }, losses);
-  return {
-    losses,
-    coverage: isDelta ? 'changes' : 'totals',
-    defaultInterval: 60_000,
-    *encode({ node, service, end, points, amountOf }, emit) {
-      writer.begin(node, emit);
-      for (const point of points) {
-        const metric = toMetric({ descriptor: point.descriptor, amount: amountOf(point) });
-        const context = { node, service, start: point.start, end };
-        const encode = () => options.encode(metric, context);
-        const records = runHook('encode', point.descriptor, losses, encode, checkRecords);
-        for (const record of records ?? []) writer.endPiece(record);
-        yield;
-      }
-      writer.endBatch();
-    },
-    async send(batch, signal) {
-      const { body, ends } = batch;
-      const records = ends.map((end, i) => body.toString('utf8', ends[i - 1] ?? 0, end));
-      let result: unknown;
-      try {
-        result = await options.send(records, signal);
-      } catch (error) {
-        // The error of `fetch` says only that it failed.
-        const cause = (error as Error | null | undefined)?.cause;
-        const detail = cause ? `, caused by ${quoteError(cause)}` : '';
-        return { result: 'retry', reason: `send failed with ${quoteError(error)}${detail}` };
-      }
-      return judge(result ?? {}, batch);
-    },
-  };
 }
 
 function checkRecords(result: unknown = []): string[] {

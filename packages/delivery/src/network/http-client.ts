@@ -27,8 +27,6 @@ export interface Request {
 }
 
 export interface Reply {
-  /** Its body has been read. */
-  readonly response: IncomingMessage;
   readonly status: number;
   /** The ms of its `Retry-After`. */
   readonly after: number | undefined;
@@ -37,6 +35,8 @@ export interface Reply {
   readonly isWhole: boolean;
   /** The quoted words of a refusal in plain text, without secrets. */
   readonly explanation: string | undefined;
+  /** The status and that explanation, for a warning. */
+  readonly reason: string;
   /** Quotes other words of the server's, without secrets. */
   readonly quote: (message: string) => string;
 }
@@ -83,7 +83,8 @@ export class HttpClient {
     const text = status >= 300 && plainTextOf(response, body);
     const after = parseRetryAfter(response.headers['retry-after']);
     const explanation = text ? quote(text) : undefined;
-    return { response, status, after, body, isWhole, explanation, quote };
+    const reason = `the server answered ${status}${explanation ? `, ${explanation}` : ''}`;
+    return { status, after, body, isWhole, explanation, reason, quote };
   }
 
   close(): void {

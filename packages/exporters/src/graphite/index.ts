@@ -1,15 +1,14 @@
 import type { LookupFunction, Socket } from 'node:net';
 import { checkFlag, checkInteger } from '@statman/core/internal';
 import { type Outcome, release } from '@statman/delivery';
-import { networkFailure, SENT, type Destination } from '../push/destination';
+import { DEFAULT_INTERVAL, networkFailure, SENT } from '../push/destination';
 import { PushExporter } from '../push/exporter';
 import { FlatNames, spellAsPath } from '../push/flat-names';
 import { Losses } from '../push/losses';
 import { checkChoice, checkHost, checkPrefix, checkPushOptions } from '../push/options';
 import { checkTls, type PushOptions, type TlsOptions } from '../push/options';
 import { RisingSeconds } from '../push/rising-seconds';
-import { BatchWriter, type TextBatch } from '../push/text-batches';
-import { builtin } from '../shared/lazy';
+import { BatchWriter } from '../push/text-batches';
 import { intervalTimes, spellWithTags, writeLines } from './format';
 
 export interface GraphiteOptions extends PushOptions {
@@ -36,45 +35,45 @@ interface Address {
   readonly lookup: LookupFunction | undefined;
 }
 
-const DEFAULT_INTERVAL = 60_000;
-
 /** Sends to Carbon in its plaintext protocol, every 60 s by default. */
 export class GraphiteExporter extends PushExporter {
   constructor(options: GraphiteOptions = {}) {
-    super(options, graphite(options));
+    checkPushOptions('GraphiteExporter', options, [
+      'host',
+      'port',
+      'tls',
+      'prefix',
+      'tags',
+      'mode',
+    ]);
+    const { tls = false, mode = 'replace' } = options;
+    const address = {
+      host: checkHost('host', options.host ?? '127.0.0.1'),
+      port: checkInteger('port', options.port ?? 2003, 1, 65_535),
+      tls: tls !== false && checkTls(tls === true ? {} : tls),
+      lookup: options.lookup,
+    };
+    const prefix = checkPrefix(options.prefix);
+    const hasTags = checkFlag('tags', options.tags ?? false);
+    const names = new FlatNames(hasTags ? spellWithTags : spellAsPath, true);
+    const replaces = checkChoice('mode', mode, ['replace', 'append']) === 'replace';
+    const intervalTime = intervalTimes(options.interval ?? DEFAULT_INTERVAL);
+    const seconds = new RisingSeconds();
+    const losses = new Losses('graphite');
+    const writer = new BatchWriter({ maxBytes: 2 ** 20, maxPieceBytes: 16_384 }, losses);
+    super(options, {
+      losses,
+      // Where a point is replaced, a flush must not take counts away from the next.
+      coverage: replaces ? 'interval' : 'changes',
+      encode(contents, emit) {
+        const ending = ` ${replaces ? intervalTime(contents) : seconds.next(contents.end)}\n`;
+        return names.encode(contents, writer, emit, (spelling, amount) => {
+          writeLines(writer, prefix, spelling, amount, ending);
+        });
+      },
+      send: ({ body }, signal) => deliver(body, address, signal),
+    });
   }
-}
-
-function graphite(options: GraphiteOptions): Destination<TextBatch> {
-  checkPushOptions('GraphiteExporter', options, ['host', 'port', 'tls', 'prefix', 'tags', 'mode']);
-  const { tls = false, mode = 'replace' } = options;
-  const address = {
-    host: checkHost('host', options.host ?? '127.0.0.1'),
-    port: checkInteger('port', options.port ?? 2003, 1, 65_535),
-    tls: tls !== false && checkTls(tls === true ? {} : tls),
-    lookup: options.lookup,
-  };
-  const prefix = checkPrefix(options.prefix);
-  const hasTags = checkFlag('tags', options.tags ?? false);
-  const names = new FlatNames(hasTags ? spellWithTags : spellAsPath, true);
-  const replaces = checkChoice('mode', mode, ['replace', 'append']) === 'replace';
-  const intervalTime = intervalTimes(options.interval ?? DEFAULT_INTERVAL);
-  const seconds = new RisingSeconds();
-  const losses = new Losses('graphite');
-  const writer = new BatchWriter({ maxBytes: 2 ** 20, maxPieceBytes: 16_384 }, losses);
-  return {
-    losses,
-    // Where a point is replaced, a flush must not take counts away from the next.
-    coverage: replaces ? 'interval' : 'changes',
-    defaultInterval: DEFAULT_INTERVAL,
-    encode(contents, emit) {
-      const ending = ` ${replaces ? intervalTime(contents) : seconds.next(contents.end)}\n`;
-      return names.encode(contents, writer, emit, (spelling, amount) => {
-        writeLines(writer, prefix, spelling, amount, ending);
-      });
-    },
-    send: ({ body }, signal) => deliver(body, address, signal),
-  };
 }
 
 /**
@@ -95,8 +94,8 @@ function deliver(lines: Buffer, address: Address, signal: AbortSignal): Promise<
 }
 
 function connect({ host, port, tls, lookup }: Address): Socket {
-  const net = builtin('node:net');
+  const net = process.getBuiltinModule('node:net');
   if (!tls) return net.connect({ host, port, lookup });
   const servername = net.isIP(host) ? undefined : host;
-  return builtin('node:tls').connect({ servername, ...tls, host, port, lookup });
+  return process.getBuiltinModule('node:tls').connect({ servername, ...tls, host, port, lookup });
 }

@@ -1,14 +1,13 @@
 import { environmentVariable } from '@statman/core/internal';
-import type { Outcome } from '@statman/delivery';
-import { otlp, resourceFrom, type ResourceOptions } from '../otlp/destination';
+import type { Outcome, Reply } from '@statman/delivery';
+import { otlp, resourceFrom, SHAPE_OPTIONS, type ResourceOptions } from '../otlp/destination';
 import { resource } from '../otlp/environment';
 import { checkMaxBuckets } from '../otlp/exponential';
 import { DELTA } from '../otlp/model';
 import { protobufEncoding } from '../otlp/protobuf';
-import { SENT, type Destination } from '../push/destination';
+import { SENT } from '../push/destination';
 import { PushExporter } from '../push/exporter';
-import { checkUrl, HTTP_OPTIONS, HttpSender } from '../push/http';
-import type { HttpPushOptions, Reply } from '../push/http';
+import { checkUrl, HTTP_OPTIONS, httpPoster, type HttpPushOptions } from '../push/http';
 import { Losses } from '../push/losses';
 import { checkChoice, checkPushOptions, checkSecret } from '../push/options';
 import { BatchWriter, splitOrRefuse, type TextBatch } from '../push/text-batches';
@@ -44,19 +43,38 @@ const FINAL_STATUSES = [400, 401, 403, 404, 405, 409, 410, 411];
 /** Sends to the Metric API, every 60 s by default. A histogram is its count, sum, min and max. */
 export class NewRelicExporter extends PushExporter {
   constructor(options: NewRelicOptions = {}) {
-    super(options, metricApi(options));
+    checkPushOptions('NewRelicExporter', options, OPTIONS);
+    const { url, headers } = account(options, METRIC_API);
+    const names = newRelicNames();
+    const poster = httpPoster<TextBatch>(options, {
+      url,
+      headers: { ...headers, 'content-type': 'application/json' },
+      gzip: true,
+      wrap: (batch) => ({
+        body: newRelicBody(batch),
+        headers: { 'x-request-id': globalThis.crypto.randomUUID() },
+      }),
+      judge,
+    });
+    const losses = new Losses('new-relic');
+    // The limit is a million, and it is not said whether before or after compression.
+    const writer = new BatchWriter({ maxBytes: 990_000 }, losses);
+    super(options, {
+      losses,
+      coverage: 'changes',
+      encode: (contents, emit) =>
+        names.encode(contents, writer, emit, (spelling, amount, point) => {
+          writePoint(writer, spelling, amount, point, Math.round(contents.end));
+        }),
+      ...poster,
+    });
   }
 }
 
 /** Sends to New Relic's OTLP endpoint, where a histogram is a distribution with percentiles. */
 export class NewRelicOtlpExporter extends PushExporter {
   constructor(options: NewRelicOtlpOptions = {}) {
-    checkPushOptions('NewRelicOtlpExporter', options, [
-      ...OPTIONS,
-      'serviceName',
-      'resource',
-      'maxBuckets',
-    ]);
+    checkPushOptions('NewRelicOtlpExporter', options, [...OPTIONS, ...SHAPE_OPTIONS]);
     // Of OTEL_*, only the resource: the endpoint and headers there are another back end's.
     const destination = otlp(options, {
       ...account(options, OTLP_API),
@@ -72,10 +90,7 @@ export class NewRelicOtlpExporter extends PushExporter {
   }
 }
 
-function account(
-  options: NewRelicOptions,
-  endpoints: typeof METRIC_API,
-): { url: URL; headers: Record<string, string> } {
+function account(options: NewRelicOptions, endpoints: typeof METRIC_API) {
   const key = checkSecret(
     'licenseKey (or NEW_RELIC_LICENSE_KEY)',
     options.licenseKey ?? environmentVariable('NEW_RELIC_LICENSE_KEY'),
@@ -85,36 +100,6 @@ function account(
   const { region = /^eu\d\d/.test(key) ? 'eu' : key.startsWith('jpx') ? 'jp' : 'us' } = options;
   const regional = endpoints[checkChoice('region', region, ['us', 'eu', 'jp'])];
   return { url: checkUrl('url', options.url ?? regional), headers: { 'api-key': key } };
-}
-
-function metricApi(options: NewRelicOptions): Destination<TextBatch> {
-  checkPushOptions('NewRelicExporter', options, OPTIONS);
-  const { url, headers } = account(options, METRIC_API);
-  const names = newRelicNames();
-  const { send, close } = new HttpSender<TextBatch>(options, {
-    url,
-    headers: { ...headers, 'content-type': 'application/json' },
-    gzip: true,
-    wrap: (batch) => ({
-      body: newRelicBody(batch),
-      headers: { 'x-request-id': globalThis.crypto.randomUUID() },
-    }),
-    judge,
-  });
-  const losses = new Losses('new-relic');
-  // The limit is a million, and it is not said whether before or after compression.
-  const writer = new BatchWriter({ maxBytes: 990_000 }, losses);
-  return {
-    losses,
-    coverage: 'changes',
-    defaultInterval: 60_000,
-    encode: (contents, emit) =>
-      names.encode(contents, writer, emit, (spelling, amount, point) => {
-        writePoint(writer, spelling, amount, point, Math.round(contents.end));
-      }),
-    send,
-    close,
-  };
 }
 
 function judge({ status, reason, after }: Reply, batch: TextBatch): Outcome<TextBatch> {

@@ -1,8 +1,8 @@
 import type { Labels, LabelValues } from '@statman/core';
 import { warnOnce } from '@statman/core/internal';
-import type { Outcome } from '@statman/delivery';
+import type { Outcome, Reply } from '@statman/delivery';
 import { SENT, type Batch, type Destination } from '../push/destination';
-import { HttpSender, type HttpPushOptions, type Reply } from '../push/http';
+import { httpPoster, type HttpPushOptions } from '../push/http';
 import { Losses } from '../push/losses';
 import { checkLabels } from '../shared/labels';
 import { OtlpFormat, type Shape } from './format';
@@ -22,6 +22,9 @@ export interface OtlpSettings extends Shape {
   readonly headers: Readonly<Record<string, string>>;
   readonly gzip: boolean;
 }
+
+/** Those that both OTLP exporters take. */
+export const SHAPE_OPTIONS = ['serviceName', 'resource', 'maxBuckets'];
 
 const RETRIED_STATUSES = [429, 502, 503, 504];
 
@@ -77,7 +80,7 @@ export function otlp(options: HttpPushOptions, settings: OtlpSettings): Destinat
     return SENT;
   }
 
-  const { send, close } = new HttpSender<Batch>(options, {
+  const poster = httpPoster<Batch>(options, {
     url,
     headers: { ...settings.headers, 'content-type': encoding.contentType },
     gzip,
@@ -85,13 +88,12 @@ export function otlp(options: HttpPushOptions, settings: OtlpSettings): Destinat
     judge,
   });
   return {
+    ...poster,
     losses,
     coverage: settings.temporality === DELTA ? 'changes' : 'totals',
     keepsServicesApart: true,
     maxSpan: settings.chooseBuckets ? undefined : settings.maxBuckets,
-    defaultInterval: 60_000,
     encode: (contents, emit) => format.encode(contents, emit),
-    send: async (batch, signal) => withGrpcHint(await send(batch, signal), url),
-    close,
+    send: async (batch, signal) => withGrpcHint(await poster.send(batch, signal), url),
   };
 }

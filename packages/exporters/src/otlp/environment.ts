@@ -2,7 +2,6 @@ import type { Labels } from '@statman/core';
 import { environmentVariable, MAX_DELAY, warnOnce } from '@statman/core/internal';
 import { checkUrl } from '../push/http';
 import type { TlsOptions } from '../push/options';
-import { builtin } from '../shared/lazy';
 
 // OpenTelemetry's variables. Other SDKs in the process read them too, so, as its specification
 // asks, a value that we cannot use costs a warning. No warning quotes one.
@@ -102,7 +101,7 @@ function file(setting: string): Buffer | undefined {
   const name = nameOf(setting);
   const path = environmentVariable(name);
   try {
-    return path === undefined ? undefined : builtin('node:fs').readFileSync(path);
+    return path === undefined ? undefined : process.getBuiltinModule('node:fs').readFileSync(path);
   } catch {
     // Without its cause, which quotes the value: that may be a key given in place of its file.
     throw new Error(`statman: ${name} must name a file that can be read`);

@@ -3,7 +3,8 @@ import { PushExporter } from '../push/exporter';
 import { checkUrl, HTTP_OPTIONS, type HttpPushOptions } from '../push/http';
 import { checkChoice, checkPushOptions, checkSecret, checkTls } from '../push/options';
 import { bucketChooser, type BucketBounds } from '../shared/classic-buckets';
-import { otlp, resourceFrom, type OtlpSettings, type ResourceOptions } from './destination';
+import { otlp, resourceFrom, SHAPE_OPTIONS } from './destination';
+import type { OtlpSettings, ResourceOptions } from './destination';
 import * as environment from './environment';
 import { checkMaxBuckets } from './exponential';
 import { jsonEncoding } from './json';
@@ -32,22 +33,13 @@ export interface OtlpOptions extends HttpPushOptions, ResourceOptions {
   readonly buckets?: BucketBounds;
 }
 
-const OPTIONS = [
-  'headers',
-  'protocol',
-  'temporality',
-  'gzip',
-  'maxBuckets',
-  'histograms',
-  'buckets',
-];
+const OPTIONS = ['headers', 'protocol', 'temporality', 'gzip', 'histograms', 'buckets'];
 const PROTOCOLS = ['http/protobuf', 'http/json'] as const;
 
 /** Sends to an OpenTelemetry collector or back end over HTTP, every 60 s by default. */
 export class OtlpExporter extends PushExporter {
   constructor(given: OtlpOptions = {}) {
-    const known = [...OPTIONS, 'serviceName', 'resource', ...HTTP_OPTIONS];
-    checkPushOptions('OtlpExporter', given, known);
+    checkPushOptions('OtlpExporter', given, [...OPTIONS, ...SHAPE_OPTIONS, ...HTTP_OPTIONS]);
     if (environment.isSwitchedOff()) {
       checkTls(given.tls ?? {});
       super(given, undefined);

@@ -2,7 +2,6 @@ import type { ServerResponse } from 'node:http';
 import { isNode } from '@statman/core/internal';
 import { streamInSlices } from '@statman/delivery';
 import { Task, type Steps } from '@statman/core/internal/reading';
-import { builtin } from '../shared/lazy';
 
 // The ways in which the chunks of a page reach a scraper.
 
@@ -48,8 +47,8 @@ export async function* compressed(pieces: Pieces): Chunks {
     }
   }
   const ready: Buffer[] = [];
-  const gzip = builtin('node:zlib').createGzip({ level: 1, chunkSize: 2 ** 16 });
-  const ended = builtin('node:events').once(gzip, 'end');
+  const gzip = process.getBuiltinModule('node:zlib').createGzip({ level: 1, chunkSize: 2 ** 16 });
+  const ended = process.getBuiltinModule('node:events').once(gzip, 'end');
   ended.catch(() => undefined);
   gzip.on('data', (chunk: Buffer) => ready.push(chunk));
   try {
@@ -99,8 +98,8 @@ export async function writeBody(
 function writesToSocket(response: ServerResponse): boolean {
   return (
     isNode &&
-    response.write === builtin('node:http').ServerResponse.prototype.write &&
-    response.socket instanceof builtin('node:net').Socket
+    response.write === process.getBuiltinModule('node:http').ServerResponse.prototype.write &&
+    response.socket instanceof process.getBuiltinModule('node:net').Socket
   );
 }
 

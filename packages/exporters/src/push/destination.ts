@@ -29,11 +29,14 @@ export interface Destination<Sent extends Batch = Batch> {
   readonly keepsServicesApart?: boolean;
   /** The most buckets that the format lets a histogram span. No finer ones need then be kept. */
   readonly maxSpan?: number;
-  readonly defaultInterval: number;
+  /** `DEFAULT_INTERVAL` if it has none of its own. */
+  readonly defaultInterval?: number;
   encode(contents: Export, emit: (batch: Sent) => void): Steps;
   send(batch: Sent, signal: AbortSignal): Promise<Outcome<Sent>>;
   close?(): void;
 }
+
+export const DEFAULT_INTERVAL = 60_000;
 
 export const SENT = { result: 'sent' } as const;
 

@@ -1,8 +1,6 @@
 import type { Agent } from 'node:http';
-import { type Outcome, HttpClient, parseHttpUrl } from '@statman/delivery';
-import type { Reply as ClientReply } from '@statman/delivery';
-import { builtin } from '../shared/lazy';
-import { networkFailure, type Batch } from './destination';
+import { type Outcome, HttpClient, parseHttpUrl, type Reply } from '@statman/delivery';
+import { networkFailure, type Batch, type Destination } from './destination';
 import { checkTls, type PushOptions, type TlsOptions } from './options';
 
 /** What every exporter that posts takes. */
@@ -19,11 +17,6 @@ export interface Post {
   readonly headers?: Record<string, string>;
 }
 
-export interface Reply extends ClientReply {
-  /** The status, and the server's explanation if it gave one in plain text, for a warning. */
-  readonly reason: string;
-}
-
 /** One back end's way with HTTP. */
 export interface Protocol<Sent> {
   readonly url: URL;
@@ -33,8 +26,8 @@ export interface Protocol<Sent> {
   /** Those that travel in the body. */
   readonly secrets?: readonly string[];
   /** Called once for a batch, however often it is tried. */
-  wrap(batch: Sent): Post;
-  judge(reply: Reply, batch: Sent): Outcome<Sent>;
+  readonly wrap: (batch: Sent) => Post;
+  readonly judge: (reply: Reply, batch: Sent) => Outcome<Sent>;
 }
 
 export function checkUrl(name: string, value: unknown): URL {
@@ -45,45 +38,27 @@ export function checkUrl(name: string, value: unknown): URL {
 }
 
 /** Posts batches. */
-export class HttpSender<Sent extends Batch> {
-  private readonly client: HttpClient;
-  private readonly posts = new WeakMap<Sent, Post>();
-
-  constructor(
-    { tls, agent, lookup }: HttpPushOptions,
-    private readonly protocol: Protocol<Sent>,
-  ) {
-    this.client = new HttpClient({
-      tls: checkTls(tls ?? {}),
-      agent,
-      lookup,
-      secrets: protocol.secrets,
-    });
-  }
-
-  readonly send = async (batch: Sent, signal: AbortSignal): Promise<Outcome<Sent>> => {
-    const post = this.posts.get(batch) ?? (await this.prepare(batch));
-    this.posts.set(batch, post);
-    const headers = { ...this.protocol.headers, ...post.headers };
-    let reply: ClientReply;
-    try {
-      reply = await this.client.request(this.protocol.url, { headers, body: post.body, signal });
-    } catch (error) {
-      return networkFailure(error);
-    }
-    const { status, explanation } = reply;
-    const reason = `the server answered ${status}${explanation ? `, ${explanation}` : ''}`;
-    return this.protocol.judge({ ...reply, reason }, batch);
+export function httpPoster<Sent extends Batch>(
+  { tls, agent, lookup }: HttpPushOptions,
+  { url, headers, gzip, secrets, wrap, judge }: Protocol<Sent>,
+): Pick<Destination<Sent>, 'send' | 'close'> {
+  const client = new HttpClient({ tls: checkTls(tls ?? {}), agent, lookup, secrets });
+  const posts = new WeakMap<Sent, Post>();
+  return {
+    async send(batch, signal) {
+      const post = posts.get(batch) ?? (gzip ? await compress(wrap(batch)) : wrap(batch));
+      posts.set(batch, post);
+      const request = { headers: { ...headers, ...post.headers }, body: post.body, signal };
+      return client.request(url, request).then((reply) => judge(reply, batch), networkFailure);
+    },
+    close: () => client.close(),
   };
+}
 
-  readonly close = (): void => this.client.close();
-
-  private async prepare(batch: Sent): Promise<Post> {
-    const post = this.protocol.wrap(batch);
-    if (!this.protocol.gzip) return post;
-    const gzip = builtin('node:util').promisify(builtin('node:zlib').gzip);
-    // The quickest level: it is the service's CPU, and an export is repetitive enough.
-    const body = await gzip(post.body, { level: 1 });
-    return { body, headers: { ...post.headers, 'content-encoding': 'gzip' } };
-  }
+async function compress({ body, headers }: Post): Promise<Post> {
+  const { promisify } = process.getBuiltinModule('node:util');
+  const gzip = promisify(process.getBuiltinModule('node:zlib').gzip);
+  // The quickest level: it is the service's CPU, and an export is repetitive enough.
+  const compressed = await gzip(body, { level: 1 });
+  return { body: compressed, headers: { ...headers, 'content-encoding': 'gzip' } };
 }

@@ -4,7 +4,7 @@ import { setTimer, wallTime } from '@statman/core/internal';
 import { Outbox, framing } from '@statman/delivery';
 import { originOf, runAtOnce, Task, type Steps } from '@statman/core/internal/reading';
 import { Accumulator } from './accumulator';
-import type { Batch, Destination, Export } from './destination';
+import { DEFAULT_INTERVAL, type Batch, type Destination, type Export } from './destination';
 import { ExportClock } from './export-clock';
 import { Mapper } from './mapper';
 import type { PushOptions } from './options';
@@ -33,7 +33,7 @@ export class ExportPipeline {
     options: PushOptions,
     private readonly destination: Destination,
   ) {
-    const { losses, coverage, defaultInterval } = destination;
+    const { losses, coverage, defaultInterval = DEFAULT_INTERVAL } = destination;
     const { maxSeries = 100_000, maxBufferBytes = 2 ** 24, maxAttempts = 10 } = options;
     this.interval = checkMilliseconds('interval', options.interval ?? defaultInterval);
     this.accumulator = new Accumulator(
@@ -86,8 +86,10 @@ export class ExportPipeline {
     if (this.stopping) return this.stopping;
     await this.exportEarly();
     await this.outbox.flush();
+    if (this.outbox.length === 0) return;
     // A process that ends now would otherwise lose them without a word.
-    if (this.outbox.length > 0) this.warnOfBacklog();
+    const reason = this.lastFailure ?? 'the back end did not take them within flushTimeout';
+    this.destination.losses.warn('delivery', () => reason);
   }
 
   stop(): Promise<void> {
@@ -100,12 +102,6 @@ export class ExportPipeline {
     await this.outbox.close();
     this.accumulator.clear();
     this.destination.close?.();
-  }
-
-  private warnOfBacklog(): void {
-    this.destination.losses.warn('delivery', () => {
-      return this.lastFailure ?? 'the back end did not take them within flushTimeout';
-    });
   }
 
   private endInterval(intervals: number): void {

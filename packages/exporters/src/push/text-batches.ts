@@ -1,7 +1,6 @@
-import type { Outcome } from '@statman/delivery';
+import type { Outcome, Reply } from '@statman/delivery';
 import { TextWriter } from '../shared/text-writer';
 import { SENT, type Batch } from './destination';
-import type { Reply } from './http';
 import type { Losses } from './losses';
 
 /** Pieces of text: lines, or JSON values. Ours end in the character that divides them. */

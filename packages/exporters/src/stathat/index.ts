@@ -1,10 +1,9 @@
 import { environmentVariable } from '@statman/core/internal';
 import { isLevel } from '@statman/core/internal/reading';
-import type { Outcome } from '@statman/delivery';
-import { SENT, type Destination } from '../push/destination';
+import type { Outcome, Reply } from '@statman/delivery';
+import { SENT } from '../push/destination';
 import { PushExporter } from '../push/exporter';
-import { checkUrl, HTTP_OPTIONS, HttpSender } from '../push/http';
-import type { HttpPushOptions, Reply } from '../push/http';
+import { checkUrl, HTTP_OPTIONS, httpPoster, type HttpPushOptions } from '../push/http';
 import { Losses } from '../push/losses';
 import { checkPrefix, checkPushOptions, checkSecret } from '../push/options';
 import { RisingSeconds } from '../push/rising-seconds';
@@ -23,45 +22,39 @@ export interface StatHatOptions extends HttpPushOptions {
 /** Sends to StatHat's EZ API, or a service like it, every 60 s by default. */
 export class StatHatExporter extends PushExporter {
   constructor(options: StatHatOptions = {}) {
-    super(options, statHat(options));
+    checkPushOptions('StatHatExporter', options, ['ezKey', 'prefix', ...HTTP_OPTIONS]);
+    const ezKey = checkSecret(
+      'ezKey (or STATHAT_EZ_KEY)',
+      options.ezKey ?? environmentVariable('STATHAT_EZ_KEY'),
+      /^.{1,255}$/,
+      "your account's EZ key",
+    );
+    const names = statHatNames(checkPrefix(options.prefix));
+    const seconds = new RisingSeconds();
+    const poster = httpPoster<TextBatch>(options, {
+      url: checkUrl('url', options.url ?? 'https://api.stathat.com/ez'),
+      headers: { 'content-type': 'application/json' },
+      gzip: false,
+      wrap: (batch) => ({
+        body: asJsonArray(`{"ezkey":${JSON.stringify(ezKey)},"data":`, batch, '}'),
+      }),
+      secrets: [ezKey],
+      judge,
+    });
+    const losses = new Losses('stathat');
+    const writer = new BatchWriter({ maxBytes: 500_000, maxPieces: 1000 }, losses);
+    super(options, {
+      losses,
+      coverage: 'changes',
+      encode(contents, emit) {
+        const ending = `,"t":${seconds.next(contents.end)}},`;
+        return names.encode(contents, writer, emit, ({ name }, amount, { descriptor }) => {
+          writeItems(writer, name, amount, !isLevel(descriptor), ending);
+        });
+      },
+      ...poster,
+    });
   }
-}
-
-function statHat(options: StatHatOptions): Destination<TextBatch> {
-  checkPushOptions('StatHatExporter', options, ['ezKey', 'prefix', ...HTTP_OPTIONS]);
-  const ezKey = checkSecret(
-    'ezKey (or STATHAT_EZ_KEY)',
-    options.ezKey ?? environmentVariable('STATHAT_EZ_KEY'),
-    /^.{1,255}$/,
-    "your account's EZ key",
-  );
-  const names = statHatNames(checkPrefix(options.prefix));
-  const seconds = new RisingSeconds();
-  const { send, close } = new HttpSender<TextBatch>(options, {
-    url: checkUrl('url', options.url ?? 'https://api.stathat.com/ez'),
-    headers: { 'content-type': 'application/json' },
-    gzip: false,
-    wrap: (batch) => ({
-      body: asJsonArray(`{"ezkey":${JSON.stringify(ezKey)},"data":`, batch, '}'),
-    }),
-    secrets: [ezKey],
-    judge,
-  });
-  const losses = new Losses('stathat');
-  const writer = new BatchWriter({ maxBytes: 500_000, maxPieces: 1000 }, losses);
-  return {
-    losses,
-    coverage: 'changes',
-    defaultInterval: 60_000,
-    encode(contents, emit) {
-      const ending = `,"t":${seconds.next(contents.end)}},`;
-      return names.encode(contents, writer, emit, ({ name }, amount, { descriptor }) => {
-        writeItems(writer, name, amount, !isLevel(descriptor), ending);
-      });
-    },
-    send,
-    close,
-  };
 }
 
 function judge(reply: Reply, batch: TextBatch): Outcome<TextBatch> {

@@ -4,7 +4,7 @@ import { PushExporter } from '../push/exporter';
 import { FlatNames, spellAsPath } from '../push/flat-names';
 import { Losses } from '../push/losses';
 import { checkChoice, checkHost, checkPrefix, checkPushOptions } from '../push/options';
-import { type PushOptions } from '../push/options';
+import type { PushOptions } from '../push/options';
 import { BatchWriter, type TextBatch } from '../push/text-batches';
 import { checkLabels } from '../shared/labels';
 import { agentAddress } from './agent-address';

@@ -5,7 +5,6 @@ import type { Outcome } from '@statman/delivery';
 import { networkFailure, SENT } from '../push/destination';
 import type { Losses } from '../push/losses';
 import type { TextBatch } from '../push/text-batches';
-import { builtin } from '../shared/lazy';
 
 /** The ms after which the host's name is looked up again. */
 const SOCKET_LIFE = 30_000;
@@ -45,7 +44,9 @@ export class UdpSender {
       while (batch.pieces > 0) {
         if (this.burst + this.maxPacketBytes > BURST_BYTES && this.burst > 0) {
           this.burst = 0;
-          await builtin('node:timers/promises').setTimeout(1, undefined, { ref: false });
+          await process
+            .getBuiltinModule('node:timers/promises')
+            .setTimeout(1, undefined, { ref: false });
         }
         signal.throwIfAborted();
         await this.sendPacket(socket, batch);
@@ -86,10 +87,12 @@ export class UdpSender {
   private async connect(signal: AbortSignal): Promise<Socket> {
     const [address, family] = await this.resolve();
     signal.throwIfAborted();
-    const socket = builtin('node:dgram').createSocket(family === 6 ? 'udp6' : 'udp4');
+    const socket = process
+      .getBuiltinModule('node:dgram')
+      .createSocket(family === 6 ? 'udp6' : 'udp4');
     socket.unref().on('error', (error) => this.noteFailure(error));
     try {
-      const connected = builtin('node:events').once(socket, 'connect', { signal });
+      const connected = process.getBuiltinModule('node:events').once(socket, 'connect', { signal });
       // In a cluster worker, a socket that is not exclusive belongs to the primary.
       socket.bind({ port: 0, exclusive: true }, () => socket.connect(this.port, address));
       await connected;
@@ -104,9 +107,9 @@ export class UdpSender {
 
   /** IPv4 first, which is where a StatsD server on `localhost` listens. */
   private resolve(): Promise<[address: string, family: number]> {
-    const family = builtin('node:net').isIP(this.host);
+    const family = process.getBuiltinModule('node:net').isIP(this.host);
     if (family !== 0) return Promise.resolve([this.host, family]);
-    const lookup: LookupFunction = this.lookup ?? builtin('node:dns').lookup;
+    const lookup: LookupFunction = this.lookup ?? process.getBuiltinModule('node:dns').lookup;
     return new Promise((resolve, reject) => {
       lookup(this.host, { all: true }, (error, found, foundFamily = 4) => {
         const all = typeof found === 'string' ? [{ address: found, family: foundFamily }] : found;
