@@ -1,3 +1,4 @@
+import { ByteReader } from '@statman/core/internal/reading';
 import { TextWriter } from './text-writer';
 
 // Protobuf's wire format, as far as OTLP and Prometheus use it. Whole numbers go up to 2^53.
@@ -117,24 +118,17 @@ export class ProtobufWriter extends TextWriter {
 /** A message's varints and sized fields, by their numbers. Throws if it is not protobuf. */
 export function readFields(message: Buffer): Map<number, number | Buffer> {
   const fields = new Map<number, number | Buffer>();
-  let at = 0;
-  const varint = (): number => {
-    for (let value = 0, weight = 1; ; weight *= 128) {
-      const byte = message.readUInt8(at++);
-      value += (byte & 127) * weight;
-      if (byte < 128) return value;
-    }
-  };
-  while (at < message.length) {
-    const tag = varint();
-    const wireType = tag & 7;
+  const reader = new ByteReader(message);
+  while (reader.remaining > 0) {
+    const tag = reader.varint();
+    const [field, wireType] = [tag >>> 3, tag & 7];
     if (wireType === VARINT) {
-      fields.set(tag >>> 3, varint());
+      fields.set(field, reader.varint());
     } else if (wireType === SIZED) {
-      const size = varint();
-      fields.set(tag >>> 3, message.subarray(at, (at += size)));
+      const start = reader.skip(reader.varint());
+      fields.set(field, message.subarray(start, reader.at));
     } else if (wireType === FIXED_64 || wireType === FIXED_32) {
-      at += wireType === FIXED_64 ? 8 : 4;
+      reader.skip(wireType === FIXED_64 ? 8 : 4);
     } else {
       throw new Error(`wire type ${wireType}`);
     }
