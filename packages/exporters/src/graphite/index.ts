@@ -1,4 +1,4 @@
-import type { LookupFunction, Socket } from 'node:net';
+import type { Socket } from 'node:net';
 import { checkFlag, checkInteger } from '@statman/core/internal';
 import { type Outcome, release } from '@statman/delivery';
 import { DEFAULT_INTERVAL, networkFailure, SENT } from '../push/destination';
@@ -28,13 +28,6 @@ export interface GraphiteOptions extends PushOptions {
   readonly mode?: 'replace' | 'append';
 }
 
-interface Address {
-  readonly host: string;
-  readonly port: number;
-  readonly tls: TlsOptions | false;
-  readonly lookup: LookupFunction | undefined;
-}
-
 /** Sends to Carbon in its plaintext protocol, every 60 s by default. */
 export class GraphiteExporter extends PushExporter {
   constructor(options: GraphiteOptions = {}) {
@@ -46,13 +39,8 @@ export class GraphiteExporter extends PushExporter {
       'tags',
       'mode',
     ]);
-    const { tls = false, mode = 'replace' } = options;
-    const address = {
-      host: checkHost('host', options.host ?? '127.0.0.1'),
-      port: checkInteger('port', options.port ?? 2003, 1, 65_535),
-      tls: tls !== false && checkTls(tls === true ? {} : tls),
-      lookup: options.lookup,
-    };
+    const { mode = 'replace' } = options;
+    const connect = connector(options);
     const prefix = checkPrefix(options.prefix);
     const hasTags = checkFlag('tags', options.tags ?? false);
     const names = new FlatNames(hasTags ? spellWithTags : spellAsPath, true);
@@ -71,7 +59,7 @@ export class GraphiteExporter extends PushExporter {
           writeLines(writer, prefix, spelling, amount, ending);
         });
       },
-      send: ({ body }, signal) => deliver(body, address, signal),
+      send: ({ body }, signal) => deliver(body, connect, signal),
     });
   }
 }
@@ -80,9 +68,13 @@ export class GraphiteExporter extends PushExporter {
  * Carbon never answers, and a write to a connection that has died seems to succeed. So each batch
  * has a connection of its own, and has arrived once Carbon, having read to its end, closes it too.
  */
-function deliver(lines: Buffer, address: Address, signal: AbortSignal): Promise<Outcome<never>> {
+function deliver(
+  lines: Buffer,
+  connect: () => Socket,
+  signal: AbortSignal,
+): Promise<Outcome<never>> {
   return new Promise<Outcome<never>>((resolve, reject) => {
-    const socket = connect(address);
+    const socket = connect();
     release(socket);
     signal.addEventListener('abort', () => socket.destroy());
     socket.on('error', reject).on('close', () => {
@@ -93,9 +85,16 @@ function deliver(lines: Buffer, address: Address, signal: AbortSignal): Promise<
   }).catch(networkFailure);
 }
 
-function connect({ host, port, tls, lookup }: Address): Socket {
-  const net = process.getBuiltinModule('node:net');
-  if (!tls) return net.connect({ host, port, lookup });
-  const servername = net.isIP(host) ? undefined : host;
-  return process.getBuiltinModule('node:tls').connect({ servername, ...tls, host, port, lookup });
+function connector(options: GraphiteOptions): () => Socket {
+  const { tls = false, lookup } = options;
+  const host = checkHost('host', options.host ?? '127.0.0.1');
+  const port = checkInteger('port', options.port ?? 2003, 1, 65_535);
+  const secure = tls !== false && checkTls(tls === true ? {} : tls);
+  return () => {
+    const net = process.getBuiltinModule('node:net');
+    if (!secure) return net.connect({ host, port, lookup });
+    const servername = net.isIP(host) ? undefined : host;
+    const settings = { servername, ...secure, host, port, lookup };
+    return process.getBuiltinModule('node:tls').connect(settings);
+  };
 }
