@@ -37,17 +37,14 @@ interface Field {
   readonly value: number;
 }
 
+const OPTIONS = ['name', 'category', 'withValues'];
+const CATEGORY = /^[a-z][a-z0-9.-]{0,39}$/;
 const QUANTILES = { p25: 0.25, median: 0.5, p75: 0.75, p95: 0.95, p99: 0.99, p999: 0.999, max: 1 };
 
 /** What a multigraph plugin prints for the argument `config`. */
 export function toMuninConfig(rows: Iterable<MuninRow>, options: MuninConfigOptions = {}): string {
-  checkOptions('toMuninConfig', options, ['name', 'category', 'withValues']);
-  const category = checkName(
-    'category',
-    options.category,
-    /^[a-z][a-z0-9.-]{0,39}$/,
-    'a-z 0-9 . -',
-  );
+  checkOptions('toMuninConfig', options, OPTIONS);
+  const category = checkName('category', options.category, CATEGORY, 'a-z 0-9 . -');
   const lines = graphsOf(rows, options).flatMap(({ name, title, axis, info, fields }) => [
     `multigraph ${name}`,
     `graph_title ${plain(title)}`,
@@ -63,7 +60,7 @@ export function toMuninConfig(rows: Iterable<MuninRow>, options: MuninConfigOpti
 
 /** What a multigraph plugin prints when it is run without an argument. */
 export function toMuninValues(rows: Iterable<MuninRow>, options: MuninOptions = {}): string {
-  checkOptions('toMuninValues', options, ['name', 'category', 'withValues']);
+  checkOptions('toMuninValues', options, OPTIONS);
   return graphsOf(rows, options)
     .flatMap(({ name, fields }) => [`multigraph ${name}`, ...fields.map(valueLine)])
     .map((line) => `${line}\n`)
@@ -125,8 +122,8 @@ function toldApart(rows: MuninRow[]): MuninRow[] {
 }
 
 /** In a fixed order, so that lines keep their colours. Nodes are named only to tell rows apart. */
-function distinctSeries(given: Iterable<MuninRow>): { row: MuninRow; id: string; label: string }[] {
-  const rows = Array.from(given, (row) => ({ row, id: seriesId(row) }));
+function distinctSeries(given: MuninRow[]): { row: MuninRow; id: string; label: string }[] {
+  const rows = given.map((row) => ({ row, id: seriesId(row) }));
   const repeats = new Map<string, number>();
   for (const { id } of rows) repeats.set(id, (repeats.get(id) ?? 0) + 1);
   return rows

@@ -1,6 +1,5 @@
 import type { ServerResponse } from 'node:http';
 import { isNode } from '@statman/core/internal';
-import { streamInSlices } from '@statman/delivery';
 import { Task, type Steps } from '@statman/core/internal/reading';
 
 // The ways in which the chunks of a page reach a scraper.
@@ -27,10 +26,6 @@ export function* copiesOf(pieces: Pieces, free: FreeBuffers = []): Pieces {
     copy.set(piece);
     yield copy;
   }
-}
-
-export function plain(pieces: Pieces, free?: FreeBuffers): Chunks {
-  return streamInSlices(copiesOf(pieces, free));
 }
 
 /**

@@ -103,9 +103,12 @@ export class Grouper {
       const merged = new Set<Description>();
       const distinct = yield* withoutRepeats(scan(), this.defaultLabels, merged);
       const isInTable = (series: Description): boolean => isTable && !merged.has(series);
-      families = yield* this.collect(readingsOf(distinct), encoder, isInTable, false);
+      families = (yield* this.collect(readingsOf(distinct), encoder, isInTable, false))!;
     }
-    return yield* this.name(families!);
+    yield* this.nameFamilies(families);
+    yield* this.warnOfRenamed(families);
+    yield* this.nameLabels(families);
+    return families;
   }
 
   /**
@@ -134,11 +137,7 @@ export class Grouper {
         const variants = byKey.get(key) ?? [];
         variant = variants.find(({ first }) => isOfFamily(descriptor, first));
         if (!variant) {
-          const rivals = variants.filter(({ first }) => first.type === descriptor.type);
-          const family = this.familyOf(
-            descriptor,
-            rivals.map((one) => one.family),
-          );
+          const family = this.familyOf(descriptor, variants);
           families.push(family);
           byKey.set(key, [...variants, (variant = { first: descriptor, family, ids: undefined })]);
         }
@@ -172,23 +171,17 @@ export class Grouper {
     return families;
   }
 
-  private *name(families: Family[]): Steps<Family[]> {
-    yield* this.nameFamilies(families);
-    yield* this.warnOfRenamed(families);
-    yield* this.nameLabels(families);
-    return families;
-  }
-
-  private familyOf(metric: Reading['descriptor'], rivals: readonly Family[]): Family {
+  private familyOf(metric: Reading['descriptor'], variants: readonly Variant[]): Family {
     const { key } = metric;
     const type = familyType(metric);
     const verbatim = verbatimName(metric);
     const unit =
       verbatim === undefined ? unitWord(metric.unit, type === 'summary' ? 'histogram' : type) : '';
     const name = familyName(key, type, unit, '');
-    const isTaken = rivals.some(
-      (one) => one.type === type && familyName(key, type, one.unit, '') === name,
-    );
+    const isTaken = variants.some(({ first, family }) => {
+      const isRival = first.type === metric.type && family.type === type;
+      return isRival && familyName(key, type, family.unit, '') === name;
+    });
     return {
       id: `${metric.type} ${key}${isTaken ? ` in ${metric.unit ?? ''}` : ''}`,
       key,

@@ -1,7 +1,8 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Metric } from '@statman/core';
 import { checkFlag, checkOptions, quote, quoteError, warnOnce } from '@statman/core/internal';
-import { compressed, plain, webStream, writeBody, type FreeBuffers } from './body';
+import { streamInSlices } from '@statman/delivery';
+import { compressed, copiesOf, webStream, writeBody, type FreeBuffers } from './body';
 import { grouperFor, type PrometheusOptions } from './format';
 import { acceptedFormats, acceptsGzip, CONTENT_TYPES, type Format } from './negotiate';
 import { readPage } from './page';
@@ -54,10 +55,8 @@ export function prometheusHandler(options: PrometheusHandlerOptions = {}): Prome
     if (method === 'HEAD') return success(formats[0], compress);
     try {
       const { format, pieces } = await readPage(source, grouper, formats);
-      return {
-        ...success(format, compress),
-        body: compress ? compressed(pieces) : plain(pieces, free),
-      };
+      const body = compress ? compressed(pieces) : streamInSlices(copiesOf(pieces, free));
+      return { ...success(format, compress), body };
     } catch (error) {
       warnOnce('STATMAN_SCRAPE', '', () => `a scrape failed with ${quoteError(error)}`);
       return refusal(500, 'The metrics could not be read; see the warning of the process.');

@@ -10,11 +10,6 @@ import { TextEncoder } from './text';
 
 export type Source = () => Iterable<Metric> | Promise<Iterable<Metric>> | null;
 
-export interface Page {
-  readonly format: Format;
-  readonly pieces: Pieces;
-}
-
 /**
  * Reads everything first, so that a failure can still be answered with a status. The page is in the
  * first of `formats` that can hold all of it.
@@ -23,7 +18,7 @@ export async function readPage(
   source: Source | undefined,
   grouper: Grouper,
   formats: readonly [Format, ...Format[]],
-): Promise<Page> {
+): Promise<{ format: Format; pieces: Pieces }> {
   let [format] = formats;
   const encoder =
     format === 'protobuf' ? new ProtobufEncoder() : new TextEncoder(format === 'openMetrics');
