@@ -11,15 +11,11 @@ import { intervalOf, poll, type RuntimeCollector, type RuntimeMetricsOptions } f
 import { ProcessMetrics } from './process-metrics';
 import { ThreadMetrics } from './thread-metrics';
 
-interface Collection extends RuntimeCollector {
-  setInterval(interval: number): void;
-}
-
 interface Shared {
   readonly callers: Set<{ readonly interval: number }>;
   /** The thread's totals as last recorded. */
   readonly counted: Map<string, number>;
-  collection?: Collection;
+  collection?: ReturnType<typeof createCollection>;
 }
 
 /**
@@ -53,7 +49,7 @@ export function collectRuntimeMetrics(options: RuntimeMetricsOptions = {}): Runt
   };
 }
 
-function createCollection(counted: Map<string, number>): Collection {
+function createCollection(counted: Map<string, number>) {
   const stopProducing = produceAll();
   const processMetrics = new ProcessMetrics();
   const containerMetrics = new ContainerMetrics();
@@ -80,7 +76,7 @@ function createCollection(counted: Map<string, number>): Collection {
   }
 
   return {
-    setInterval(interval) {
+    setInterval(interval: number) {
       if (interval === pace) return;
       for (const stop of stops) stop();
       stops = [

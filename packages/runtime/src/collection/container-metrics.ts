@@ -1,9 +1,9 @@
 import { isMainThread } from 'node:worker_threads';
-import { incr, remove, setGauge } from '@statman/core';
+import { remove } from '@statman/core';
 import { environmentVariable, now } from '@statman/core/internal';
 import { Cgroups, type CpuQuota, type Throttling } from '../os/cgroups';
 import { readKernelFile, type Read } from '../os/files';
-import { CONTAINER, Declarations, type Definition } from './metrics';
+import { CONTAINER, Recorder, type Definition } from './metrics';
 
 /** In ms. Limits seldom change, and take a file or two for each level of groups. */
 const LIMITS_INTERVAL = 30_000;
@@ -16,7 +16,7 @@ const THROTTLING: readonly [Definition, keyof Throttling][] = [
 
 /** The limits of the process's cgroups, and how much its CPU quota holds it back. */
 export class ContainerMetrics {
-  private readonly declarations = new Declarations();
+  private readonly recorder = new Recorder();
   private readonly cgroups: Cgroups | undefined;
   private limitsDueAt = -Infinity;
   /** The quota whose throttling this process counts, and its totals as last read. */
@@ -36,7 +36,7 @@ export class ContainerMetrics {
     // The group may be much older than the process, and its past is not new throttling.
     const previous = this.previous ?? totals;
     for (const [definition, field] of THROTTLING) {
-      incr(this.declarations.keyOf(definition), Math.max(0, totals[field] - previous[field]));
+      this.recorder.add(definition, Math.max(0, totals[field] - previous[field]));
     }
     this.previous = totals;
   }
@@ -58,7 +58,7 @@ export class ContainerMetrics {
 
   private set(definition: Definition, value: number | undefined): void {
     if (value === undefined) remove(definition.key);
-    else setGauge(this.declarations.keyOf(definition), value);
+    else this.recorder.set(definition, value);
   }
 }
 

@@ -1,12 +1,14 @@
-import { counter, gauge, histogram, remove, type Labels, type MetricType } from '@statman/core';
+import { counter, gauge, histogram, incr, remove, setGauge } from '@statman/core';
+import type { Labels, MetricType } from '@statman/core';
 import { produce } from '@statman/core/internal/recording';
+import type { PollerSample } from '@statman/poller';
 
 // Every metric that is collected. Names are OpenTelemetry's where it has one.
 
 export interface Definition {
   readonly type: MetricType;
   readonly key: string;
-  readonly options: { unit?: string; description: string; labels: readonly string[] };
+  readonly options: { unit?: string; description: string; labels: string[] };
 }
 
 function definer(type: MetricType) {
@@ -17,99 +19,54 @@ function definer(type: MetricType) {
 
 const [aCounter, aGauge, aHistogram] = [definer('counter'), definer('gauge'), definer('histogram')];
 
-const SPACE = ['thread', 'v8js.heap.space.name'];
+/** Gives each of the metrics `thread` as its first label. */
+function byThread<Table extends Record<string, Definition>>(table: Table): Table {
+  for (const { options } of Object.values(table)) options.labels.unshift('thread');
+  return table;
+}
+
+const SPACE = 'v8js.heap.space.name';
+export const GC_TYPE = 'v8js.gc.type';
 
 /** What is measured for each thread, and labelled with its name. */
-export const THREAD = {
+export const THREAD = byThread({
   utilization: aGauge(
     'nodejs.eventloop.utilization',
     '',
     'Share of time the event loop was active',
-    'thread',
   ),
   loopTime: aCounter(
     'nodejs.eventloop.time',
     's',
     'Time the event loop was active or idle',
-    'thread',
     'nodejs.eventloop.state',
   ),
-  delay: aHistogram(
-    'nodejs.eventloop.delay',
-    's',
-    'How long work waited for the event loop',
-    'thread',
-  ),
-  iterations: aCounter('nodejs.eventloop.iterations', '', 'Turns of the event loop', 'thread'),
-  events: aCounter('nodejs.eventloop.events', '', 'I/O events handled', 'thread'),
+  delay: aHistogram('nodejs.eventloop.delay', 's', 'How long work waited for the event loop'),
+  iterations: aCounter('nodejs.eventloop.iterations', '', 'Turns of the event loop'),
+  events: aCounter('nodejs.eventloop.events', '', 'I/O events handled'),
   eventsWaited: aCounter(
     'nodejs.eventloop.events_waited',
     '',
     'I/O events that found the loop busy',
-    'thread',
   ),
-  cpuWait: aCounter(
-    'nodejs.thread.cpu_wait.time',
-    's',
-    'Time ready to run but without a CPU',
-    'thread',
-  ),
-  microstates: aCounter(
-    'nodejs.thread.state.time',
-    's',
-    'Time in each exclusive state',
-    'thread',
-    'state',
-  ),
+  cpuWait: aCounter('nodejs.thread.cpu_wait.time', 's', 'Time ready to run but without a CPU'),
+  microstates: aCounter('nodejs.thread.state.time', 's', 'Time in each exclusive state', 'state'),
   resources: aGauge(
     'v8js.resource.active',
     '',
     'Resources that keep the event loop alive',
-    'thread',
     'v8js.resource.type',
   ),
-  gcDuration: aHistogram(
-    'v8js.gc.duration',
-    's',
-    'Garbage collection pauses',
-    'thread',
-    'v8js.gc.type',
-  ),
-  gcReclaimed: aCounter(
-    'v8js.gc.reclaimed',
-    'By',
-    'Heap freed by garbage collection',
-    'thread',
-    'v8js.gc.type',
-  ),
-  heapUsed: aGauge('v8js.memory.heap.used', 'By', 'Heap in use', ...SPACE),
-  spaceSize: aGauge('v8js.memory.heap.space.size', 'By', 'Heap allocated', ...SPACE),
-  spaceAvailable: aGauge(
-    'v8js.memory.heap.space.available_size',
-    'By',
-    'Heap still free',
-    ...SPACE,
-  ),
-  spacePhysical: aGauge('v8js.memory.heap.space.physical_size', 'By', 'Heap committed', ...SPACE),
-  heapLimit: aGauge(
-    'nodejs.memory.heap.limit',
-    'By',
-    'The most that the heap may grow to',
-    'thread',
-  ),
-  external: aGauge(
-    'nodejs.memory.external',
-    'By',
-    'Memory outside the heap that its objects hold',
-    'thread',
-  ),
-  arrayBuffers: aGauge(
-    'nodejs.memory.array_buffers',
-    'By',
-    'Memory of Buffers and ArrayBuffers',
-    'thread',
-  ),
-};
+  gcDuration: aHistogram('v8js.gc.duration', 's', 'Garbage collection pauses', GC_TYPE),
+  gcReclaimed: aCounter('v8js.gc.reclaimed', 'By', 'Heap freed by garbage collection', GC_TYPE),
+  heapUsed: aGauge('v8js.memory.heap.used', 'By', 'Heap in use', SPACE),
+  spaceSize: aGauge('v8js.memory.heap.space.size', 'By', 'Heap allocated', SPACE),
+  spaceAvailable: aGauge('v8js.memory.heap.space.available_size', 'By', 'Heap still free', SPACE),
+  spacePhysical: aGauge('v8js.memory.heap.space.physical_size', 'By', 'Heap committed', SPACE),
+  heapLimit: aGauge('nodejs.memory.heap.limit', 'By', 'The most that the heap may grow to'),
+  external: aGauge('nodejs.memory.external', 'By', 'Memory outside the heap that its objects hold'),
+  arrayBuffers: aGauge('nodejs.memory.array_buffers', 'By', 'Memory of Buffers and ArrayBuffers'),
+});
 
 /** What is measured once for the process. */
 export const PROCESS = {
@@ -166,35 +123,40 @@ const DECLARE: Record<MetricType, (key: string, options: Definition['options']) 
 };
 
 /** Declares each metric at its first use, so that one that cannot be read is absent and not 0. */
-export class Declarations {
+export class Recorder {
   /** With the labels of each series, by the value of the last. */
   private readonly declared = new Map<Definition, Map<string, Labels>>();
 
   /** `leading` are the values of the labels that all its metrics begin with. */
   constructor(private readonly leading: readonly string[] = []) {}
 
-  /** Gives the key to record by. */
-  keyOf(definition: Definition): string {
+  add(definition: Definition, amount: number, label = ''): void {
+    incr(definition.key, amount, this.declare(definition, label));
+  }
+
+  set(definition: Definition, value: number | undefined): void {
+    if (value !== undefined) setGauge(definition.key, value, this.declare(definition, ''));
+  }
+
+  sample(definition: Definition, value: number, label = ''): PollerSample {
+    return [definition.key, value, this.declare(definition, label)];
+  }
+
+  /** Gives the series' labels, as the same object each time. */
+  private declare(definition: Definition, last: string): Labels {
     const { type, key, options } = definition;
-    if (!this.declared.has(definition)) {
+    let known = this.declared.get(definition);
+    if (!known) {
       DECLARE[type](key, options);
-      this.declared.set(definition, new Map());
+      this.declared.set(definition, (known = new Map<string, Labels>()));
     }
-    return key;
+    if (!known.has(last)) {
+      const values = [...this.leading, last];
+      const pairs = options.labels.map((name, i) => [name, values[i]!] as const);
+      known.set(last, Object.freeze(Object.fromEntries(pairs)));
+    }
+    return known.get(last)!;
   }
-
-  /** Call after `keyOf`. It gives the same object each time. */
-  labelsOf(definition: Definition, last: string): Labels {
-    const known = this.declared.get(definition)!;
-    let labels = known.get(last);
-    if (!labels) known.set(last, (labels = labelsOf(definition, ...this.leading, last)));
-    return labels;
-  }
-}
-
-/** The labels of a series, from their values in the order of the definition. */
-export function labelsOf({ options }: Definition, ...values: string[]): Labels {
-  return Object.freeze(Object.fromEntries(options.labels.map((name, i) => [name, values[i]!])));
 }
 
 /** A terminated thread cannot do this itself, and its name will never be used again. */

@@ -5,7 +5,7 @@ import { observeGc } from '../gc';
 import { uptime } from '../loop';
 import { ownSlot } from '../threads/discovery';
 import { ownActiveTime } from '../threads/sample';
-import { labelsOf, THREAD, threadName } from './metrics';
+import { GC_TYPE, THREAD, threadName } from './metrics';
 
 const PROBES_PER_INTERVAL = 8;
 /** In ms. */
@@ -16,13 +16,13 @@ const SHORTEST_PERIOD = 10;
  * function that stops.
  */
 export function recordPauses(interval: number): () => void {
-  const name = threadName(threadId);
+  const thread = threadName(threadId);
   const pauses = histogram(THREAD.gcDuration.key, THREAD.gcDuration.options);
-  const delays = histogram(THREAD.delay.key, THREAD.delay.options).with({ thread: name });
+  const delays = histogram(THREAD.delay.key, THREAD.delay.options).with({ thread });
 
   const pausesByKind: Partial<Record<string, Histogram>> = {};
   const stopGc = observeGc((kind, seconds) => {
-    (pausesByKind[kind] ??= pauses.with(labelsOf(THREAD.gcDuration, name, kind))).record(seconds);
+    (pausesByKind[kind] ??= pauses.with({ thread, [GC_TYPE]: kind })).record(seconds);
   });
   const slot = ownSlot();
   const stopProbe = probeDelay(

@@ -1,5 +1,4 @@
 import { threadId } from 'node:worker_threads';
-import { incr } from '@statman/core';
 import { isBun, isNode, tableMemory } from '@statman/core/internal';
 import type { PollerSample } from '@statman/poller';
 import { countByType, idleTime, loopCounts, uptime } from '../loop';
@@ -8,12 +7,12 @@ import { ownCpuWait } from '../os/tasks';
 import { gcTotals, isProfilingGc } from '../statistics/gc-profile';
 import { microstates } from '../statistics/microstates';
 import { ownActiveTime } from '../threads/sample';
-import { Declarations, THREAD, threadName, type Definition } from './metrics';
+import { Recorder, THREAD, threadName, type Definition } from './metrics';
 import { sparingly } from './sparingly';
 
 /** What a thread can only read of itself. */
 export class ThreadMetrics {
-  private readonly declarations = new Declarations([threadName(threadId)]);
+  private readonly recorder = new Recorder([threadName(threadId)]);
   private readonly v8 = process.getBuiltinModule('node:v8');
   private readonly countResources = sparingly(() => process.getActiveResourcesInfo(), countByType);
   /**
@@ -45,30 +44,31 @@ export class ThreadMetrics {
   gauges(): PollerSample[] {
     // Bun has no V8. It makes up its heap's figures, counts the table in them, and lists no resources.
     if (isBun) return [];
-    const rows = [this.row(THREAD.heapLimit, this.v8.getHeapStatistics().heap_size_limit)];
+    const { recorder } = this;
+    const rows = [recorder.sample(THREAD.heapLimit, this.v8.getHeapStatistics().heap_size_limit)];
     for (const space of this.v8.getHeapSpaceStatistics()) {
       if (space.space_size > 0) this.seen.spaces.add(space.space_name);
       if (!this.seen.spaces.has(space.space_name)) continue;
       rows.push(
-        this.row(THREAD.heapUsed, space.space_used_size, space.space_name),
-        this.row(THREAD.spaceSize, space.space_size, space.space_name),
-        this.row(THREAD.spaceAvailable, space.space_available_size, space.space_name),
-        this.row(THREAD.spacePhysical, space.physical_space_size, space.space_name),
+        recorder.sample(THREAD.heapUsed, space.space_used_size, space.space_name),
+        recorder.sample(THREAD.spaceSize, space.space_size, space.space_name),
+        recorder.sample(THREAD.spaceAvailable, space.space_available_size, space.space_name),
+        recorder.sample(THREAD.spacePhysical, space.physical_space_size, space.space_name),
       );
     }
     const memory = attempt(() => process.memoryUsage());
-    if (memory) rows.push(this.row(THREAD.external, memory.external));
+    if (memory) rows.push(recorder.sample(THREAD.external, memory.external));
     // Deno always gives 0.
     if (memory && isNode) {
       // The table is address space, of which little is ever touched. `external` leaves it out.
       const { reserved, isOwn } = tableMemory();
       const arrayBuffers = Math.max(0, memory.arrayBuffers - (isOwn ? reserved : 0));
-      rows.push(this.row(THREAD.arrayBuffers, arrayBuffers));
+      rows.push(recorder.sample(THREAD.arrayBuffers, arrayBuffers));
     }
     const resources = this.countResources();
     for (const type of resources?.keys() ?? []) this.seen.resources.add(type);
     for (const type of resources ? this.seen.resources : []) {
-      rows.push(this.row(THREAD.resources, resources?.get(type) ?? 0, type));
+      rows.push(recorder.sample(THREAD.resources, resources?.get(type) ?? 0, type));
     }
     return rows;
   }
@@ -84,19 +84,9 @@ export class ThreadMetrics {
   }
 
   private count(definition: Definition, total: number, label = ''): void {
-    const key = this.declarations.keyOf(definition);
-    const id = `${key} ${label}`;
+    const id = `${definition.key} ${label}`;
     // A total falls when microstate accounting starts again from zero.
-    const increase = Math.max(0, total - (this.counted.get(id) ?? 0));
-    incr(key, increase, this.declarations.labelsOf(definition, label));
+    this.recorder.add(definition, Math.max(0, total - (this.counted.get(id) ?? 0)), label);
     this.counted.set(id, total);
-  }
-
-  private row(definition: Definition, value: number, label = ''): PollerSample {
-    return [
-      this.declarations.keyOf(definition),
-      value,
-      this.declarations.labelsOf(definition, label),
-    ];
   }
 }
