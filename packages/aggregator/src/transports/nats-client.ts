@@ -18,6 +18,10 @@ export interface Session {
   readonly manager: JetStream.JetStreamManager;
   /** The start of reply subjects that are this session's alone. */
   readonly inbox: string;
+  /** Counts the start of a message that is still arriving, too. */
+  bytesRead(): number;
+  /** Does not wait for a server that may never answer. */
+  close(): void;
 }
 
 /** The client has no option for `unref`, so its socket and ping timer are reached through these. */
@@ -65,17 +69,23 @@ export class NatsClient {
     const server = (this.server = target.servers[this.attempts++ % target.servers.length]!);
     await probe(server, timeout, signal);
     const connection = await this.connect(server, signal);
-    const session = {
+    const { protocol } = connection as Internals;
+    const socket = protocol?.transport?.socket;
+    const session: Session = {
       connection,
       client: jetStream.jetstream(connection, { timeout }),
       manager: await jetStream.jetstreamManager(connection, { timeout, checkAPI: false }),
       inbox: nats.createInbox(server.settings.inboxPrefix as string | undefined),
+      bytesRead: () => socket?.bytesRead ?? connection.stats().inBytes,
+      close() {
+        connection.close().catch(() => undefined);
+        socket?.destroy();
+      },
     };
-    const { protocol } = connection as Internals;
-    protocol?.transport?.socket?.unref();
+    socket?.unref();
     // A pong can wait long behind data on a slow link. Both ends notice a dead server without it.
     protocol?.heartbeats?.cancel();
-    if (signal.aborted) closeSession(session);
+    if (signal.aborted) session.close();
     signal.throwIfAborted();
     return session;
   }
@@ -122,27 +132,6 @@ export class NatsClient {
       signal.removeEventListener('abort', hangUp);
     }
   }
-}
-
-/**
- * Counts the start of a message that is still arriving, too.
- *
- * @internal
- */
-export function bytesRead({ connection }: Session): number {
-  const socket = (connection as Internals).protocol?.transport?.socket;
-  return socket?.bytesRead ?? connection.stats().inBytes;
-}
-
-/**
- * Does not wait for a server that may never answer.
- *
- * @internal
- */
-export function closeSession({ connection }: Session): void {
-  const socket = (connection as Internals).protocol?.transport?.socket;
-  connection.close().catch(() => undefined);
-  socket?.destroy();
 }
 
 /**

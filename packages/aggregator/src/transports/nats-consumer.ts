@@ -1,9 +1,9 @@
 import type { ConsumerConfig, StreamInfo } from '@nats-io/jetstream';
 import { backOff } from '@statman/delivery';
-import { now, setTimer, warnOnce } from '@statman/core/internal';
+import { now, warnOnce } from '@statman/core/internal';
 import { checkAggregator, type Aggregator } from '../aggregator';
 import { RefusedReportError } from '../wire/format';
-import { closeSession, NatsClient, type Session } from './nats-client';
+import { NatsClient, type Session } from './nats-client';
 import { setUpFaultOf } from './nats-faults';
 import { DEFAULT_MAX_AGE, parseNatsOptions, type NatsOptions } from './nats-options';
 import { Puller, type Stored } from './nats-puller';
@@ -63,13 +63,14 @@ class StreamReader implements NatsConsumer {
 
   async stop(): Promise<void> {
     this.stopped.abort();
-    if (this.session) closeSession(this.session);
+    this.session?.close();
     await this.reading;
   }
 
   private async readUntilStopped(): Promise<void> {
     const { signal } = this.stopped;
-    // The sockets keep nothing alive, and nor do the pauses.
+    const { setTimeout: sleep } = process.getBuiltinModule('node:timers/promises');
+    // The sockets keep nothing alive.
     const keepAlive = setInterval(() => undefined, CLOCK_CHECK_INTERVAL);
     do {
       try {
@@ -82,9 +83,9 @@ class StreamReader implements NatsConsumer {
           });
         }
       }
-      if (this.session) closeSession(this.session);
+      this.session?.close();
       this.session = undefined;
-      await pause(backOff(this.failures), signal);
+      await sleep(backOff(this.failures), undefined, { signal }).catch(() => undefined);
     } while (!signal.aborted);
     clearInterval(keepAlive);
     this.markReady();
@@ -162,17 +163,4 @@ class StreamReader implements NatsConsumer {
       ...start,
     });
   }
-}
-
-function pause(delay: number, signal: AbortSignal): Promise<void> {
-  if (signal.aborted) return Promise.resolve();
-  return new Promise((resolve) => {
-    const finish = (): void => {
-      cancel();
-      signal.removeEventListener('abort', finish);
-      resolve();
-    };
-    const cancel = setTimer(finish, delay);
-    signal.addEventListener('abort', finish);
-  });
 }

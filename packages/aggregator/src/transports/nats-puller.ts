@@ -1,7 +1,7 @@
 import type { ConsumerInfo } from '@nats-io/jetstream';
 import type { Msg } from '@nats-io/transport-node';
 import { every, now } from '@statman/core/internal';
-import { bytesRead, type Session } from './nats-client';
+import type { Session } from './nats-client';
 
 /** A message as the stream keeps it. */
 export interface Stored {
@@ -59,10 +59,10 @@ export class Puller {
 
   /** Takes one batch, and tells whether the stream ran dry. Throws if any message went missing. */
   async pull(onMessage: (message: Stored) => void): Promise<boolean> {
-    const [startedAt, bytesBefore, before] = [now(), bytesRead(this.session), this.delivered];
+    const [startedAt, bytesBefore, before] = [now(), this.session.bytesRead(), this.delivered];
     const end = await this.receive(onMessage);
     if (end === 'dry') return this.isDry();
-    const perSecond = (1000 * (bytesRead(this.session) - bytesBefore)) / (now() - startedAt);
+    const perSecond = (1000 * (this.session.bytesRead() - bytesBefore)) / (now() - startedAt);
     const affordable = Math.min(perSecond, 2 * (this.maxBytes ?? MIN_BYTES), MAX_BYTES);
     // A message that is over the bound is asked for alone.
     this.maxBytes =
@@ -134,12 +134,12 @@ export class Puller {
 
 /** Counts bytes and not messages, so that a slow link is not taken for a dead one. */
 function onSilence(session: Session, callback: () => void): () => void {
-  let read = bytesRead(session);
+  let read = session.bytesRead();
   return every(SILENCE, () => {
     // A timer that is late, because the loop was busy, runs before what has arrived is read.
     setImmediate(() => {
-      if (bytesRead(session) === read) callback();
-      read = bytesRead(session);
+      if (session.bytesRead() === read) callback();
+      read = session.bytesRead();
     });
   });
 }

@@ -1,6 +1,6 @@
-import { setTimer, warnOnce } from '@statman/core/internal';
+import { waitAtMost, warnOnce } from '@statman/core/internal';
 import { IdleClock } from '@statman/delivery';
-import { closeSession, NatsClient, type Session } from './nats-client';
+import { NatsClient, type Session } from './nats-client';
 import { denialOf, isUnheard, SetUpFault, setUpFaultOf } from './nats-faults';
 import { parseNatsOptions, type NatsOptions } from './nats-options';
 import { ensureStream } from './nats-stream';
@@ -49,13 +49,13 @@ class NatsLink implements Link {
     // Each attempt closes only its own session: one that timed out may end after the next began.
     let session = this.session?.connection.isClosed() ? undefined : this.session;
     const hangUp = (): void => {
-      if (session) closeSession(session);
+      session?.close();
       if (this.session === session) this.session = undefined;
       session = undefined;
     };
     signal.addEventListener('abort', hangUp);
     try {
-      if (session && !(await this.isAlive(session))) hangUp();
+      if (session && this.idle.isStale && !(await this.isAlive(session))) hangUp();
       session ??= await this.open(signal);
       const delivery = await this.deliver(session, parcel);
       this.idle.noteUse();
@@ -69,12 +69,14 @@ class NatsLink implements Link {
   }
 
   close(): void {
-    if (this.session) closeSession(this.session);
+    this.session?.close();
     this.session = undefined;
   }
 
   private async isAlive({ connection }: Session): Promise<boolean> {
-    return !this.idle.isStale || isPrompt(connection.flush(), this.patience);
+    const answered = connection.flush().then(() => this.idle.noteUse());
+    await waitAtMost(this.patience, [answered], false);
+    return !this.idle.isStale;
   }
 
   private async open(signal: AbortSignal): Promise<Session> {
@@ -119,7 +121,7 @@ class NatsLink implements Link {
       (): Ending => (ending = { isStored: true }),
       (failure: unknown): Ending => (ending = { failure }),
     );
-    await (this.hasStream ? ended : isPrompt(first, this.patience));
+    await (this.hasStream ? ended : waitAtMost(this.patience, [first], false));
     if (isConclusive(ending)) return first;
     try {
       await ensureStream(session, target);
@@ -176,17 +178,4 @@ function isConclusive({ isStored = false, failure }: Ending = {}): boolean {
 
 function isRefusal(error: unknown): error is Error {
   return (error as Error | undefined)?.name === 'JetStreamApiError';
-}
-
-/** Whether it succeeds within `patience` ms. */
-function isPrompt(answer: Promise<unknown>, patience: number): Promise<boolean> {
-  return new Promise((resolve) => {
-    const cancel = setTimer(() => resolve(false), patience);
-    void answer
-      .then(
-        () => resolve(true),
-        () => resolve(false),
-      )
-      .finally(cancel);
-  });
 }
