@@ -133,10 +133,6 @@ class ClusterLink implements Link {
     this.waiting?.resolve(delivery);
     this.waiting = undefined;
   }
-
-  close(): void {
-    // The channel is the application's.
-  }
 }
 
 /** Node has no event for this moment: by `disconnect`, the channel is closed. */

@@ -4,7 +4,7 @@ import { checkOptions } from '@statman/core/internal';
 import { failureOf, HttpClient, parseHttpUrl, type Reply } from '@statman/delivery';
 import { CONTENT_TYPE, REPORTS_PATH } from './http-protocol';
 import { Sender, SENDER_OPTIONS } from './sender';
-import type { Delivery, Link, Parcel, ReportSender, SenderOptions } from './sender';
+import type { Delivery, Link, ReportSender, SenderOptions } from './sender';
 import { checkToken } from './token';
 
 export interface HttpSenderOptions extends SenderOptions {
@@ -21,7 +21,7 @@ export interface HttpSenderOptions extends SenderOptions {
 /** Posts each report to an aggregator's `reportHandler`, over one connection. */
 export function httpSender(options: HttpSenderOptions): ReportSender {
   checkOptions('httpSender', options, ['url', 'token', 'tls', 'agent', ...SENDER_OPTIONS]);
-  return new Sender('http', new HttpLink(options), options);
+  return new Sender('http', httpLink(options), options);
 }
 
 export function checkReportUrl(name: string, value: unknown): string {
@@ -42,41 +42,33 @@ const HINTS: Readonly<Record<number, string>> = {
   422: 'upgrade the aggregator',
 };
 
-class HttpLink implements Link {
-  private readonly url: URL;
-  private readonly client: HttpClient;
-  private readonly headers: OutgoingHttpHeaders = { 'content-type': CONTENT_TYPE };
-
-  constructor({ url, token, tls, agent }: HttpSenderOptions) {
-    this.url = new URL(checkReportUrl('url', url));
-    const secrets = [this.url.pathname.slice(1)];
-    if (this.url.pathname === '/') this.url.pathname = REPORTS_PATH;
-    if (token !== undefined) this.headers.authorization = `Bearer ${checkToken('token', token)}`;
-    if (tls !== undefined && this.url.protocol !== 'https:') {
-      throw new TypeError('statman: the tls option needs a URL that starts with https://');
-    }
-    this.client = new HttpClient({ tls, agent, secrets });
+function httpLink({ url: given, token, tls, agent }: HttpSenderOptions): Link {
+  const url = new URL(checkReportUrl('url', given));
+  const secrets = [url.pathname.slice(1)];
+  if (url.pathname === '/') url.pathname = REPORTS_PATH;
+  const headers: OutgoingHttpHeaders = { 'content-type': CONTENT_TYPE };
+  if (token !== undefined) headers.authorization = `Bearer ${checkToken('token', token)}`;
+  if (tls !== undefined && url.protocol !== 'https:') {
+    throw new TypeError('statman: the tls option needs a URL that starts with https://');
   }
+  const client = new HttpClient({ tls, agent, secrets });
+  return {
+    async send({ bytes: body }, signal) {
+      try {
+        return judge(await client.request(url, { headers, body, signal }), url);
+      } catch (error) {
+        const problem = signal.aborted ? 'does not answer' : `failed with ${failureOf(error)}`;
+        return { result: 'retry', reason: `${url.origin} ${problem}` };
+      }
+    },
+    close: () => client.close(),
+  };
+}
 
-  async send({ bytes: body }: Parcel, signal: AbortSignal): Promise<Delivery> {
-    const { url, headers } = this;
-    try {
-      return this.judge(await this.client.request(url, { headers, body, signal }));
-    } catch (error) {
-      const problem = signal.aborted ? 'does not answer' : `failed with ${failureOf(error)}`;
-      return { result: 'retry', reason: `${url.origin} ${problem}` };
-    }
-  }
-
-  close(): void {
-    this.client.close();
-  }
-
-  private judge({ status, after, explanation }: Reply): Delivery {
-    if (status < 300) return { result: 'sent' };
-    const hint = HINTS[status] ? ` (${HINTS[status]})` : '';
-    const reason = `${this.url.origin} answered ${status}${hint}${explanation ? `, ${explanation}` : ''}`;
-    if (status < 500 && status !== 408 && status !== 429) return { result: 'refused', reason };
-    return { result: 'retry', reason, after };
-  }
+function judge({ status, after, explanation }: Reply, { origin }: URL): Delivery {
+  if (status < 300) return { result: 'sent' };
+  const hint = HINTS[status] ? ` (${HINTS[status]})` : '';
+  const reason = `${origin} answered ${status}${hint}${explanation ? `, ${explanation}` : ''}`;
+  if (status < 500 && status !== 408 && status !== 429) return { result: 'refused', reason };
+  return { result: 'retry', reason, after };
 }

@@ -49,7 +49,7 @@ export interface Link {
   /** There may be no receiver at all, and that is no fault: nothing waits long, warns or counts. */
   readonly isTentative?: boolean;
   send(parcel: Parcel, signal: AbortSignal): Promise<Delivery>;
-  close(): void;
+  close?(): void;
 }
 
 /** A refusal for this reason is a normal end, and is counted without a warning. */
@@ -146,7 +146,7 @@ export class Sender implements ReportSender {
     this.removeExitHook();
     this.sayFarewell();
     await this.outbox.close();
-    this.link.close();
+    this.link.close?.();
   }
 
   /** A report made during the flush undoes the farewell. It is repeated, unless the receiver is behind. */
