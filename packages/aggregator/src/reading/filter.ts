@@ -9,11 +9,6 @@ export const FILTER_OPTIONS = ['key', 'type', 'labels', 'service', 'where'];
 
 /** A series that names no service is of `ownService`. */
 export function compileFilter(filter: SeriesFilter, ownService: string | undefined): Test {
-  const tests = testsOf(filter, ownService);
-  return (name) => tests.every((test) => test(name));
-}
-
-function testsOf(filter: SeriesFilter, ownService: string | undefined): Test[] {
   const { key, type, labels, service, where } = filter;
   const tests: Test[] = [];
   if (key !== undefined) tests.push(keyTest(key));
@@ -32,7 +27,7 @@ function testsOf(filter: SeriesFilter, ownService: string | undefined): Test[] {
       return where(service === undefined ? { key, type, labels } : { key, type, labels, service });
     });
   }
-  return tests;
+  return (name) => tests.every((test) => test(name));
 }
 
 function keyTest(key: unknown): Test {

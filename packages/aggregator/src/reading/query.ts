@@ -6,6 +6,7 @@ import type { Store } from '../windows/store';
 import { FINEST_WIDTH, floorTo, widthAt } from '../windows/timeline';
 import type { Span } from './coverage';
 import { compileFilter } from './filter';
+import { findHolders, heldBy } from './holders';
 import { RowReader } from './rows';
 import { totalsFrame } from './totals';
 
@@ -39,8 +40,11 @@ export class Query {
   }
 
   /** A reader of the series, merged over all nodes or over the runs of one. */
-  open(series: readonly Series[], node?: string): Steps<RowReader> {
-    return RowReader.open(this.store, this.now, series, this.runsOf(node), node === undefined);
+  *open(wanted: readonly Series[], node?: string): Steps<RowReader> {
+    const runs = this.runsOf(node);
+    const series = node === undefined ? wanted : heldBy(runs, wanted);
+    const holders = yield* findHolders(series, runs);
+    return new RowReader(this.store, this.now, series, holders, runs, node === undefined);
   }
 
   /** The names of the nodes in order, or only the one given. */

@@ -9,7 +9,7 @@ import type { NodeRun } from '../windows/node-run';
 import type { Store } from '../windows/store';
 import type { AmountSlot, Timeline } from '../windows/timeline';
 import { secondsCovered, type Coverage, type Span } from './coverage';
-import { findHolders, heldBy, type Holders } from './holders';
+import type { Holders } from './holders';
 
 /** A sum over many series pauses after about so many entries of chunks. */
 const ENTRIES_PER_STEP = 1024;
@@ -34,27 +34,17 @@ interface Reach {
 
 /** Reads some series, merged over some runs, span by span. */
 export class RowReader {
-  private constructor(
+  private readonly leveled: ReadonlySet<Series>;
+
+  constructor(
     private readonly store: Store,
     private readonly now: number,
     private readonly series: readonly Series[],
     private readonly holders: readonly Holders[],
-    private readonly leveled: ReadonlySet<Series>,
     private readonly runs: readonly NodeRun[],
     private readonly areAllRuns: boolean,
-  ) {}
-
-  static *open(
-    store: Store,
-    now: number,
-    wanted: readonly Series[],
-    runs: readonly NodeRun[],
-    areAllRuns: boolean,
-  ): Steps<RowReader> {
-    const series = areAllRuns ? wanted : heldBy(runs, wanted);
-    const holders = yield* findHolders(series, runs);
-    const leveled = new Set(series.filter(({ descriptor }) => isLevel(descriptor)));
-    return new RowReader(store, now, series, holders, leveled, runs, areAllRuns);
+  ) {
+    this.leveled = new Set(series.filter(({ descriptor }) => isLevel(descriptor)));
   }
 
   *rows(span: Span, visit: (row: MergedRow, series: Series) => void): Steps {
