@@ -15,7 +15,5 @@ export function adoptOptions(aggregator: Aggregator, model: Aggregator): void {
   Object.assign(aggregator, { maxWindow: model.maxWindow });
   Object.assign(aggregator['feed']['source'], model['feed']['source']);
   Object.assign(store['limits'], wanted['limits']);
-  for (const name of ['ownService', 'maxSeries', 'maxHoldings'] as const) {
-    Object.assign(store.catalog, { [name]: wanted.catalog[name] });
-  }
+  Object.assign(store.catalog, { ownService: wanted.catalog.ownService });
 }

@@ -49,18 +49,17 @@ export class Catalog {
 
   constructor(
     readonly ownService: string | undefined,
-    private readonly maxSeries: number,
-    private readonly maxHoldings: number,
+    private readonly limits: { readonly maxSeries: number; readonly maxNodeSeries: number },
     private readonly onGone: (series: Series) => void,
   ) {}
 
   get canHoldMore(): boolean {
-    return this.holdings < this.maxHoldings;
+    return this.holdings < this.limits.maxNodeSeries;
   }
 
   /** `undefined` if there is no room. The caller must `hold` the series at once. */
   create(descriptor: Descriptor, service: string | undefined): Series | undefined {
-    if (this.byNumber.size >= this.maxSeries) {
+    if (this.byNumber.size >= this.limits.maxSeries) {
       const [oldest] = this.orphans.keys();
       if (!oldest) return undefined;
       this.free(oldest);

@@ -52,7 +52,7 @@ export class Store {
     ownService: string | undefined,
     onGone: (series: Series) => void,
   ) {
-    this.catalog = new Catalog(ownService, limits.maxSeries, limits.maxNodeSeries, onGone);
+    this.catalog = new Catalog(ownService, limits, onGone);
     this.seen = new SeenMessages(limits.maxNodes + ENDED_RUNS);
   }
 
