@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import { createServer, request, type RequestListener } from 'node:http';
 import { buffer, text } from 'node:stream/consumers';
+import { counter } from '@statman/core';
 import { useManualClock } from '@statman/core/testing';
 import { Aggregator, encodeReport, httpSender, reportHandler } from '../src';
 import type { HttpSenderOptions } from '../src';
@@ -33,6 +34,15 @@ function senderTo(port: number, options: Partial<HttpSenderOptions> = {}) {
 }
 
 describe('the sender', () => {
+  test('warns of a loss, and does not throw, if the service has taken the key of its counter', async () => {
+    counter('statman.reports.dropped', { labels: ['other'] });
+    const sender = senderTo(await freePort());
+    await sender.stop();
+    sender.receive(node.report([count('hits', 3)]));
+    await sender.flush();
+    expect(warnings).toEqual([expect.stringContaining('dropped a report: it was stopped')]);
+  });
+
   test('has delivered once a flush ends, and says farewell on stop', async () => {
     const sender = senderTo(await serve());
     sender.receive(node.report([count('hits', 3), level('depth', 1)]));

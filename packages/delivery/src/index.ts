@@ -6,6 +6,7 @@ export { type Chunk, ChunkPacker, ChunkReader } from './chunk';
 export { addLabel, completes, hasSameDetails, isSameDescription, mergeGauge } from './descriptions';
 export { FramedTotals, readingsOf } from './framed-totals';
 export { framing } from './framing';
+export { countLoss } from './losses';
 export { HttpClient, parseHttpUrl, parseRetryAfter, type Reply } from './network/http-client';
 export { IdleClock } from './network/idle-clock';
 export { isOwnRequest } from './network/own-requests';

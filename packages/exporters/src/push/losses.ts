@@ -1,5 +1,5 @@
-import { counter } from '@statman/core';
 import { warnOnce } from '@statman/core/internal';
+import { countLoss } from '@statman/delivery';
 
 const DROPPED_KEY = 'statman.export.dropped';
 
@@ -10,16 +10,8 @@ export class Losses {
   /** `cause` is a word for the label; each cause gets one warning. */
   count(points: number, cause: 'delivery' | 'hook' | 'limit', reason: () => string): void {
     this.warn(cause, reason);
-    try {
-      counter(DROPPED_KEY, {
-        labels: ['exporter', 'cause'],
-        description: 'Points that an exporter could not deliver',
-      })
-        .with({ exporter: this.exporter, cause })
-        .inc(points);
-    } catch {
-      // The service has declared this key in another way. The warning stands.
-    }
+    const description = 'Points that an exporter could not deliver';
+    countLoss(DROPPED_KEY, description, { exporter: this.exporter, cause }, points);
   }
 
   countTooLong(maxBytes: number): void {
