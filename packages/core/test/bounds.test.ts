@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { runNodeForJson } from '../../../test/support/run-node';
 import { histogram, merge, record, Reporter, type BinnedTable } from '../src';
 import { histograms } from '../src/recording/registry';
-import { mergeAll } from '../src/maths/distribution-sum';
+import { mergeAll } from '../src/maths/merge';
 import { isolate, SEEDED, seriesOf } from './support';
 
 isolate();

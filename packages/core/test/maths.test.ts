@@ -165,6 +165,14 @@ describe('against sorting the raw values', () => {
   });
 });
 
+test('a merge keeps values that are too large or too small to record, and an empty table its precision', () => {
+  const extremes = [-Number.MAX_VALUE, Number.MIN_VALUE, 1e200, Number.MAX_VALUE];
+  const merged = merge(exact(extremes), recorded([1]));
+  expect(frequencies(merged).map(([, weight]) => weight)).toEqual([1, 1, 1, 1, 1]);
+  expectWithin(quantile(merged, 0.8), 1e200, 0.0055);
+  expect(merge(toScale(exact([]), 2), recorded([1, 2]))).toMatchObject({ scale: 2, count: 2 });
+});
+
 test('sd stays right when the mean is huge and the spread tiny', () => {
   const raw = Array.from({ length: 3000 }, (_, i) => 1e12 + (i % 7) / 8);
   const half = recorded(raw.slice(0, 1000));

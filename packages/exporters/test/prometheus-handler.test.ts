@@ -2,7 +2,6 @@ import { once } from 'node:events';
 import { createServer, get } from 'node:http';
 import { gunzipSync } from 'node:zlib';
 import { counter, histogram, incr, setGauge, snapshot, type Metric } from '@statman/core';
-import { binnedTable } from '@statman/core/internal/reading';
 import serverlessExpress from '@codegenie/serverless-express';
 import express from 'express';
 import fastify from 'fastify';
@@ -313,7 +312,7 @@ describe('protobuf', () => {
   test('takes huge counts, tiny values and empty histograms', async () => {
     const positive = { indexes: [3, 4], counts: [2 ** 40, 1] };
     const moments = { ...tableOf([]), count: 2 ** 40 + 1 };
-    const huge = await histogramFor(binnedTable(moments, 6, false, 0, positive, moments.negative));
+    const huge = await histogramFor({ ...moments, whole: false, positive });
     expect(bucketsOf(huge.positiveSpans, huge.positiveDeltas)).toEqual(positive);
     expect(await histogramFor(tableOf([1e-50, -1e-50, 0, 1]))).toMatchObject({ count: 4, zero: 3 });
     expect((await histogramFor(tableOf([]))).positiveSpans).toEqual([{ offset: 0, length: 0 }]);

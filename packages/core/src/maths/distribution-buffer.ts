@@ -1,6 +1,6 @@
 import { bucketValue } from './bucket-index';
 import { squaredDeviations } from './moments';
-import { binnedTable, NO_BUCKETS, withExtras } from './table';
+import { NO_BUCKETS } from './table';
 import type { BinnedTable, Buckets, Exemplar, ExplicitBuckets, Moments } from './table';
 
 /** The mean may become the pivot if it is right to this share of the values' distance from that. */
@@ -139,10 +139,27 @@ export class DistributionBuffer implements Moments {
     return this;
   }
 
+  /** Builds every binned table, so that all have one shape. */
   toTable(): BinnedTable {
-    const { scale, whole, zero, positive, negative } = this;
-    const table = binnedTable(this, scale, whole, zero, positive.toBuckets(), negative.toBuckets());
-    return withExtras(table, this);
+    const { count, sum, min, max, pivot, pivotSum, pivotSum2, scale, whole, zero } = this;
+    const [positive, negative] = [this.positive.toBuckets(), this.negative.toBuckets()];
+    const table = {
+      count,
+      sum,
+      min,
+      max,
+      pivot,
+      pivotSum,
+      pivotSum2,
+      scale,
+      whole,
+      zero,
+      positive,
+      negative,
+    };
+    if (this.explicit) Object.assign(table, { explicit: this.explicit });
+    if (this.exemplars) Object.assign(table, { exemplars: this.exemplars });
+    return table;
   }
 
   /** Lowers the scale, to 0 at most, until the buckets of both signs span no more than `maxSpan`. */
@@ -162,4 +179,10 @@ export class DistributionBuffer implements Moments {
     this.pivot = sum / count;
     this.pivotSum = 0;
   }
+}
+
+let empty: DistributionBuffer | undefined;
+
+export function emptyTable(scale: number): BinnedTable {
+  return (empty ??= new DistributionBuffer()).clear(scale).toTable();
 }

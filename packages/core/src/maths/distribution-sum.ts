@@ -1,12 +1,12 @@
 import { lowestBit } from './bits';
-import { MAX_EXPONENT, MAX_SCALE, MIN_EXPONENT } from './bucket-index';
+import { MAX_SCALE, MIN_EXPONENT } from './bucket-index';
 import { DistributionBuffer, type BucketList } from './distribution-buffer';
 import { mergeExemplars } from './exemplars';
 import { addExplicit } from './explicit';
-import type { BinnedTable } from './table';
 
 const FIRST_INDEX = MIN_EXPONENT << MAX_SCALE;
-const INDEXES = (MAX_EXPONENT - MIN_EXPONENT) << MAX_SCALE;
+/** Up to the largest double: an exact table may have values that could not be recorded. */
+const INDEXES = (1024 - MIN_EXPONENT) << MAX_SCALE;
 const BLOCK_BITS = 5;
 const BLOCK_SIZE = 1 << BLOCK_BITS;
 
@@ -57,7 +57,7 @@ class BucketSum {
   }
 }
 
-/** What `merge` gives, for any number of distributions and without building one for each step. */
+/** Adds up any number of distributions, without building one for each step. */
 export class DistributionSum {
   /** For the caller to fill and `add`. */
   readonly part = new DistributionBuffer();
@@ -88,7 +88,6 @@ export class DistributionSum {
       total.explicit = addExplicit(total.explicit, part.explicit);
     }
     if (part.exemplars) total.exemplars = mergeExemplars(total.exemplars, part.exemplars);
-    // As `sumsAround`, whose result would be garbage.
     const distance = part.pivot - total.pivot;
     total.pivotSum += pivotSum + count * distance;
     total.pivotSum2 += part.pivotSum2 + distance * (2 * pivotSum + count * distance);
@@ -130,11 +129,4 @@ let shared: DistributionSum | undefined;
  */
 export function beginSum(scale = MAX_SCALE): DistributionSum {
   return (shared ??= new DistributionSum()).begin(scale);
-}
-
-export function mergeAll(tables: readonly BinnedTable[]): BinnedTable {
-  if (tables.length === 1) return tables[0]!;
-  const sum = beginSum();
-  for (const table of tables) sum.add(sum.part.load(table));
-  return sum.take().toTable();
 }

@@ -1,10 +1,8 @@
-import { bucketIndex } from './bucket-index';
-import { BucketsBuilder, coarsenBuckets, combineBuckets } from './buckets';
-import { mergeExemplars } from './exemplars';
-import { addExplicit } from './explicit';
+import { bucketIndex, MAX_SCALE } from './bucket-index';
+import { DistributionBuffer } from './distribution-buffer';
+import { DistributionSum } from './distribution-sum';
 import { frequencyTable } from './frequencies';
-import { mergeMoments } from './moments';
-import { binnedTable, isExact, withExtras } from './table';
+import { isExact } from './table';
 import type { BinnedTable, ExactTable, FrequencyTable } from './table';
 
 /**
@@ -17,49 +15,33 @@ export function merge(a: FrequencyTable, b: BinnedTable): BinnedTable;
 export function merge(a: FrequencyTable, b: FrequencyTable): FrequencyTable;
 export function merge(a: FrequencyTable, b: FrequencyTable): FrequencyTable {
   if (isExact(a) && isExact(b)) return frequencyTable([...a.frequencies, ...b.frequencies]);
-  const scale = Math.min(scaleOf(a), scaleOf(b));
-  const first = toScale(a, scale);
-  const second = toScale(b, scale);
-  const merged = binnedTable(
-    mergeMoments(first, second),
-    scale,
-    first.whole && second.whole,
-    first.zero + second.zero,
-    combineBuckets(first.positive, second.positive),
-    combineBuckets(first.negative, second.negative),
+  // The sum keeps its first part's pivot, and the heavier one's is nearer to most values.
+  return mergeAll(a.count >= b.count ? [a, b] : [b, a]);
+}
+
+/** Not the thread's shared one, as a user may merge at any moment. */
+let sum: DistributionSum | undefined;
+
+/** As `merge`, for any number of tables of which at least one is binned. */
+export function mergeAll(tables: readonly FrequencyTable[]): BinnedTable {
+  const scale = tables.reduce(
+    (min, one) => (isExact(one) ? min : Math.min(min, one.scale)),
+    MAX_SCALE,
   );
-  const [x, y] = [first.explicit, second.explicit];
-  return withExtras(merged, {
-    explicit: first.count === 0 ? y : second.count === 0 ? x : addExplicit(x, y),
-    exemplars: mergeExemplars(first.exemplars, second.exemplars),
-  });
+  (sum ??= new DistributionSum()).begin(scale);
+  for (const one of tables) sum.add(sum.part.load(isExact(one) ? toScale(one, scale) : one));
+  return sum.take().toTable();
 }
 
-function scaleOf(table: FrequencyTable): number {
-  return isExact(table) ? Infinity : table.scale;
-}
-
-/** The table binned at `scale`, or at its own scale if that is coarser. */
-export function toScale(table: FrequencyTable, scale: number): BinnedTable {
-  if (isExact(table)) return bin(table, scale);
-  const steps = table.scale - scale;
-  if (steps <= 0) return table;
-  const positive = coarsenBuckets(table.positive, steps);
-  const negative = coarsenBuckets(table.negative, steps);
-  return withExtras(binnedTable(table, scale, table.whole, table.zero, positive, negative), table);
-}
-
-function bin(table: ExactTable, scale: number): BinnedTable {
-  const positive = new BucketsBuilder();
-  const negative = new BucketsBuilder();
-  let zero = 0;
-  for (const [value, weight] of table.frequencies) {
-    if (value > 0) positive.add(bucketIndex(value, scale), weight);
-    else if (value === 0) zero = weight;
+export function toScale({ frequencies, ...moments }: ExactTable, scale: number): BinnedTable {
+  const binned = Object.assign(new DistributionBuffer().clear(scale), moments);
+  for (const [value, weight] of frequencies) {
+    if (value > 0) binned.positive.add(bucketIndex(value, scale), weight);
+    else if (value === 0) binned.zero = weight;
+    binned.whole &&= Number.isInteger(value);
   }
-  for (const [value, weight] of [...table.frequencies].reverse()) {
-    if (value < 0) negative.add(bucketIndex(-value, scale), weight);
+  for (const [value, weight] of [...frequencies].reverse()) {
+    if (value < 0) binned.negative.add(bucketIndex(-value, scale), weight);
   }
-  const whole = table.frequencies.every(([value]) => Number.isInteger(value));
-  return binnedTable(table, scale, whole, zero, positive.build(), negative.build());
+  return binned.toTable();
 }

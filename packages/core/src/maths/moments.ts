@@ -20,29 +20,6 @@ export function momentsOf(frequencies: readonly Frequency[]): Moments {
   return { count, sum, min, max, pivot, pivotSum, pivotSum2 };
 }
 
-/** The sums of `moments` around another pivot. */
-export function sumsAround(moments: Moments, pivot: number): [sum: number, sum2: number] {
-  const { count, pivotSum, pivotSum2 } = moments;
-  const distance = moments.pivot - pivot;
-  return [pivotSum + count * distance, pivotSum2 + distance * (2 * pivotSum + count * distance)];
-}
-
-export function mergeMoments(a: Moments, b: Moments): Moments {
-  const [heavy, light] = a.count >= b.count ? [a, b] : [b, a];
-  const { count, sum, min, max, pivot, pivotSum, pivotSum2 } = heavy;
-  if (light.count === 0) return { count, sum, min, max, pivot, pivotSum, pivotSum2 };
-  const [lightSum, lightSum2] = sumsAround(light, pivot);
-  return {
-    count: count + light.count,
-    sum: sum + light.sum,
-    min: Math.min(min, light.min),
-    max: Math.max(max, light.max),
-    pivot,
-    pivotSum: pivotSum + lightSum,
-    pivotSum2: pivotSum2 + lightSum2,
-  };
-}
-
 /** The sum of squared distances from the mean. */
 export function squaredDeviations({
   count,

@@ -1,7 +1,7 @@
 import { quote } from '../base/checks';
 import { bucketValue } from './bucket-index';
 import type { BucketList, DistributionBuffer } from './distribution-buffer';
-import { clamp, squaredDeviations, sumsAround } from './moments';
+import { clamp, squaredDeviations } from './moments';
 import { isExact, type BinnedTable, type Buckets, type ExactTable } from './table';
 import type { FrequencyTable } from './table';
 
@@ -74,7 +74,7 @@ export function binnedQuantile(table: BinnedTable | DistributionBuffer, q: numbe
 
 /** The usual statistics of a table, or `undefined` if it is empty. */
 export function summarize(table: FrequencyTable): Summary | undefined {
-  const { count, sum, min, max } = table;
+  const { count, sum, min, max, pivot, pivotSum, pivotSum2 } = table;
   if (count === 0) return undefined;
   return {
     observations: count,
@@ -84,7 +84,7 @@ export function summarize(table: FrequencyTable): Summary | undefined {
     max,
     sd: count < 2 ? NaN : Math.sqrt(squaredDeviations(table) / (count - 1)),
     sum,
-    sum2: Math.max(0, sumsAround(table, 0)[1]),
+    sum2: Math.max(0, pivotSum2 + pivot * (2 * pivotSum + count * pivot)),
     p25: quantile(table, 0.25),
     p75: quantile(table, 0.75),
     p95: quantile(table, 0.95),
