@@ -1,8 +1,6 @@
 import type { ServerResponse } from 'node:http';
 import { isNode } from '@statman/core/internal';
-import { streamInSlices } from '@statman/delivery';
 import { Task, type Steps } from '@statman/core/internal/reading';
-import { builtin } from '../shared/lazy';
 
 // The ways in which the chunks of a page reach a scraper.
 
@@ -30,10 +28,6 @@ export function* copiesOf(pieces: Pieces, free: FreeBuffers = []): Pieces {
   }
 }
 
-export function plain(pieces: Pieces, free?: FreeBuffers): Chunks {
-  return streamInSlices(copiesOf(pieces, free));
-}
-
 /**
  * On the thread pool, and at the quickest level: a page is repetitive enough. A piece is made only
  * when zlib is done with the one before, so none is copied.
@@ -48,8 +42,8 @@ export async function* compressed(pieces: Pieces): Chunks {
     }
   }
   const ready: Buffer[] = [];
-  const gzip = builtin('node:zlib').createGzip({ level: 1, chunkSize: 2 ** 16 });
-  const ended = builtin('node:events').once(gzip, 'end');
+  const gzip = process.getBuiltinModule('node:zlib').createGzip({ level: 1, chunkSize: 2 ** 16 });
+  const ended = process.getBuiltinModule('node:events').once(gzip, 'end');
   ended.catch(() => undefined);
   gzip.on('data', (chunk: Buffer) => ready.push(chunk));
   try {
@@ -99,8 +93,8 @@ export async function writeBody(
 function writesToSocket(response: ServerResponse): boolean {
   return (
     isNode &&
-    response.write === builtin('node:http').ServerResponse.prototype.write &&
-    response.socket instanceof builtin('node:net').Socket
+    response.write === process.getBuiltinModule('node:http').ServerResponse.prototype.write &&
+    response.socket instanceof process.getBuiltinModule('node:net').Socket
   );
 }
 
