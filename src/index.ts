@@ -32,6 +32,7 @@ export type { UtilizationOptions, UtilizationSample } from '@statman/runtime';
 
 export { instrumentFetch, instrumentHttp, instrumentHttpClient } from '@statman/http';
 export { instrumentHttpServers } from '@statman/http';
+export type { HttpClientOptions, OutgoingRequest } from '@statman/http';
 export type { HttpInstrumentation, HttpOptions, HttpOutcome, HttpTarget } from '@statman/http';
 
 export { Aggregator, clusterCollector, clusterSender, clusterTotals } from '@statman/aggregator';

@@ -42,6 +42,19 @@ test.each([
   expect(app.output.stderr).not.toContain('Warning');
 });
 
+test.each([
+  [[], {}, ['GET = 1']],
+  [['--no-breakdown'], { STATMAN_BREAKDOWN: 'true' }, []],
+  [[], { STATMAN_BREAKDOWN: 'off' }, []],
+])('has the breakdown on, unless told: %j %j', async (flags, env, expected) => {
+  const args = [...flags, 'node', fixture('servers.mjs'), 'plain'];
+  const app = run(args, { ...env, STATMAN_HTTP_IGNORE_PATHS: '/health' });
+  const [url, dashboard] = [await app.url(), await app.dashboard()];
+  for (const path of ['/health', '/']) await read(url + path);
+  await hasCounted(dashboard, 'GET 200 = 1');
+  expect(await scrape(dashboard, 'http_server_request_uncovered_seconds_count')).toEqual(expected);
+});
+
 test("the program's arguments, options, output and exit code are its own", async () => {
   const script = 'console.log(process.title, process.argv.slice(1).join()); process.exitCode = 3';
   const args = ['node', '-e', script, '--', '--help', '--port', '-v'];

@@ -1,45 +1,72 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import type { IncomingMessage } from 'node:http';
-import { breakdowns, type Breakdown } from '@statman/core/internal/recording';
+import { breakdowns, type Breakdown, type Owner } from '@statman/core/internal/recording';
 import { now, sharedByCopies } from '@statman/core/internal';
 import { intercept, type Method, type Undo } from './intercept';
-import type { BreakdownMetric, RequestLabels } from './metrics';
+import { sourceOf, type BreakdownMetrics, type RequestLabels } from './metrics';
 
 interface Context {
   /** Exists only while some meter has the breakdown on: up to Node 22 it slows every promise. */
-  storage?: AsyncLocalStorage<RequestBreakdown>;
+  storage?: AsyncLocalStorage<RequestBreakdown | undefined>;
   users: number;
 }
 
-const context = sharedByCopies<Context>('http.context', () => ({ users: 0 }));
+const context = sharedByCopies<Context>('http.context.v2', () => ({ users: 0 }));
 
 export function retainContext(): Undo {
   if (context.users++ === 0) {
     context.storage = new AsyncLocalStorage();
-    breakdowns.find = findBreakdown;
+    Object.assign(breakdowns, { find: () => current()?.begin(), owner: current, bind });
   }
   return () => {
     if (--context.users > 0) return;
     context.storage?.disable();
-    context.storage = breakdowns.find = undefined;
+    context.storage = breakdowns.find = breakdowns.owner = breakdowns.bind = undefined;
   };
 }
 
-function findBreakdown(): Breakdown | undefined {
+function current(): RequestBreakdown | undefined {
   const breakdown = context.storage?.getStore();
   // A timer or a pooled connection keeps the context of the request that made it.
   return breakdown?.isOpen ? breakdown : undefined;
 }
 
-/** The time of one request's `@Runtime` calls. Its context can outlive it, so it holds no request. */
-export class RequestBreakdown implements Breakdown {
-  isOpen = true;
-  /** Milliseconds by key. */
-  private readonly totals = new Map<string, number>();
+function bind(method: Method): Method {
+  const breakdown = current();
+  return function (...args) {
+    return runIn(breakdown, method, this, args);
+  };
+}
+
+function runIn(
+  breakdown: RequestBreakdown | undefined,
+  method: Method,
+  receiver: unknown,
+  args: unknown[],
+): unknown {
+  const { storage } = context;
+  if (!storage) return method.apply(receiver, args);
+  return storage.run(breakdown, () => method.apply(receiver, args));
+}
+
+class Segment {
+  calls = 1;
+  constructor(public milliseconds: number) {}
+}
+
+/** The calls of one request. Its context can outlive the request, so it lets go of that at the end. */
+export class RequestBreakdown implements Breakdown, Owner {
+  private readonly segments = new Map<string, Segment>();
+  private runningCalls = 0;
+  /** In ms: the time with no call running, up to `idleSince`. */
+  private uncovered = 0;
   private end: { labels: RequestLabels; at: number } | undefined;
+  private lastSource = '';
 
   constructor(
-    private readonly segments: BreakdownMetric,
+    private readonly metrics: BreakdownMetrics,
+    private request: { sourceSoFar(): string } | undefined,
+    private idleSince: number,
     body: IncomingMessage | undefined,
   ) {
     if (!body) return;
@@ -49,31 +76,57 @@ export class RequestBreakdown implements Breakdown {
     });
   }
 
+  get isOpen(): boolean {
+    return this.request !== undefined;
+  }
+
+  source(): string {
+    return this.request?.sourceSoFar() ?? this.lastSource;
+  }
+
   run(method: Method, receiver: unknown, args: unknown[]): unknown {
-    const { storage } = context;
-    if (!storage) return method.apply(receiver, args);
-    return storage.run(this, () => method.apply(receiver, args));
+    return runIn(this, method, receiver, args);
+  }
+
+  begin(): this {
+    if (this.runningCalls++ === 0) this.uncovered += now() - this.idleSince;
+    return this;
+  }
+
+  cancel(): void {
+    if (--this.runningCalls === 0) this.idleSince = now();
   }
 
   add(key: string, milliseconds: number): void {
-    const { totals, end } = this;
-    if (!end) {
-      totals.set(key, (totals.get(key) ?? 0) + milliseconds);
-    } else if (!totals.has(key)) {
+    this.cancel();
+    const { segments, end } = this;
+    const segment = segments.get(key);
+    if (end) {
       // A call that outlasts the response, such as the one the client gave up on, counts up to its end.
       const within = Math.max(0, milliseconds - (now() - end.at));
-      totals.set(key, within);
-      this.segments.record(end.labels, key, within);
+      this.metrics.recordSegment(end.labels, key, 1, segment ? undefined : within);
     }
+    if (!segment) {
+      segments.set(key, new Segment(milliseconds));
+      return;
+    }
+    segment.calls++;
+    segment.milliseconds += milliseconds;
   }
 
   discard(): void {
-    this.isOpen = false;
+    this.lastSource = this.source();
+    this.request = undefined;
   }
 
   close(labels: RequestLabels, at: number): void {
-    this.isOpen = false;
+    this.lastSource = sourceOf(labels.method, labels.route);
+    this.request = undefined;
     this.end = { labels, at };
-    for (const [key, milliseconds] of this.totals) this.segments.record(labels, key, milliseconds);
+    const last = this.runningCalls > 0 ? 0 : Math.max(0, at - this.idleSince);
+    this.metrics.recordUncovered(labels, this.uncovered + last);
+    for (const [key, { calls, milliseconds }] of this.segments) {
+      this.metrics.recordSegment(labels, key, calls, milliseconds);
+    }
   }
 }

@@ -6,11 +6,11 @@ import { countFailure, type RunningCount } from '@statman/core/internal/recordin
 import type { RequestBreakdown } from './breakdown';
 import { nextRoute } from './frameworks/next';
 import type { Method } from './intercept';
-import { methodLabel, type ServerMetrics } from './metrics';
+import { methodLabel, sourceOf, type ServerMetrics } from './metrics';
 import { peek } from './peek';
 import type { Rules } from './rules';
 import { RunningRequest } from './running';
-import { lastsByDesign } from './subscriptions';
+import { isSocketIoPoll, lastsByDesign } from './subscriptions';
 
 /** A framework's knowledge of where a request went. */
 export interface RouteSource {
@@ -79,7 +79,7 @@ export class Measurement {
   readonly running = new RunningRequest();
   /** As it arrived: middleware may override it. */
   private readonly method: string;
-  private readonly startedAt = now();
+  readonly startedAt = now();
   /** The innermost. Where options disagree, the inner one wins. */
   private cover: Cover | undefined;
   private fixedLabels: LabelValues | undefined;
@@ -171,6 +171,11 @@ export class Measurement {
   /** `status` is missing if none was sent. */
   end(status: number | undefined, isAborted: boolean): void {
     if (!this.isOpen) return;
+    // A long poll may end with a 408 when there is no news.
+    if (((status ?? 0) < 400 || status === 408) && !this.thrown && this.isHeld()) {
+      this.discard();
+      return;
+    }
     const endedAt = now();
     this.isOpen = false;
     this.active?.leave();
@@ -216,10 +221,18 @@ export class Measurement {
   }
 
   private lastsByDesign(): boolean {
-    return this.response !== undefined && lastsByDesign(this.incoming!, this.response);
+    return (this.response !== undefined && lastsByDesign(this.response)) || this.isHeld();
   }
 
-  private sourceSoFar(): string {
+  /** Whether it is a long poll, or whatever else the application calls a subscription. */
+  private isHeld(): boolean {
+    for (let cover = this.cover; cover; cover = cover.outer) {
+      if (cover.rules.holds(cover.request)) return true;
+    }
+    return this.method === 'GET' && this.incoming !== undefined && isSocketIoPoll(this.incoming);
+  }
+
+  sourceSoFar(): string {
     let route;
     for (let cover = this.cover; cover; cover = cover.outer) {
       route ??= cover.rules.routeSoFar(cover.request);
@@ -240,10 +253,6 @@ export class Measurement {
       return undefined;
     }
   }
-}
-
-function sourceOf(method: string, route: string | undefined): string {
-  return route ? `${method} ${route}` : method;
 }
 
 /** Stands for the error of a failed request for which nothing was seen to be thrown. */

@@ -1,10 +1,10 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { drop, isEnabled, quoteError } from '@statman/core/internal';
+import { drop, environmentFlag, isEnabled, quoteError } from '@statman/core/internal';
 import { coverServer, httpCoverage } from './coverage';
 import { RequestBreakdown, retainContext } from './breakdown';
 import type { Undo } from './intercept';
 import { attach, Measurement, measurementOf } from './measurement';
-import { BreakdownMetric, ServerMetrics } from './metrics';
+import { BreakdownMetrics, ServerMetrics } from './metrics';
 import type { Announcement } from './node/announced';
 import { endWithResponse, markEvents } from './node/response';
 import { checkHttpOptions, type HttpOptions } from './options';
@@ -20,7 +20,10 @@ export class Meter {
   /** What Node has said of the request that comes next, if this meter listens for that. */
   announcement: Announcement | undefined;
   private readonly metrics: ServerMetrics;
-  private readonly segments: BreakdownMetric | undefined;
+  /** `undefined` until the variable is read: at the first request, by when dotenv has run. */
+  private wantsBreakdown: boolean | undefined;
+  private segments: BreakdownMetrics | undefined;
+  private readonly undoings: Undo[] = [];
   private readonly rules: Rules;
   private isRunning = false;
 
@@ -28,18 +31,18 @@ export class Meter {
     checkHttpOptions(owner, options);
     this.rules = new Rules(owner, options);
     this.metrics = new ServerMetrics();
-    this.segments = options.breakdown ? new BreakdownMetric() : undefined;
+    this.wantsBreakdown = options.breakdown;
   }
 
   /** Stopping also undoes what connected the meter to its target. */
   start(...undoings: Undo[]): HttpInstrumentation {
     this.isRunning = true;
-    undoings.push(...coverServer());
-    if (this.segments) undoings.push(retainContext());
+    this.undoings.push(...undoings, ...coverServer());
+    if (this.wantsBreakdown) this.startBreakdown();
     return {
       stop: () => {
         this.isRunning = false;
-        for (const undo of undoings.splice(0)) undo();
+        for (const undo of this.undoings.splice(0)) undo();
       },
     };
   }
@@ -92,9 +95,25 @@ export class Meter {
     }
   }
 
+  private startBreakdown(): void {
+    this.segments = new BreakdownMetrics();
+    this.undoings.push(retainContext());
+  }
+
   private admit(measurement: Measurement, asked: unknown) {
-    if (measurement.admit(this.rules, asked) && this.segments) {
-      measurement.breakdown ??= new RequestBreakdown(this.segments, measurement.incoming);
+    const isNew = measurement.admit(this.rules, asked);
+    if (this.wantsBreakdown === undefined) {
+      this.wantsBreakdown = environmentFlag('STATMAN_BREAKDOWN') ?? false;
+      if (this.wantsBreakdown) this.startBreakdown();
+    }
+    if (isNew && this.segments) {
+      const { startedAt, incoming } = measurement;
+      measurement.breakdown ??= new RequestBreakdown(
+        this.segments,
+        measurement,
+        startedAt,
+        incoming,
+      );
     }
     return measurement.isOpen ? measurement : undefined;
   }

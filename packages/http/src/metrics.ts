@@ -1,17 +1,15 @@
-import { histogram, upDownCounter, type LabelValues } from '@statman/core';
+import { counter, histogram, upDownCounter, type LabelValues } from '@statman/core';
 import { environmentFlag } from '@statman/core/internal';
 import { counters, histograms, type RunningCounter } from '@statman/core/internal/recording';
 
 const DURATION = 'http.server.request.duration';
 const ACTIVE = 'http.server.active_requests';
 const BREAKDOWN = 'http.server.request.breakdown';
+const CALLS = 'http.server.request.breakdown.calls';
+const UNCOVERED = 'http.server.request.uncovered';
 
-const DURATION_LABELS = [
-  'http.request.method',
-  'http.route',
-  'http.response.status_code',
-  'error.type',
-] as const;
+const ROUTE_LABELS = ['http.request.method', 'http.route'] as const;
+const DURATION_LABELS = [...ROUTE_LABELS, 'http.response.status_code', 'error.type'] as const;
 
 /** What the `labels` option may not name. */
 export const OWN_LABELS: readonly string[] = [...DURATION_LABELS, 'segment'];
@@ -23,6 +21,11 @@ const KNOWN_METHODS = new Set(
 /** The value of `http.request.method`. */
 export function methodLabel(method = ''): string {
   return KNOWN_METHODS.has(method) ? method : '_OTHER';
+}
+
+/** A route's name among errors and running calls. */
+export function sourceOf(method: string, route: string | undefined): string {
+  return route ? `${method} ${route}` : method;
 }
 
 /** The labels that all of one request's observations have. */
@@ -73,18 +76,37 @@ export class ServerMetrics {
   }
 }
 
-export class BreakdownMetric {
-  private readonly segments = histogram(BREAKDOWN, {
+export class BreakdownMetrics {
+  private readonly times = histogram(BREAKDOWN, {
     unit: 's',
-    description: 'Time that one request spent in the @Runtime calls of one key',
-    labels: ['http.request.method', 'http.route', 'segment'],
+    description: 'Time that one request spent in the calls of one segment',
+    labels: [...ROUTE_LABELS, 'segment'],
+  });
+  private readonly calls = counter(CALLS, {
+    description: 'Calls of one segment that ran for requests',
+    labels: [...ROUTE_LABELS, 'segment'],
+  });
+  private readonly uncovered = histogram(UNCOVERED, {
+    unit: 's',
+    description: 'Time of one request in which no call of any segment ran',
+    labels: ROUTE_LABELS,
   });
 
-  record({ method, route, extra }: RequestLabels, segment: string, ms: number): void {
-    const labels = { 'http.request.method': method, 'http.route': route, segment };
+  /** `ms` is missing if the request has its observation already. */
+  recordSegment(request: RequestLabels, segment: string, calls: number, ms?: number): void {
+    const labels = { 'http.request.method': request.method, 'http.route': request.route, segment };
+    const all = request.extra && { ...request.extra, ...labels };
+    (all ? counters.family(CALLS)!.withUndeclared(all) : this.calls.with(labels)).inc(calls);
+    if (ms === undefined) return;
+    const times = all ? histograms.family(BREAKDOWN)!.withUndeclared(all) : this.times.with(labels);
+    times.record(ms / 1000);
+  }
+
+  recordUncovered({ method, route, extra }: RequestLabels, ms: number): void {
+    const labels = { 'http.request.method': method, 'http.route': route };
     const series = extra
-      ? histograms.family(BREAKDOWN)!.withUndeclared({ ...extra, ...labels })
-      : this.segments.with(labels);
+      ? histograms.family(UNCOVERED)!.withUndeclared({ ...extra, ...labels })
+      : this.uncovered.with(labels);
     series.record(ms / 1000);
   }
 }

@@ -22,7 +22,10 @@ export interface HttpOptions<Incoming = IncomingMessage> {
    * Never return the URL itself: each distinct value is a series.
    */
   readonly route?: (request: Incoming) => string | undefined;
-  /** Asked as a request arrives; `true` leaves it out of every metric. */
+  /**
+   * Asked as a request arrives; `true` leaves it out of every metric. By default, the paths in
+   * `STATMAN_HTTP_IGNORE_PATHS` are left out.
+   */
   readonly ignore?: (request: Incoming) => boolean;
   /**
    * Further labels: a value or a function for each, or one function that gives them all. Functions
@@ -33,7 +36,12 @@ export interface HttpOptions<Incoming = IncomingMessage> {
     | ((request: Incoming) => LabelValues | undefined);
   /** Decides whether a request failed. With `undefined`, it did if it got a 5xx or was aborted. */
   readonly isError?: (request: Incoming, outcome: HttpOutcome) => boolean | undefined;
-  /** Adds up the time of `@Runtime` calls by the route that they ran for. Off by default. */
+  /** `true` for a request that is held on purpose, such as a long poll: it has no latency and cannot hang. */
+  readonly isSubscription?: (request: Incoming) => boolean;
+  /**
+   * Adds up methods, queries and outgoing requests by the route that they ran for. By default, as
+   * `STATMAN_BREAKDOWN` says, or else off.
+   */
   readonly breakdown?: boolean;
   /**
    * Adds the labels that OpenTelemetry's conventions require: `url.scheme`, and the method of the
@@ -50,11 +58,13 @@ export function checkHttpOptions(owner: string, options: HttpOptions<never>): vo
     'labels',
     'semanticConventions',
     'isError',
+    'isSubscription',
   ]);
   const { route, ignore, breakdown = false, semanticConventions = false, labels = {} } = options;
   checkCallback('route', route);
   checkCallback('ignore', ignore);
   checkCallback('isError', options.isError);
+  checkCallback('isSubscription', options.isSubscription);
   checkFlag('breakdown', breakdown);
   checkFlag('semanticConventions', semanticConventions);
   if (typeof labels !== 'function') checkLabels(labels);

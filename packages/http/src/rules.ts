@@ -1,5 +1,6 @@
 import type { LabelValue, LabelValues } from '@statman/core';
 import { quote, quoteError, warnOnce } from '@statman/core/internal';
+import { ignoredPaths } from './ignored-paths';
 import { OWN_LABELS } from './metrics';
 import type { HttpOptions, HttpOutcome } from './options';
 
@@ -10,7 +11,9 @@ export class Rules {
   readonly fixedLabels: LabelValues | undefined;
   readonly semanticConventions: boolean | undefined;
   private readonly route: Question | undefined;
-  private readonly ignore: Question | undefined;
+  /** `null` for none, once the variable has been read. */
+  private ignore: Question | null | undefined;
+  private readonly isSubscription: Question | undefined;
   private readonly isError: HttpOptions<never>['isError'];
   private readonly allLabels: Question | undefined;
   private readonly computedLabels: [name: string, compute: Question][] = [];
@@ -18,12 +21,20 @@ export class Rules {
   constructor(
     /** The function that was given the options. */
     private readonly owner: string,
-    { route, ignore, isError, labels = {}, semanticConventions }: HttpOptions<never>,
+    {
+      route,
+      ignore,
+      isError,
+      isSubscription,
+      labels = {},
+      semanticConventions,
+    }: HttpOptions<never>,
   ) {
     this.semanticConventions = semanticConventions;
     this.route = route;
     this.ignore = ignore;
     this.isError = isError;
+    this.isSubscription = isSubscription;
     if (typeof labels === 'function') {
       this.allLabels = labels;
       return;
@@ -35,7 +46,14 @@ export class Rules {
   }
 
   ignores(request: unknown): boolean {
-    return this.ignore !== undefined && this.ask('ignore', this.ignore, request) === true;
+    // Read at the first request, by when dotenv has run.
+    if (this.ignore === undefined) this.ignore = ignoredPaths() ?? null;
+    return this.ignore !== null && this.ask('ignore', this.ignore, request) === true;
+  }
+
+  holds(request: unknown): boolean {
+    const { isSubscription } = this;
+    return !!isSubscription && this.ask('isSubscription', isSubscription, request) === true;
   }
 
   routeOf(request: unknown): string | undefined {

@@ -5,8 +5,6 @@ export const EVENT_STREAM = /^\s*text\/event-stream/i;
 
 /** Content types that are sent for as long as the client listens. */
 const ENDLESS = /^\s*(text\/event-stream|multipart\/x-mixed-replace|application\/(x-)?ndjson)/i;
-/** Socket.IO's long poll. */
-const LONG_POLL = /[?&]EIO=\d+&transport=polling/;
 
 /** All that Node keeps of headers that went straight to `writeHead`. */
 interface SentHead {
@@ -22,10 +20,16 @@ export function isEventStream(response: Response): boolean {
   return EVENT_STREAM.test(contentTypeOf(response));
 }
 
-/** Whether a request is meant to last, or waits only for its client to read. Neither is hung. */
-export function lastsByDesign(request: IncomingMessage, response: Response): boolean {
+/** Whether a response is meant to last, or waits only for its client to read. Neither is hung. */
+export function lastsByDesign(response: Response): boolean {
   if (response.writableEnded || response.writableNeedDrain) return true;
-  return ENDLESS.test(contentTypeOf(response)) || LONG_POLL.test(request.url ?? '');
+  return ENDLESS.test(contentTypeOf(response));
+}
+
+/** For a `GET`. The handshake has no session yet, and is answered at once. */
+export function isSocketIoPoll(request: IncomingMessage): boolean {
+  const url = peek(request, 'url') ?? '';
+  return url.includes('transport=polling') && /[?&]EIO=/.test(url) && /[?&]sid=/.test(url);
 }
 
 function contentTypeOf(response: Response): string {

@@ -2,15 +2,15 @@ import { once } from 'node:events';
 import { createServer, request as httpRequest } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { breakdowns } from '@statman/core/internal/recording';
-import { useManualClock } from '@statman/core/testing';
-import { Runtime } from '@statman/decorators';
+import { counterValue, histogramSummary, useManualClock } from '@statman/core/testing';
+import { instrument as measured, Runtime } from '@statman/decorators';
 import express5 from 'express';
 import express4 from 'express4';
 import fastify from 'fastify';
 import { runNodeForJson } from '../../../test/support/run-node';
 import { instrumentHttp } from '../src';
 import { afterTest, isolate, listen, openConnection, recorded, send } from './support';
-import { summaries, until } from './support';
+import { setVariable, summaries, until } from './support';
 
 isolate();
 
@@ -61,6 +61,15 @@ async function segments() {
   );
 }
 
+const callsOf = (segment: string) =>
+  counterValue('http.server.request.breakdown.calls', { segment });
+
+/** The observations, and their sum in ms. */
+function uncovered() {
+  const { observations, sum } = histogramSummary('http.server.request.uncovered')!;
+  return [observations, Math.round(sum * 1000)];
+}
+
 function serveExpress(express) {
   const app = express().use(express.json());
   app.post('/pages/:id', async (_request, response) => response.send(await store.page()));
@@ -90,6 +99,7 @@ test.each([
     'POST /pages/:id page': [2, 70],
     'POST /pages/:id query': [2, 60],
   });
+  expect([callsOf('page'), callsOf('query')]).toEqual([2, 4]);
 });
 
 test('requests that overlap keep their own time', async () => {
@@ -138,6 +148,86 @@ test('a call that outlasts its request counts up to the end; a later one not at 
   release();
   await handled;
   expect(await segments()).toEqual({ 'GET / query': [1, 100] });
+});
+
+test('the uncovered time is that in which no call runs, however calls nest and overlap', async () => {
+  const lazy = measured('lazy', () => ({ then() {} }));
+  const port = await serve(async ({ url }, response) => {
+    clock.advance(1);
+    if (url === '/idle') return void response.end();
+    await store.page();
+    clock.advance(2);
+    const first = breakdowns.find!()!;
+    clock.advance(100);
+    const second = breakdowns.find!()!;
+    clock.advance(100);
+    first.add('query', 200);
+    clock.advance(100);
+    second.add('query', 200);
+    lazy();
+    clock.advance(4);
+    for (let i = 0; i < 5000; i++) await store.query(() => clock.advance(1));
+    clock.advance(8);
+    response.end();
+  });
+  await send(port, '/');
+  expect(await segments()).toEqual({ 'GET / page': [1, 35], 'GET / query': [1, 5430] });
+  expect([callsOf('query'), uncovered()]).toEqual([5004, [1, 15]]);
+  await send(port, '/idle');
+  await recorded();
+  expect(uncovered()).toEqual([2, 16]);
+});
+
+test('calls that outlast their request cover its end, and are all counted', async () => {
+  let release;
+  let handled;
+  const gate = new Promise((open) => (release = open));
+  const port = await serve(() => {
+    clock.advance(7);
+    handled = Promise.all([1, 2, 3].map(() => store.query(() => gate)));
+  });
+  const socket = openConnection(port, '/');
+  await until(() => handled !== undefined);
+  clock.advance(100);
+  socket.destroy();
+  await recorded();
+  release();
+  await handled;
+  expect([callsOf('query'), uncovered()]).toEqual([3, [1, 7]]);
+});
+
+test('a bound callback works for the request that queued it, which its owner names', async () => {
+  const queue: (() => unknown)[] = [];
+  const owners: { source(): string }[] = [];
+  const port = await serve(async ({ url }, response) => {
+    owners.push(breakdowns.owner!()!);
+    const work = () => store.query(() => clock.advance(url === '/first' ? 10 : 20));
+    queue.push(breakdowns.bind!(() => work().then(() => response.end())));
+    if (url === '/second') for (const next of queue) await next();
+  });
+  const first = send(port, '/first');
+  await until(() => queue.length > 0);
+  expect(owners[0]!.source()).toBe('GET /first');
+  queue.push(breakdowns.bind!(() => store.query(() => clock.advance(1000))));
+  await Promise.all([first, send(port, '/second')]);
+  expect(await segments()).toEqual({ 'GET /first query': [1, 10], 'GET /second query': [1, 20] });
+  expect(owners.map((owner) => owner.source())).toEqual(['GET /first', 'GET /second']);
+  expect(breakdowns.owner!()).toBeUndefined();
+});
+
+test.each([
+  [{}, { 'GET - query': [1, 10] }],
+  [{ breakdown: false }, {}],
+])('STATMAN_BREAKDOWN, set late, is the default for %p', async (options, expected) => {
+  const server = createServer((_request, response) => {
+    void store.query(() => clock.advance(10)).then(() => response.end());
+  });
+  const instrumentation = instrumentHttp(server, options);
+  setVariable('STATMAN_BREAKDOWN', '"On"');
+  await send(await listen(server), '/');
+  expect(await segments()).toEqual(expected);
+  instrumentation.stop();
+  expect(breakdowns.find).toBeUndefined();
 });
 
 test('decorators are asked for nothing once the last user of it has stopped', () => {

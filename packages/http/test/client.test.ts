@@ -1,11 +1,15 @@
 import { once } from 'node:events';
 import { mkdtempSync, rmSync } from 'node:fs';
 import { Agent, createServer, get, request } from 'node:http';
+import { connect } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { httpSender } from '@statman/aggregator';
 import { incr, Reporter } from '@statman/core';
 import { useManualClock } from '@statman/core/testing';
+import axios from 'axios';
+import { ProxyAgent, request as undiciRequest } from 'undici';
+import { runNodeForJson } from '../../../test/support/run-node';
 import { instrumentHttp, instrumentHttpClient } from '../src';
 import { afterTest, isolate, listen, recorded, send, summaries, until } from './support';
 
@@ -120,6 +124,38 @@ describe.each([
     });
   });
 
+  test('the options of any call ignore and group it, until that call stops', async () => {
+    const ports = [await listen(backEnd()), await listen(backEnd())];
+    const ignore = jest.fn(({ path }) => path.startsWith('/204'));
+    const group = ({ method }) => (method === 'POST' ? 'webhooks' : undefined);
+    const second = instrumentHttpClient({ ignore, group });
+    for (const port of ports) await call(`http://127.0.0.1:${port}/200`, { method: 'POST' });
+    await call(`http://127.0.0.1:${ports[0]}/200`);
+    await call(`http://127.0.0.1:${ports[1]}/204`);
+    second.stop();
+    await call(`http://127.0.0.1:${ports[0]}/204`);
+    expect(calls()).toEqual({
+      'POST webhooks - 200 -': [2, 20],
+      [`GET 127.0.0.1 ${ports[0]} 200 -`]: [1, 10],
+      [`GET 127.0.0.1 ${ports[0]} 204 -`]: [1, 10],
+    });
+    expect(ignore.mock.calls.slice(3)).toEqual([
+      [{ method: 'GET', address: '127.0.0.1', port: ports[1], path: '/204' }],
+    ]);
+  });
+
+  test('an option that fails is warned of, and the request is measured without it', async () => {
+    const port = await listen(backEnd());
+    const second = instrumentHttpClient({ ignore: () => JSON.parse('{'), group: () => 7 as never });
+    afterTest(() => second.stop());
+    await call(`http://127.0.0.1:${port}/200`);
+    expect(calls()).toEqual({ [`GET 127.0.0.1 ${port} 200 -`]: [1, 10] });
+    expect(warnings.splice(0)).toEqual([
+      expect.stringContaining('the ignore option of instrumentHttpClient threw'),
+      expect.stringContaining('the group option of instrumentHttpClient must return a short name'),
+    ]);
+  });
+
   test('counts once under two calls, and not at all once both have stopped', async () => {
     const port = await listen(backEnd());
     const second = instrumentHttpClient();
@@ -180,4 +216,88 @@ test("statman's own requests are left out", async () => {
   await sender.stop();
   await until(() => posts > 0);
   expect(calls()).toEqual({});
+});
+
+describe('through a forward proxy', () => {
+  /** It answers for every server itself, and ends every tunnel at `tunnelEnd`. */
+  async function startProxy(tunnelEnd?: number) {
+    const server = createServer((_request, response) => response.end());
+    server.on('connect', (_request, socket) => {
+      socket.on('error', () => {});
+      if (!tunnelEnd) return void socket.end('HTTP/1.1 502 Bad Gateway\r\n\r\n');
+      socket.write('HTTP/1.1 200 OK\r\n\r\n');
+      const onward = connect(tunnelEnd, '127.0.0.1').on('error', () => {});
+      socket.pipe(onward).pipe(socket);
+      afterTest(() => onward.destroy());
+    });
+    return { protocol: 'http', host: '127.0.0.1', port: await listen(server) };
+  }
+  const servers = () => Object.keys(calls(undefined, ['server.address', 'server.port'])).sort();
+
+  test("axios's requests name the servers that they are for", async () => {
+    const options = { proxy: await startProxy(), validateStatus: null };
+    await axios.get('http://user:secret@Stock.test/a?next=http://other.test', options);
+    await axios.get('http://prices.test:8080', { ...options, headers: { host: 'other.test' } });
+    await axios.get('https://bank.test/pay', { ...options, maxRedirects: 0 });
+    await axios.get('https://mail.test:8443/', options);
+    expect(servers()).toEqual([
+      'bank.test 443',
+      'mail.test 8443',
+      'prices.test 8080',
+      'stock.test 80',
+    ]);
+  });
+
+  test("axios's requests to a proxy that is down are failures of their servers", async () => {
+    const closed = createServer();
+    const proxy = { protocol: 'http', host: '127.0.0.1', port: await listen(closed) };
+    await once(closed.close(), 'close');
+    for (const url of ['http://stock.test', 'https://bank.test']) {
+      await expect(axios.get(url, { proxy })).rejects.toMatchObject({ code: 'ECONNREFUSED' });
+    }
+    expect(calls()).toEqual({
+      'GET stock.test 80 - ECONNREFUSED': [1, 0],
+      'GET bank.test 443 - ECONNREFUSED': [1, 0],
+    });
+  });
+
+  test.each([true, false])(
+    "undici's name their servers, with proxyTunnel %p",
+    async (proxyTunnel) => {
+      const { port } = await startProxy(await listen(backEnd()));
+      const dispatcher = new ProxyAgent({ uri: `http://127.0.0.1:${port}`, proxyTunnel });
+      afterTest(() => dispatcher.destroy());
+      await undiciRequest('http://stock.test:81/200', { dispatcher });
+      expect(servers()).toEqual(['stock.test 81']);
+      expect(calls()).toHaveProperty(['GET stock.test 81 200 -', 0], 1);
+    },
+  );
+
+  test('over 100 servers give one warning, which names the options', async () => {
+    const { port } = await startProxy();
+    const agent = new Agent({ keepAlive: true, maxSockets: 1 });
+    afterTest(() => agent.destroy());
+    for (let i = 0; i < 120; i++) {
+      const path = `http://hook${i}.test/`;
+      const [response] = await once(get({ host: '127.0.0.1', port, path, agent }), 'response');
+      response.resume();
+      if (i === 50) expect(warnings).toEqual([]);
+    }
+    expect(servers()).toHaveLength(120);
+    expect(warnings.splice(0)).toEqual([expect.stringMatching(/100 servers.*group or ignore/)]);
+  });
+});
+
+test('a mistake in the options throws at once', () => {
+  expect(() => instrumentHttpClient({ hosts: [] } as never)).toThrow('use one of: ignore, group');
+  expect(() => instrumentHttpClient({ group: 'all' } as never)).toThrow('group must be a function');
+});
+
+// Node's module cache, in which undici is found, cannot be seen from inside Jest.
+test('a request that waits for a connection, and what follows it, belong to its own route', () => {
+  const calls = runNodeForJson([join(__dirname, 'fixtures', 'queues.js')]);
+  const expected = ['agent', 'fetch', 'pool'].flatMap((client) => {
+    return [1, 2, 3].flatMap((n) => [`/${client}/${n} HTTP ${n}`, `/${client}/${n} next ${n}`]);
+  });
+  expect(calls).toEqual(expected);
 });

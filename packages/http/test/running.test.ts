@@ -6,9 +6,12 @@ import { gaugeValue, useManualClock } from '@statman/core/testing';
 import express from 'express';
 import { Hono } from 'hono';
 import { streamSSE } from 'hono/streaming';
+import { Server } from 'socket.io';
+import { io } from 'socket.io-client';
 import { runNodeForJson } from '../../../test/support/run-node';
 import { instrumentFetch, instrumentHttp } from '../src';
 import { active, afterTest, isolate, listen, openConnection, recorded, until } from './support';
+import { requestCounts, send, summaries } from './support';
 
 isolate();
 
@@ -106,4 +109,51 @@ test('a handler that nothing can resume is not hung for ever', () => {
       client.on('error', () => {});
     });`;
   expect(runNodeForJson(['--expose-gc', '-e', script])).toEqual([1, 0]);
+});
+
+test("Socket.IO's held polls are neither latency nor hung; its other requests are measured", async () => {
+  const server = createServer();
+  const hub = new Server(server, { transports: ['polling'] });
+  instrumentHttp(server);
+  const port = await listen(server);
+  const client = io(`http://127.0.0.1:${port}`, { transports: ['polling'], reconnection: false });
+  afterTest(() => hub.close());
+  const [socket] = await once(hub as never, 'connection');
+  await until(() => client.connected);
+  const isHeld = () => socket.conn.transport.writable && active() === 1;
+  for (let i = 0; i < 3; i++) {
+    await until(isHeld);
+    expect(hung()).toEqual({});
+    hub.emit('news');
+    await new Promise((received) => client.once('news', received));
+  }
+  await send(port, '/socket.io/?EIO=4&transport=polling&sid=unknown');
+  await until(isHeld);
+  expect(requestCounts()).toEqual({ 'GET - 200': 1, 'POST - 200': 1, 'GET - 400': 1 });
+  client.close();
+  expect(Object.keys(await recorded())).not.toContain('GET - - aborted');
+  const maxima = summaries('http.server.request.duration', []).map(([, { max }]) => max);
+  expect(Math.max(...maxima)).toBe(0);
+});
+
+test("an application's own long polls are recorded only if they fail", async () => {
+  const held = {};
+  const app = express().set('env', 'test');
+  app.get('/:kind/:id', ({ url }, response, next) => void (held[url] = { response, next }));
+  instrumentHttp(app, { isSubscription: ({ url }) => url!.startsWith('/poll/') });
+  const port = await listen(createServer(app));
+  const paths = ['/poll/200', '/poll/408', '/poll/401', '/poll/fails', '/plain/204', '/poll/left'];
+  const sockets = paths.map((path) => openConnection(port, path));
+  await until(() => active() === paths.length);
+  expect(hung()).toEqual({ 'GET /:kind/:id': 1 });
+  for (const path of paths.filter((each) => /\d/.test(each))) {
+    held[path].response.sendStatus(Number(path.slice(-3)));
+  }
+  held['/poll/fails'].next(new Error());
+  sockets.at(-1)!.destroy();
+  expect(await recorded()).toEqual({
+    'GET /:kind/:id 204': 1,
+    'GET /:kind/:id 401': 1,
+    'GET /:kind/:id 500 500': 1,
+  });
 });

@@ -9,6 +9,11 @@ const cleanUps: (() => unknown)[] = [];
 
 export const afterTest = (cleanUp: () => unknown) => cleanUps.push(cleanUp);
 
+export function setVariable(name: string, value: string) {
+  process.env[name] = value;
+  afterTest(() => delete process.env[name]);
+}
+
 /** Gives each test an empty table and collects its warnings; closes what the test opened. */
 export function isolate() {
   const warnings: string[] = [];

@@ -19,6 +19,8 @@ interface Breakdowns {
   find: (() => Breakdown | undefined) | undefined;
   /** Begins nothing. */
   owner?: (() => Owner | undefined) | undefined;
+  /** Gives `fn`, to run in the breakdown that is current now. No other async context changes. */
+  bind?: (<Fn extends (...args: never[]) => unknown>(fn: Fn) => Fn) | undefined;
 }
 
 /**

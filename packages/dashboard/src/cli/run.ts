@@ -2,7 +2,7 @@ import { realpathSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { constants } from 'node:os';
 import { checkToken } from '@statman/aggregator/internal';
-import { quote } from '@statman/core/internal';
+import { environmentFlag, quote } from '@statman/core/internal';
 import spawn from 'cross-spawn';
 import { DEFAULT_PORT } from '../options';
 import { UsageError, type Command, type Settings } from './command';
@@ -25,6 +25,7 @@ export const run: Command = {
       help: `The dashboard's; by default ${DEFAULT_PORT}, or a free one if that is in use`,
     },
     token: { value: 'token', variable: 'STATMAN_TOKEN', help: 'Needed to read the dashboard' },
+    'no-breakdown': { help: "Do not find where each route's time goes, which slows promises" },
   },
   run: runProgram,
 };
@@ -39,6 +40,8 @@ async function runProgram(settings: Settings): Promise<void> {
   if (!program) throw new UsageError('name a program, as in: statman run node app.js');
   // Unlike --import, --require leaves it to Node how the program's own first file is loaded.
   const preload = `--require "${registerFile().replace(/["\\]/g, '\\$&')}"`;
+  const hasBreakdown =
+    !settings.isOn('no-breakdown') && environmentFlag('STATMAN_BREAKDOWN') !== false;
   const servers = await serveRun({
     port: settings.integer('port', 0, 65_535),
     token: settings.checked('token', checkToken),
@@ -48,6 +51,7 @@ async function runProgram(settings: Settings): Promise<void> {
     // Last, as ours may be found only through an earlier one, such as Yarn's loader.
     NODE_OPTIONS: `${process.env.NODE_OPTIONS ?? ''} ${preload}`.trim(),
     [RUN_VARIABLE]: servers.variable,
+    STATMAN_BREAKDOWN: String(hasBreakdown),
   };
   const { code, signal } = await supervise(program, args, env).finally(servers.stop);
   // The code is for where the signal does not end this process, as in a container's first.

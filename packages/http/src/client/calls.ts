@@ -1,8 +1,9 @@
 import type { AsyncResource } from 'node:async_hooks';
 import { histogram } from '@statman/core';
 import { breakdowns, keepsExemplars, type Breakdown } from '@statman/core/internal/recording';
-import { isEnabled, now } from '@statman/core/internal';
+import { isEnabled, now, warnOnce } from '@statman/core/internal';
 import { methodLabel } from '../metrics';
+import { groupOf, hasOptions, isIgnored } from './options';
 
 /** Where a request goes. A Unix socket has its path as the address, and no port. */
 export interface Destination {
@@ -12,6 +13,7 @@ export interface Destination {
 
 interface Call {
   readonly startedAt: number;
+  readonly group: string | undefined;
   readonly breakdown: Breakdown | undefined;
   /** For its exemplar: a response comes in the async context of whoever opened the connection. */
   readonly caller: AsyncResource | undefined;
@@ -23,8 +25,24 @@ const CALL = Symbol.for('statman.http.call');
 
 export interface Outgoing {
   readonly method: string;
-  [CALL]?: Call;
+  /** Through a forward proxy, a whole URL, or for `CONNECT` a host and port. */
+  readonly path: string;
+  /** `null` if it is ignored. */
+  [CALL]?: Call | null;
 }
+
+/** What the requests of one client say of themselves. */
+export interface Client<Request> {
+  /** The server that it connects to. */
+  peerOf(request: Request): Destination;
+  asksForUpgrade(request: Request): boolean;
+}
+
+const ABSOLUTE = /^https?:\/\/[^/?]*/i;
+
+const MANY_SERVERS = 100;
+/** The first servers that requests went to. */
+const servers = new Set<string>();
 
 /**
  * Times requests until the headers of their responses. A caller need not read a body, or may read it
@@ -43,17 +61,27 @@ export class Calls<Request extends Outgoing> {
     ],
   });
 
-  constructor(private readonly destinationOf: (request: Request) => Destination) {}
+  constructor(private readonly client: Client<Request>) {}
 
-  /** Call it in the caller's async context. Any call after the first does nothing. */
-  begin(request: Request): void {
-    if (!isEnabled()) return;
-    request[CALL] ??= {
+  /** Call it in the caller's async context. Gives whether this call has begun to time the request. */
+  begin(request: Request): boolean {
+    if (!isEnabled() || request[CALL] !== undefined) return false;
+    request[CALL] = null;
+    const { method, path } = request;
+    const asked = hasOptions()
+      ? { method, ...this.destinationOf(request), path: path.replace(ABSOLUTE, '') || '/' }
+      : undefined;
+    if (asked && isIgnored(asked)) return false;
+    // Not every client tells when a tunnel or an upgrade is granted, so such a call may never end.
+    const hasEnd = breakdowns.find && method !== 'CONNECT' && !this.client.asksForUpgrade(request);
+    request[CALL] = {
+      group: asked && groupOf(asked),
       startedAt: now(),
-      breakdown: breakdowns.find?.(),
+      breakdown: hasEnd ? breakdowns.find?.() : undefined,
       caller: keepsExemplars() ? currentContext() : undefined,
       isOpen: true,
     };
+    return true;
   }
 
   answer(request: Request, status: number): void {
@@ -70,7 +98,9 @@ export class Calls<Request extends Outgoing> {
     if (!call?.isOpen) return;
     call.isOpen = false;
     const milliseconds = now() - call.startedAt;
-    const { address, port } = this.destinationOf(request);
+    const { address, port } = call.group
+      ? { address: call.group, port: undefined }
+      : this.destinationOf(request);
     const series = this.durations.with({
       'http.request.method': methodLabel(request.method),
       'server.address': address,
@@ -81,8 +111,28 @@ export class Calls<Request extends Outgoing> {
     if (call.caller) call.caller.runInAsyncScope(() => series.record(milliseconds / 1000));
     else series.record(milliseconds / 1000);
     const host = port !== undefined && address.includes(':') ? `[${address}]` : address;
-    call.breakdown?.add(`HTTP ${host}${port === undefined ? '' : `:${port}`}`, milliseconds);
+    const server = port === undefined ? host : `${host}:${port}`;
+    call.breakdown?.add(`HTTP ${server}`, milliseconds);
+    noteServer(server);
   }
+
+  private destinationOf(request: Request): Destination {
+    const { method, path } = request;
+    const origin = method === 'CONNECT' ? `http://${path}` : ABSOLUTE.exec(path)?.[0];
+    return origin && !path.startsWith('/') && URL.canParse(origin)
+      ? destinationOfUrl(origin)
+      : this.client.peerOf(request);
+  }
+}
+
+function noteServer(server: string): void {
+  if (servers.size > MANY_SERVERS || servers.add(server).size <= MANY_SERVERS) return;
+  warnOnce('STATMAN_HTTP', 'servers', () => {
+    return (
+      `outgoing requests have gone to over ${MANY_SERVERS} servers, and each adds series to every ` +
+      'scrape; call instrumentHttpClient with the option group or ignore'
+    );
+  });
 }
 
 function currentContext(): AsyncResource {

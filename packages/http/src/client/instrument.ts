@@ -5,6 +5,8 @@ import { subscribe } from '../channels';
 import { intercept, type Undo } from '../intercept';
 import type { HttpInstrumentation } from '../meter';
 import { Calls, destinationOfUrl, type Destination, type Outgoing } from './calls';
+import { applyOptions, type HttpClientOptions } from './options';
+import { followQueues } from './queues';
 
 interface Event<Request> {
   readonly request: Request;
@@ -13,18 +15,21 @@ interface Event<Request> {
 }
 
 /** A request of undici, which is what Node's `fetch` is built on. */
-type UndiciRequest = Outgoing & { readonly origin: string | URL };
-type NodeRequest = Outgoing & ClientRequest & { readonly socketPath?: string };
+type UndiciRequest = Outgoing & { readonly origin: string | URL; readonly upgrade?: unknown };
+type NodeRequest = Outgoing &
+  ClientRequest & { readonly socketPath?: string; readonly agent?: unknown };
 
 /**
  * Records the duration of this thread's outgoing requests, by `fetch` and by `node:http`, with their
  * method, server and status. statman's own are left out. A request is counted once.
  */
-export function instrumentHttpClient(...none: []): HttpInstrumentation {
-  if ((none as unknown[]).length > 0) {
-    throw new TypeError('statman: instrumentHttpClient takes no arguments');
-  }
-  const undoings = [...followFetch(), ...followNodeRequests(), coverClient()];
+export function instrumentHttpClient(options: HttpClientOptions = {}): HttpInstrumentation {
+  const undoings = [
+    applyOptions(options),
+    ...followFetch(),
+    ...followNodeRequests(),
+    coverClient(),
+  ];
   return {
     stop() {
       for (const undo of undoings.splice(0)) undo();
@@ -33,22 +38,35 @@ export function instrumentHttpClient(...none: []): HttpInstrumentation {
 }
 
 function followFetch(): Undo[] {
-  const calls = new Calls<UndiciRequest>(({ origin }) => destinationOfUrl(origin));
+  const calls = new Calls<UndiciRequest>({
+    peerOf: ({ origin }) => destinationOfUrl(origin),
+    asksForUpgrade: ({ upgrade }) => Boolean(upgrade),
+  });
   return [
-    subscribe('undici:request:create', ({ request }: Event<UndiciRequest>) => calls.begin(request)),
+    subscribe('undici:request:create', ({ request }: Event<UndiciRequest>) => {
+      calls.begin(request);
+      followQueues(request);
+    }),
     ...followEnds(calls, 'undici:request:headers', 'undici:request:error'),
   ];
 }
 
 function followNodeRequests(): Undo[] {
-  const calls = new Calls(destinationOfNodeRequest);
+  const calls = new Calls<NodeRequest>({
+    peerOf: destinationOfNodeRequest,
+    asksForUpgrade: (request) => request.hasHeader('upgrade'),
+  });
   const begin = ({ request }: Pick<Event<NodeRequest>, 'request'>): void => {
-    if (!isOwnRequest(request)) calls.begin(request);
+    if (isOwnRequest(request) || !calls.begin(request)) return;
+    // An agent that is not Node's, such as axios's for a tunnel, emits its errors past the channel.
+    if (request.agent instanceof process.getBuiltinModule('node:http').Agent) return;
+    const { errorMonitor } = process.getBuiltinModule('node:events');
+    request.once(errorMonitor, (error) => calls.fail(request, error));
   };
   return [
     subscribe('http.client.request.created', begin),
     subscribe('http.client.request.start', begin),
-    ...(announcesCreation() ? [] : [followAgents((request) => begin({ request }))]),
+    ...(announcesCreation() ? [] : followCreation((request) => begin({ request }))),
     ...followEnds(calls, 'http.client.response.finish', 'http.client.request.error'),
   ];
 }
@@ -70,21 +88,30 @@ function announcesCreation(): boolean {
 
 /**
  * `http.client.request.start` comes only once a request has a socket and its whole body, so it misses
- * the wait for the one and the upload of the other. An agent gets a request as it is made.
+ * the wait for the one and the upload of the other. Node's agent gets a request as it is made.
+ * With any other agent, the caller's `end` is the first sign of it.
  */
-function followAgents(begin: (request: NodeRequest) => void): Undo {
+function followCreation(begin: (request: NodeRequest) => void): Undo[] {
   let isOn = true;
-  const { prototype } = process.getBuiltinModule('node:http').Agent;
-  const undo = intercept(prototype, 'addRequest', (addRequest) => {
-    return function (...args) {
-      if (isOn && Object.isExtensible(args[0])) begin(args[0] as NodeRequest);
-      return addRequest.apply(this, args);
-    };
-  });
-  return () => {
-    isOn = false;
-    undo();
+  const { Agent, ClientRequest } = process.getBuiltinModule('node:http');
+  const note = (request: unknown): void => {
+    if (isOn && request instanceof ClientRequest && Object.isExtensible(request)) begin(request);
   };
+  return [
+    () => void (isOn = false),
+    intercept(Agent.prototype, 'addRequest', (addRequest) => {
+      return function (...args) {
+        note(args[0]);
+        return addRequest.apply(this, args);
+      };
+    }),
+    intercept(ClientRequest.prototype, 'end', (end) => {
+      return function (...args) {
+        note(this);
+        return end.apply(this, args);
+      };
+    }),
+  ];
 }
 
 /** A request keeps its port only in its Host header, which the caller may have set to anything. */

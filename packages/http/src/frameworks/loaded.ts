@@ -1,4 +1,5 @@
 import type { Server } from 'node:net';
+import { entryFile, followClasses, followLoaded, type Follow } from '../modules';
 import { followApp, followLayers, isExpress } from './express/app';
 import { followRouterErrors } from './express/errors';
 import { followRouters } from './hono';
@@ -7,8 +8,6 @@ import { followExceptions } from './nest';
 
 // Finds the frameworks behind a server among the modules that the application has loaded, and loads
 // none itself. It needs no loader hook, which would slow every import and can clash with others.
-
-type Follow = (prototype: object) => void;
 
 const Module = () => process.getBuiltinModule('node:module');
 
@@ -38,13 +37,9 @@ export function followFrameworks(server: Server): void {
   // The cache does not show a bundled Express.
   (server.listeners('request') as unknown[]).filter(isExpress).forEach(followApp);
   const path = process.getBuiltinModule('node:path');
-  const entry = path.resolve(process.argv[1] ?? 'index.js');
-  // Node's own `require`, which no bundler rewrites.
-  const { cache, resolve } = Module().createRequire(entry);
-  for (const file of Object.keys(cache)) {
-    const follow = FOLLOWERS.find(([pattern]) => pattern.test(file))?.[1];
-    if (follow) followClasses(cache[file]?.exports, follow);
-  }
+  followLoaded(FOLLOWERS);
+  const entry = entryFile();
+  const { resolve } = Module().createRequire(entry);
   // Resolving follows links, and adds what `node .` or `node app` leaves out.
   const paths = [attempt(() => resolve(entry)) ?? entry, process.cwd()];
   for (const [name, file, follow] of IMPORTED) {
@@ -61,15 +56,6 @@ function exportsIfImported(file: string): unknown {
   const probe = new (Module())(file) as NodeJS.Module & { _compile(...args: string[]): void };
   attempt(() => probe._compile('export !', file, 'module'));
   return probe.exports;
-}
-
-/** The class that a module is, or those that it exports. */
-function followClasses(exports: unknown, follow: Follow): void {
-  const values = typeof exports === 'function' ? [exports] : Object.values(exports ?? {});
-  for (const value of values) {
-    const { prototype } = (value ?? {}) as { prototype?: object };
-    if (prototype) follow(prototype);
-  }
 }
 
 function attempt<Result>(work: () => Result): Result | undefined {
