@@ -29,7 +29,7 @@ export function trendColumn(title: string, classes: string): Column<Pick<Row, 't
   };
 }
 
-const errors: Column<Row> = {
+export const errorsColumn: Column<Row> = {
   title: 'Errors',
   classes: 'number',
   sort: 'errors',
@@ -58,7 +58,7 @@ const [median, p99] = [figure('Median', 'median', 'medium'), figure('p99', 'p99'
 
 /** The columns of figures in each list. */
 export const FIGURES: Record<ListName, Column<Row>[]> = {
-  operations: [rate, errors, median, p99, totalTime],
+  operations: [rate, errorsColumn, median, p99, totalTime],
   histograms: [rate, median, p99, figure('Sum', 'total', 'medium')],
   counters: [rate, figure('In window', 'total')],
   gauges: [figure('Value', 'value')],

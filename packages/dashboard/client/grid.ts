@@ -1,4 +1,4 @@
-import { defaultOrder } from '../src/shared/updates';
+import { defaultOrder, type Page } from '../src/shared/updates';
 import { change } from './address';
 import { button, card, h, setText, wrappable } from './dom';
 
@@ -102,6 +102,11 @@ export function tableCard<Row>(options: GridOptions<Row>) {
       table.update(rows);
     },
   };
+}
+
+/** The caption of a table that has only some of the rows. */
+export function topOf({ rows, count }: Page<unknown>): string {
+  return rows.length < count ? `Top ${rows.length} of ${count.toLocaleString('en')}` : '';
 }
 
 /** Makes the cell one link, and keeps that element while its text stays the same. */

@@ -16,6 +16,8 @@ const VIEWS = {
   operations: 'view=operations',
   errors: 'view=errors',
   error: 'view=error&label=source=Payments.charge.runtime&label=type=ECONNRESET',
+  dependencies: 'view=dependencies',
+  pool: `${histogram('db.client.connection.wait_time')}&label=db.client.connection.pool.name=db.internal:5432/shop`,
   'never-ended': histogram('Stock.reserve.runtime'),
   histograms: 'view=histograms',
   counters: 'view=counters',

@@ -30,6 +30,18 @@ const BANK = {
   'server.port': '443',
 };
 
+const DATABASE = {
+  'db.system.name': 'postgresql',
+  'server.address': 'db.internal',
+  'server.port': '5432',
+  'db.namespace': 'shop',
+};
+const POOL_NAME = 'db.internal:5432/shop';
+const POOL = { 'db.system.name': 'postgresql', 'db.client.connection.pool.name': POOL_NAME };
+
+/** The query that a method makes, and how often. */
+const QUERIES = { 'Orders.find': ['SELECT items', 2], 'Orders.create': ['INSERT items', 12] };
+
 let seed = 7;
 const uniform = () => (seed = (seed * 48271) % 0x7fffffff) / 0x7fffffff;
 const normal = () => Math.sqrt(-2 * Math.log(uniform())) * Math.cos(2 * Math.PI * uniform());
@@ -75,6 +87,12 @@ function reportOf(nodeIndex, second, end) {
     if (!series.has(id)) series.set(id, { key, labels, unit, type: 'histogram', pairs: [] });
     series.get(id).pairs.push([value, 1]);
   };
+  const segmentCalls = new Map();
+  const spend = (route, segment, time, calls = 1) => {
+    observe('http.server.request.breakdown', { ...route, segment }, time);
+    const id = JSON.stringify({ ...route, segment });
+    segmentCalls.set(id, (segmentCalls.get(id) ?? 0) + calls);
+  };
   const trouble = Math.exp(-((((second + 83) % 120) - 60) ** 2) / 40);
   const load = 1 + 0.16 * Math.sin(second / 9) + 0.07 * Math.sin(second / 2.7);
   const errors = new Map();
@@ -85,11 +103,21 @@ function reportOf(nodeIndex, second, end) {
     const labels = { 'http.request.method': method, 'http.route': route };
     for (let left = Math.round(around(rate * load, 0.06)); left > 0; left--) {
       let [total, status] = [around(0.0012, 0.4), uniform() < 0.01 ? '404' : '200'];
+      observe('http.server.request.uncovered', labels, total);
       for (const call of calls) {
         const strain = call === 'Payments.charge' ? trouble : 0;
         const time = around((METHODS[call][0] / 1000) * (1 + 1.6 * strain), 0.38);
         observe(`${call}.runtime`, {}, time);
-        observe('http.server.request.breakdown', { ...labels, segment: `${call}.runtime` }, time);
+        spend(labels, `${call}.runtime`, time);
+        if (QUERIES[call]) {
+          const [summary, times] = QUERIES[call];
+          const query = { ...DATABASE, 'db.query.summary': summary };
+          for (let i = 0; i < times; i++)
+            observe('db.client.operation.duration', query, (0.7 * time) / times);
+          spend(labels, `DB postgresql ${summary}`, 0.7 * time, times);
+          observe('db.client.connection.wait_time', POOL, 0.2 * time);
+          spend(labels, `POOL ${POOL_NAME}`, 0.2 * time);
+        }
         total += time;
         const hasFailed = uniform() < METHODS[call][1] * (1 + 14 * strain);
         if (call === 'Payments.charge') {
@@ -97,8 +125,7 @@ function reportOf(nodeIndex, second, end) {
             ? { 'error.type': 'ECONNRESET' }
             : { 'http.response.status_code': '200' };
           observe('http.client.request.duration', { ...BANK, ...outcome }, 0.9 * time);
-          const segment = `HTTP ${BANK['server.address']}:443`;
-          observe('http.server.request.breakdown', { ...labels, segment }, 0.9 * time);
+          spend(labels, `HTTP ${BANK['server.address']}:443`, 0.9 * time);
         }
         if (!hasFailed) continue;
         failures[call]++;
@@ -122,6 +149,11 @@ function reportOf(nodeIndex, second, end) {
 
   const gauge = (key, value, labels = {}, unit) => ({ key, type: 'gauge', labels, value, unit });
   const counter = (key, value, labels = {}) => ({ key, type: 'counter', labels, value });
+  const ofPool = (name, value, labels) => ({
+    ...gauge(`db.client.connection.${name}`, value, { ...POOL, ...labels }),
+    merge: 'sum',
+  });
+  const wanted = Math.round((3 + 4 * nodeIndex) * load);
   const heap = 58e6 + 2.4e6 * ((second + 5 * nodeIndex) % 17);
   const kinds = [...errors].map(([id, count]) => [sampleOf(...JSON.parse(id), end), count]);
   const metrics = [
@@ -134,6 +166,12 @@ function reportOf(nodeIndex, second, end) {
     })),
     ...Object.entries(failures).map(([name, count]) => counter(`${name}.runtime.errors`, count)),
     ...kinds.map(([{ source, type }, count]) => counter('statman.errors', count, { source, type })),
+    ...[...segmentCalls].map(([id, calls]) =>
+      counter('http.server.request.breakdown.calls', calls, JSON.parse(id)),
+    ),
+    ofPool('count', Math.min(10, wanted), { 'db.client.connection.state': 'used' }),
+    ofPool('pending_requests', Math.max(0, wanted - 10)),
+    ofPool('limit', 10),
     counter('Mailer.send.calls', Math.round(around(20, 0.2))),
     counter('cache.lookups', Math.round(around(270 * load, 0.05)), { result: 'hit' }),
     counter('cache.lookups', Math.round(around(30 * load, 0.2)), { result: 'miss' }),
@@ -147,18 +185,18 @@ function reportOf(nodeIndex, second, end) {
   return { metrics, samples: kinds.map(([sample]) => sample) };
 }
 
-/** The gauges of one call on each node that began at a time and never ends. */
+/** The gauges of one call on each node that began at a time, took a connection, and never ends. */
 function hangingSince(time, source, end) {
-  const gauge = { type: 'gauge', labels: { source } };
+  const pair = (count, oldest, labels) => [
+    { type: 'gauge', labels, key: count, merge: 'sum', value: 1 },
+    { type: 'gauge', labels, key: oldest, merge: 'max', unit: 's', value: (end - time) / 1000 },
+  ];
   return [
-    { ...gauge, key: 'statman.running.calls', merge: 'sum', value: 1 },
-    {
-      ...gauge,
-      key: 'statman.running.oldest',
-      merge: 'max',
-      unit: 's',
-      value: (end - time) / 1000,
-    },
+    ...pair('statman.running.calls', 'statman.running.oldest', { source }),
+    ...pair('statman.connections.held', 'statman.connections.oldest', {
+      ...POOL,
+      source: source.replace('.runtime', ''),
+    }),
   ];
 }
 

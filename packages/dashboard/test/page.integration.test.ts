@@ -230,7 +230,7 @@ test.each([375, 700, 1100, 1280])(
     const [node, service] = ['mailer-7d9c6b5f48-x2kqp:1', 'notification-mailer'];
     const labels = { 'db.system.name': 'postgresql', 'db.operation.name': 'SELECT' };
     const queries = timings('db.client.operation.duration', [0.004], labels);
-    aggregator.receive({ ...report(node, [queries]), service });
+    aggregator.receive({ ...report(node, [queries, timings('mail', [0.1])]), service });
     hanging.add('POST /checkout');
     const route = 'key=http.server.request.duration&label=http.route=/checkout';
     const { page, shows } = await visit(url, { viewport: { width, height: 700 } });
@@ -238,6 +238,7 @@ test.each([375, 700, 1100, 1280])(
       'operations',
       'counters',
       'errors',
+      'dependencies',
       `metric&type=histogram&${route}`,
       `overview&service=${service}&node=${node}`,
     ]) {
@@ -328,6 +329,26 @@ test("a metric's page lists its slowest calls, as text or as links to their trac
   for (const traceUrl of ['javascript:f({traceId})', 'https://{traceId}/', 'https://a.example/']) {
     await expect(serve({ traceUrl })).rejects.toThrow('traceUrl must be an http or https URL');
   }
+});
+
+test('Dependencies lists what is waited for, and leads to a pool and to who holds it', async () => {
+  const empty = await visit(`${(await serve()).url}/#view=dependencies`);
+  await empty.shows('No dependencies');
+  const { url, hanging } = await shop();
+  hanging.add('POST /checkout');
+  const { page, names, shows } = await visit(url);
+  await page.getByRole('link', { name: 'Dependencies' }).click();
+  await shows('Connections not given back');
+  const database = 'db.internal:5432/shop';
+  expect(await names()).toEqual(['POST /checkout', database, database, 'api.bank.example.com:443']);
+  await page.getByRole('table', { name: 'Pools' }).getByRole('link').click();
+  await page.getByRole('heading', { name: `POOL ${database}` }).waitFor();
+  await shows(/^\d+ of 30$/);
+  await until(async () => String(await page.evaluate(PAINTED)) === String(Array(5).fill(true)));
+  await page.getByRole('link', { name: 'POST /checkout' }).click();
+  await shows('Outside all calls');
+  const inserts = page.getByRole('row', { name: 'INSERT items' }).getByRole('cell');
+  expect(await inserts.nth(1).textContent()).toBe('12');
 });
 
 test('each view that the server reads has its drawing', async () => {

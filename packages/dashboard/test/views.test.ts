@@ -153,8 +153,8 @@ test('a route in detail: its labels, its nodes beside the merged view, and its b
     { name: 'a', rate: 5 },
     { name: 'b', rate: 1, p99: 4 },
   ]);
-  expect(found.segments).toEqual([
-    { key: 'Orders.find.runtime', name: 'Orders.find', perRequest: 3.5, share: 0.5 },
+  expect(found.segments).toMatchObject([
+    { key: 'Orders.find.runtime', name: 'Orders.find', calls: null, perRequest: 3.5, share: 0.5 },
   ]);
   expect(found.distribution.counts.reduce((a, b) => a + b)).toBe(60);
   expect(found.distribution.columns).toHaveLength(found.values.times.length);

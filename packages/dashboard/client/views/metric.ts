@@ -1,6 +1,6 @@
 import { NO_SERVICE, spellLabel } from '../../src/shared/aliases';
-import type { Detail, Page, Row, Segment, Subject } from '../../src/shared/updates';
-import { OUTGOING, subjectOfSegment } from '../../src/shared/outgoing';
+import type { Detail, Subject } from '../../src/shared/updates';
+import { OUTGOING } from '../../src/shared/outgoing';
 import { formatPercent, formatRate, formatValue } from '../../src/shared/units';
 import { address, linkTo, linkToSubject, linkWith } from '../address';
 import { DistributionChart, PERCENTILE_COLORS } from '../charts/distribution';
@@ -8,7 +8,9 @@ import { Heatmap } from '../charts/heatmap';
 import { TimeChart, type TimeChartOptions } from '../charts/time-chart';
 import { FIGURES, nameColumn, rowId } from '../columns';
 import { card, h, icon, refresh, setChildren, wrappable } from '../dom';
-import { numberColumn, renderBar, renderLink, tableCard } from '../grid';
+import { tableCard, topOf } from '../grid';
+import { breakdownCard } from './breakdown';
+import { poolPart } from './dependencies';
 import { ownErrors, sourceName } from './errors';
 import { slowestCard } from './exemplars';
 import { hungNotice } from './hung';
@@ -18,7 +20,7 @@ type Found = NonNullable<Detail['found']>;
 
 export function metricView(): View<Detail> {
   const element = h('div', { class: 'stack' });
-  const [hung, errors] = [hungNotice(), ownErrors()];
+  const [hung, pool, errors] = [hungNotice(), poolPart(), ownErrors()];
   let show: ((found: Found) => void) | undefined;
   let layout = '';
 
@@ -36,11 +38,12 @@ export function metricView(): View<Detail> {
       ]);
       if (wanted !== layout) {
         layout = wanted;
-        show = found && build(element, found, hung.element, errors.element);
+        show = found && build(element, found, [hung.element, pool.element], errors.element);
         const nothing = content.hung ? noneEnded(content.source!) : notFound();
-        if (!found) setChildren(element, hung.element, nothing, errors.element);
+        if (!found) setChildren(element, hung.element, pool.element, nothing, errors.element);
       }
       hung.update(content.hung);
+      pool.update(content.pool);
       errors.update(content.errors, isNarrowed() ? 'Of all its calls, whatever their labels' : '');
       if (found) show?.(found);
     },
@@ -66,7 +69,7 @@ function isNarrowed(): boolean {
 }
 
 /** Lays out the cards, and gives the function that fills them. Those with nothing to show hide. */
-function build(element: HTMLElement, found: Found, hung: Element, errors: Element) {
+function build(element: HTMLElement, found: Found, above: Element[], errors: Element) {
   const { unit, subject } = found.row;
   const isHistogram = subject.type === 'histogram';
   const format = (value: number | null) => formatValue(value, unit);
@@ -84,18 +87,19 @@ function build(element: HTMLElement, found: Found, hung: Element, errors: Elemen
   const heatmap = chartCard('Heatmap', new Heatmap(format));
   const distribution = chartCard('Distribution', new DistributionChart(format));
   const slowest = slowestCard(unit);
-  const segments = segmentsCard(subject);
+  const segments = breakdownCard();
   const series = rowsCard('By label', 'Series', found);
   const nodes = rowsCard('By node', 'Node', found);
   const charts = [values, rates, heatmap, distribution].map((chart) => chart.element);
   setChildren(
     element,
     heading(found),
-    hung,
+    ...above,
     figures,
+    segments.element,
     errors,
     h('div', { class: 'panels pairs' }, ...charts),
-    ...[slowest, segments, series, nodes].map((table) => table.element),
+    ...[slowest, series, nodes].map((table) => table.element),
   );
 
   return (now: Found): void => {
@@ -106,7 +110,7 @@ function build(element: HTMLElement, found: Found, hung: Element, errors: Elemen
     heatmap.update(bins);
     distribution.update(bins);
     slowest.update(now.slowest ?? []);
-    segments.update(now.segments, 'Nested calls overlap');
+    segments.update(now.segments, 'Per request; calls can overlap');
     series.update(now.series.rows, topOf(now.series));
     nodes.update(now.nodes.rows, topOf(now.nodes));
   };
@@ -186,31 +190,4 @@ function timeCard(options: TimeChartOptions) {
 
 function rowsCard(label: string, first: string, { list }: Found) {
   return tableCard({ label, columns: [nameColumn(first), ...FIGURES[list]], idOf: rowId });
-}
-
-function topOf({ rows, count }: Page<Row>): string {
-  return rows.length < count ? `Top ${rows.length} of ${count.toLocaleString('en')}` : '';
-}
-
-function segmentsCard({ service }: Subject) {
-  return tableCard<Segment>({
-    label: 'Time breakdown',
-    idOf: ({ key }) => key,
-    columns: [
-      {
-        title: 'Method or server',
-        classes: 'name',
-        render: (cell, { key, name }) =>
-          renderLink(cell, linkToSubject({ ...subjectOfSegment(key), service }), { text: name }),
-      },
-      numberColumn('Per request', ({ perRequest }) => formatValue(perRequest, 's'), {
-        classes: 'roomy',
-      }),
-      {
-        title: 'Share of time',
-        classes: 'number with-bar long',
-        render: (cell, { share }) => renderBar(cell, formatPercent(share), share),
-      },
-    ],
-  });
 }

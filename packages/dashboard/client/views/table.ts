@@ -1,4 +1,5 @@
 import { address } from '../address';
+import { dependenciesView } from './dependencies';
 import { errorView } from './error';
 import { errorsView } from './errors';
 import { listView } from './list';
@@ -20,6 +21,7 @@ const ROWS = {
   overview: { tab: 'Overview', draw: overviewView },
   operations: { tab: LIST_TITLES.operations, draw: () => listView('operations') },
   errors: { tab: 'Errors', draw: errorsView },
+  dependencies: { tab: 'Dependencies', draw: dependenciesView },
   histograms: { tab: LIST_TITLES.histograms, draw: () => listView('histograms') },
   counters: { tab: LIST_TITLES.counters, draw: () => listView('counters') },
   gauges: { tab: LIST_TITLES.gauges, draw: () => listView('gauges') },

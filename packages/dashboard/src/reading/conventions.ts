@@ -2,11 +2,14 @@ import type { Labels, Metric, SeriesName } from '@statman/core';
 import { isLevel, type Description } from '@statman/core/internal/reading';
 import type { ListName, Row } from '../shared/updates';
 import { OUTGOING, SERVER_ADDRESS, SERVER_PORT } from '../shared/outgoing';
+import { callKindOf, pickLabels } from './calls';
 
 // What the dashboard knows of the names that the other statman packages record under.
 
 export const REQUESTS = 'http.server.request.duration';
 export const BREAKDOWN = 'http.server.request.breakdown';
+export const BREAKDOWN_CALLS = `${BREAKDOWN}.calls`;
+export const UNCOVERED = 'http.server.request.uncovered';
 export const METHOD = 'http.request.method';
 export const ROUTE = 'http.route';
 
@@ -25,9 +28,10 @@ export function isBuiltIn(key: string): boolean {
   return /^(statman|nodejs|v8js|process)\.|^(nodejs|process)_/.test(key);
 }
 
-/** One that the service answered, or one that it made. */
-export function isRequest({ type, key }: SeriesName): boolean {
-  return type === 'histogram' && (key === REQUESTS || key === OUTGOING);
+/** One that the service answered, or one that it made: by HTTP, or as one of the kinds of call. */
+export function isRequest(name: SeriesName): boolean {
+  const { type, key } = name;
+  return type === 'histogram' && (key === REQUESTS || key === OUTGOING || !!callKindOf(name));
 }
 
 /** One that the service answered. Only these are its traffic. */
@@ -35,13 +39,14 @@ export function isServed({ type, key }: SeriesName): boolean {
   return type === 'histogram' && key === REQUESTS;
 }
 
-function endpointLabels(key: string): string[] {
-  return key === OUTGOING ? [METHOD, SERVER_ADDRESS, SERVER_PORT] : [METHOD, ROUTE];
+function endpointLabels(key: string): readonly string[] {
+  if (key === OUTGOING) return [METHOD, SERVER_ADDRESS, SERVER_PORT];
+  return callKindOf({ type: 'histogram', key })?.labels ?? [METHOD, ROUTE];
 }
 
 /** The labels that the requests of one row have in common: a method, and a route or a server. */
 export function endpointOf({ key, labels }: SeriesName): Labels {
-  return Object.fromEntries(endpointLabels(key).map((name) => [name, labels[name] ?? '']));
+  return pickLabels(labels, endpointLabels(key));
 }
 
 /** Only their values, which are quicker to get. */
@@ -51,16 +56,15 @@ export function endpointValues({ key, labels }: SeriesName): string[] {
 
 /** What to call the requests with these labels; `undefined` if they name no route or server. */
 export function endpointName(labels: Labels): Pick<Row, 'name' | 'badge' | 'note'> | undefined {
-  const {
-    [METHOD]: badge,
-    [ROUTE]: route,
-    [SERVER_ADDRESS]: address,
-    [SERVER_PORT]: port,
-  } = labels;
+  const { [METHOD]: badge, [ROUTE]: route } = labels;
   if (route !== undefined) return { name: route || '(no route)', badge, note: '' };
-  if (address === undefined) return undefined;
-  const host = port && address.includes(':') ? `[${address}]` : address;
-  return { name: port ? `${host}:${port}` : host, badge, note: 'outgoing' };
+  const name = serverName(labels);
+  return name === undefined ? undefined : { name, badge, note: 'outgoing' };
+}
+
+export function serverName({ [SERVER_ADDRESS]: address, [SERVER_PORT]: port }: Labels) {
+  if (!address || !port) return address;
+  return `${address.includes(':') ? `[${address}]` : address}:${port}`;
 }
 
 /** The description by which statman's own series of requests are told from another library's. */
@@ -75,7 +79,7 @@ export function isFailedRequest({ labels, description }: Metric): boolean {
 export function listOf(metric: Metric): ListName {
   const { type, key, unit } = metric;
   if (isLevel(metric)) return 'gauges';
-  const isOwn = !isBuiltIn(key) && key !== BREAKDOWN;
+  const isOwn = !isBuiltIn(key) && !key.startsWith(BREAKDOWN) && key !== UNCOVERED;
   if (type === 'histogram') return isOwn && unit === 's' ? 'operations' : 'histograms';
   return isOwn && key.endsWith(CALLS) ? 'operations' : 'counters';
 }

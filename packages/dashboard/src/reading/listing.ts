@@ -5,11 +5,12 @@ import { canAdd, isPauseDue, variantId, type Description } from '@statman/core/i
 import { DEFAULT_SCALE, emptyTable, type Steps } from '@statman/core/internal/reading';
 import { NO_SERVICE } from '../shared/aliases';
 import type { ListName, Row, Subject } from '../shared/updates';
+import { callKindOf, callName } from './calls';
 import { CALLS, ERRORS, isBuiltIn, isPerNode, isRequest, isServed, listOf } from './conventions';
 import { endpointName, endpointOf, endpointValues, methodName, RUNTIME } from './conventions';
 import { serviceOf, unitOf, variantOf } from './conventions';
 import { hungSources, isAboutHungCalls } from './hung';
-import { sourceOf, subjectOfSource } from './sources';
+import { guessSubject, sourceOf } from './sources';
 import { errorFraction, Tally } from './tally';
 import { Traffic } from './traffic';
 
@@ -37,6 +38,8 @@ export function rowOf(sample: Metric, subject: Subject, tally: Tally): Row {
   // A method that is only counted has no time to add up.
   const total = isOperation && sample.type === 'counter' ? null : figures.total;
   const common = { ...figures, total, subject, unit: unitOf(sample) };
+  const call = callName(subject);
+  if (call) return { ...common, ...call, name: call.name || '(no name)', note: '' };
   const endpoint = isRequest(sample) && endpointName(labels);
   if (endpoint) return { ...common, ...endpoint };
   const note = [labelsText(labels), node ?? ''].filter(Boolean).join(' · ');
@@ -152,19 +155,17 @@ export class Listing {
   private *addHungCalls(): Steps {
     const sources = hungSources(this.hungRows.splice(0));
     if (sources.length === 0) return;
-    const keys = new Set<string>();
     const places = new Map<string, number>();
     for (const [at, { list, row, origin }] of this.items.entries()) {
       if (isPauseDue(at)) yield;
       const { subject } = row;
       if (list !== 'operations' || subject.type !== 'histogram') continue;
-      keys.add(subject.key);
-      if (!isServed(subject) && labelsText(subject.labels) !== '') continue;
+      if (!isRequest(subject) && labelsText(subject.labels) !== '') continue;
       places.set(JSON.stringify([origin.service, sourceOf(subject)]), at);
     }
     for (const { source, service, ...hung } of sources) {
       const at = places.get(JSON.stringify([service, source])) ?? this.items.length;
-      const item = this.items[at] ?? idleItem(subjectOfSource(source, keys), service);
+      const item = this.items[at] ?? idleItem(guessSubject(source), service);
       this.items[at] = { ...item, row: { ...item.row, hung } };
       yield;
     }
@@ -218,6 +219,7 @@ export class Listing {
     (route.rows ??= { sample: row, tally: new Tally() }).tally.add(row);
     if (series) route.series.push(series);
     if (isServed(row)) this.requests.include(row, series);
+    else if (callKindOf(row)?.isOwnWork) this.calls.include(row, series);
     if (--route.awaited === 0) this.listRoute(route);
   }
 

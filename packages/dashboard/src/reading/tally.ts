@@ -2,6 +2,7 @@ import type { WindowRow } from '@statman/aggregator';
 import { quantile, type BinnedTable } from '@statman/core';
 import { DEFAULT_SCALE, emptyTable, isLevel, mergeAll } from '@statman/core/internal/reading';
 import type { Figures, Reading } from '../shared/updates';
+import { POOL_WAITS } from './calls';
 import { isFailedRequest, isRequest } from './conventions';
 
 /** So many distributions are merged at a time. */
@@ -30,7 +31,9 @@ export class Tally {
       if (count > 0 && isInUnit && this.tables.push(row.value) > MERGE_EVERY)
         this.tables = [this.table];
       this.count += count;
-      if (isRequest(row)) this.addFailures(isFailedRequest(row) ? count : 0);
+      // A pool's waits do not say which of them failed.
+      if (isRequest(row) && row.key !== POOL_WAITS)
+        this.addFailures(isFailedRequest(row) ? count : 0);
     } else if (isLevel(row)) {
       this.level = (this.level ?? 0) + row.value;
     } else {

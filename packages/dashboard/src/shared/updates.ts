@@ -1,3 +1,4 @@
+import type { PoolDetail } from './dependencies';
 import type { KindRow } from './errors';
 
 // What the server streams to the page. Private: the two ship together.
@@ -149,8 +150,12 @@ export interface Distribution {
 /** Where a route's time goes. */
 export interface Segment {
   readonly name: string;
-  /** The key of the segment's own histogram. */
+  readonly badge?: string;
+  /** Its label. It is empty, and there is no subject, for the time in which no call ran. */
   readonly key: string;
+  readonly subject?: Subject;
+  /** The mean number per request. */
+  readonly calls: Reading;
   /** The mean seconds per request of the route. */
   readonly perRequest: number;
   /** Of the route's time. Nested and parallel calls overlap, so shares can add up to over 1. */
@@ -173,6 +178,7 @@ export interface Detail {
   readonly source?: string;
   readonly hung?: Hung;
   readonly errors: readonly KindRow[];
+  readonly pool?: PoolDetail;
   /** Missing when nothing matches. */
   readonly found?: {
     readonly row: Row;

@@ -11,12 +11,14 @@ import { Tally } from '../reading/tally';
 import { Refusal } from '../server/refusal';
 import { spell } from '../shared/aliases';
 import type { Detail, Reading, Subject } from '../shared/updates';
+import { readSegments } from './breakdown';
 import { CHART_STEPS, chartOf, levelsChart, PERCENTILES, type Level } from './charts';
 import { distributionOf } from './distribution';
 import { readErrorsOf } from './errors';
 import { slowestCalls } from './exemplars';
 import { hasManyNodes } from './list';
-import { furtherLabels, readNodes, readSegments, readSeries } from './splits';
+import { readPoolOf } from './pools';
+import { furtherLabels, readNodes, readSeries } from './splits';
 import { readVariants, top, type Matches } from './splits';
 import type { View, ViewSettings } from './view';
 
@@ -71,7 +73,7 @@ function metricRead(scope: Scope, wanted: Subject, settings: ViewSettings) {
       others: variants.filter((other) => other !== subject).slice(0, MAX_OTHERS),
       series: top(series),
       nodes: hasNodeFigure ? yield* readNodes(reader, scope, subject, matches) : top([]),
-      segments: isServed(sample) ? yield* readSegments(reader, scope, subject, traffic.tally) : [],
+      segments: isServed(sample) ? yield* readSegments(reader, scope, subject) : [],
     };
     return { view: 'metric', ...troubles, found };
   };
@@ -83,11 +85,12 @@ function* readTroubles(
   scope: Scope,
   subject: Subject,
   settings: ViewSettings,
-): Steps<Pick<Detail, 'source' | 'hung' | 'errors'>> {
+): Steps<Pick<Detail, 'source' | 'hung' | 'errors' | 'pool'>> {
   const source = sourceOf(subject);
   if (source === undefined) return { errors: [] };
   const hung = (yield* readHung(reader, scope)).find((one) => one.source === source);
-  return { source, hung, errors: yield* readErrorsOf(reader, scope, source, settings) };
+  const errors = yield* readErrorsOf(reader, scope, source, settings);
+  return { source, hung, errors, pool: yield* readPoolOf(reader, scope, subject) };
 }
 
 function named(figures: Record<string, Reading | undefined>): Found['figures'] {

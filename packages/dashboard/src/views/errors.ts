@@ -5,7 +5,7 @@ import { readErrorKinds, type ErrorKind } from '../reading/error-kinds';
 import { History, selectionOf } from '../reading/history';
 import type { Reader, Scope } from '../reading/reader';
 import { matcher } from '../reading/search';
-import { OVERFLOW, subjectOfSource } from '../reading/sources';
+import { guessSubject, OVERFLOW, readSubjects } from '../reading/sources';
 import { Tally } from '../reading/tally';
 import { Refusal } from '../server/refusal';
 import { ERROR_SORTS, type ErrorDetail, type Errors } from '../shared/errors';
@@ -127,17 +127,17 @@ function* kindRows(
       rates.set(kind, (rates.get(kind) ?? 0) + row.rate);
     },
   );
-  const histograms = yield* reader.select({ type: 'histogram' });
-  const keys = new Set(histograms.map(({ descriptor }) => descriptor.key));
+  const subjects = yield* readSubjects(reader);
   const hasManyServices = reader.services().length > 1;
   return kinds.map((kind) => {
     const { source, type, count, first, last } = kind;
     const service = hasManyServices ? kind.service : undefined;
+    const subject = subjects.get(source) ?? guessSubject(source);
     return {
       source,
       type,
       service,
-      subject: source === OVERFLOW ? undefined : { ...subjectOfSource(source, keys), service },
+      subject: source === OVERFLOW ? undefined : { ...subject, service },
       count,
       first,
       last,

@@ -3,16 +3,15 @@ import type { Series } from '@statman/aggregator/internal';
 import type { SeriesName } from '@statman/core';
 import { canAdd, isLevel, type Steps } from '@statman/core/internal/reading';
 import { labelsText, rowOf, subjectOf } from '../reading/listing';
-import { BREAKDOWN, ERRORS, isPerNode, METHOD, methodName, ROUTE } from '../reading/conventions';
-import { serviceOf, variantOf } from '../reading/conventions';
+import { ERRORS, isPerNode, serviceOf, variantOf } from '../reading/conventions';
 import type { Reader, Scope } from '../reading/reader';
 import { errorFraction, Tally } from '../reading/tally';
 import { Traffic } from '../reading/traffic';
-import type { Page, Row, Segment, Subject } from '../shared/updates';
+import type { Page, Row, Subject } from '../shared/updates';
 import type { Level } from './charts';
 import { hasManyNodes } from './list';
 
-// One metric split by its labels, by node, and by the methods that a route calls.
+// One metric split by its labels, and by node.
 
 const TOP_ROWS = 20;
 
@@ -145,31 +144,4 @@ export function* readNodes(
   const merged = new Tally();
   yield* reader.rows(scope, selected, (row) => addTo(merged, row));
   return top(nodes, [rowFor('All nodes', '', 'merged', merged)]);
-}
-
-/** Only for whole routes: the breakdown does not know a request's status. */
-export function* readSegments(
-  reader: Reader,
-  { window, node }: Scope,
-  { labels, variant }: Subject,
-  requests: Tally,
-): Steps<Segment[]> {
-  const { count, sum } = requests.table;
-  if (sum <= 0 || Object.keys(labels).some((name) => name !== METHOD && name !== ROUTE)) return [];
-  const times = new Map<string, number>();
-  yield* reader.merged(window, { key: BREAKDOWN, labels, node }, (row) => {
-    const { segment } = row.labels;
-    if (row.type !== 'histogram' || !segment || row.value.count === 0) return;
-    if (variant !== undefined && variant !== variantOf(row)) return;
-    times.set(segment, (times.get(segment) ?? 0) + row.value.sum);
-  });
-  return [...times]
-    .sort(([, a], [, b]) => b - a)
-    .slice(0, TOP_ROWS)
-    .map(([key, time]) => ({
-      key,
-      name: methodName(key),
-      perRequest: time / count,
-      share: time / sum,
-    }));
 }

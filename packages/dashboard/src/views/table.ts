@@ -1,3 +1,4 @@
+import { dependenciesView } from './dependencies';
 import { metricView } from './detail';
 import { errorsView, errorView } from './errors';
 import { listView } from './list';
@@ -10,6 +11,7 @@ export const VIEWS = {
   overview: overviewView,
   operations: /* @__PURE__ */ listView('operations'),
   errors: errorsView,
+  dependencies: dependenciesView,
   histograms: /* @__PURE__ */ listView('histograms'),
   counters: /* @__PURE__ */ listView('counters'),
   gauges: /* @__PURE__ */ listView('gauges'),

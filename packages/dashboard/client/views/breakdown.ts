@@ -1,0 +1,38 @@
+import { formatPercent, formatValue } from '../../src/shared/units';
+import type { Segment } from '../../src/shared/updates';
+import { linkToSubject } from '../address';
+import { setText } from '../dom';
+import { numberColumn, renderBar, renderLink, tableCard, type Column } from '../grid';
+
+/** So many calls for each request are marked, as they often come from a loop. */
+const MANY_CALLS = 10;
+
+const COLUMNS: Column<Segment>[] = [
+  {
+    title: 'Spent in',
+    classes: 'name',
+    render(cell, { subject, badge, name }) {
+      if (subject) renderLink(cell, linkToSubject(subject), { badge, text: name });
+      else setText(cell, name);
+    },
+  },
+  {
+    title: 'Calls',
+    classes: 'number',
+    render(cell, { calls }) {
+      setText(cell, formatValue(calls));
+      cell.dataset.tone = (calls ?? 0) >= MANY_CALLS ? 'warn' : '';
+    },
+  },
+  numberColumn('Time', ({ perRequest }) => formatValue(perRequest, 's')),
+  {
+    title: 'Share',
+    classes: 'number with-bar long',
+    render: (cell, { share }) => renderBar(cell, formatPercent(share), share),
+  },
+];
+
+/** Where a route's time goes. */
+export function breakdownCard() {
+  return tableCard({ label: 'Time breakdown', columns: COLUMNS, idOf: ({ key }) => key });
+}
