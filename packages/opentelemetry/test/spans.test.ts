@@ -215,6 +215,9 @@ describe.each<[string, TracerProvider]>([
     span(CLIENT, MONGO);
     span(CLIENT, {});
     span(INTERNAL, QUERY);
+    span(CLIENT, MONGO, undefined, '@opentelemetry/instrumentation-mongoose');
+    const attributes = { 'http.request.method': 'GET' };
+    provider.getTracer('a').startSpan('', { kind: CLIENT, attributes }).end();
     breakdowns.find = undefined;
     expect(calls).toEqual(['begin', 'DB mongodb find orders', 'begin', 'cancel']);
   });

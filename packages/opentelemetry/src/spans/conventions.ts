@@ -210,6 +210,14 @@ function isRpc(attributes: Attributes): boolean {
 }
 
 /** Statman has its own metrics for these, with their routes. */
-export function isHttp(attributes: Attributes): boolean {
+function isHttp(attributes: Attributes): boolean {
   return read(attributes, 'http.request.method', 'http.method') !== undefined;
+}
+
+/** Whether a span that is starting may turn out to be outgoing. Some get their attributes only later. */
+export function mayBeOutgoing(attributes: Attributes, library: string, kind: SpanKind): boolean {
+  if ((kind !== SpanKind.CLIENT && kind !== SpanKind.PRODUCER) || ORM_LIBRARY.test(library))
+    return false;
+  if (read(attributes, 'db.system.name', 'db.system', 'messaging.system')) return true;
+  return isRpc(attributes) || Object.keys(attributes).length === 0;
 }

@@ -1,11 +1,22 @@
-import { SpanKind, SpanStatusCode, type Attributes, type SpanStatus } from '@opentelemetry/api';
+import {
+  SpanStatusCode,
+  type Attributes,
+  type SpanKind,
+  type SpanStatus,
+} from '@opentelemetry/api';
 import { drop, isEnabled, OVERFLOW, quote, quoteError, warnOnce } from '@statman/core/internal';
 import { breakdowns, countFailure, resetCount } from '@statman/core/internal/recording';
 import { typeOfFailure, type Breakdown } from '@statman/core/internal/recording';
 import type { HistogramSeries } from '@statman/core/internal/recording';
 import { HISTOGRAM, recordsHistogram } from '../meter';
 import { Stream } from '../stream';
-import { conventionOf, isHttp, joined, type Convention, type SpanLabels } from './conventions';
+import {
+  conventionOf,
+  joined,
+  mayBeOutgoing,
+  type Convention,
+  type SpanLabels,
+} from './conventions';
 
 /** For one label of one metric, on each thread. A GraphQL client chooses its operations' names. */
 const MAX_VALUES = 200;
@@ -103,9 +114,14 @@ export function describedError(
 const metrics = new Map<Convention, SpanMetric>();
 
 /** Call as a span starts, in its caller's context. Only at its end is it known whether it is measured. */
-export function beginSpan(kind: SpanKind, attributes: Attributes): Breakdown | undefined {
-  const isOutgoing = kind === SpanKind.CLIENT || kind === SpanKind.PRODUCER;
-  return isOutgoing && !isHttp(attributes) ? breakdowns.find?.() : undefined;
+export function beginSpan(
+  attributes: Attributes,
+  library: string,
+  kind: SpanKind,
+): Breakdown | undefined {
+  return breakdowns.find && mayBeOutgoing(attributes, library, kind)
+    ? breakdowns.find()
+    : undefined;
 }
 
 /** Gives whether it was a span of a kind that is measured. Never throws. */

@@ -26,9 +26,12 @@ const sampling = sharedByCopies('span-sampling.v1', () => ({ recordsAll: false }
 
 const breakdownsOfSpans = new WeakMap<object, Breakdown>();
 
+function libraryOf(span: SdkSpan): string {
+  return (span.instrumentationScope ?? span.instrumentationLibrary)?.name ?? '';
+}
+
 function measure(span: SdkSpan): void {
   const { kind, attributes, status, duration } = span;
-  const library = (span.instrumentationScope ?? span.instrumentationLibrary)?.name ?? '';
   const event = span.events.findLast(({ name }) => name === 'exception')?.attributes;
   const exception =
     event &&
@@ -37,7 +40,7 @@ function measure(span: SdkSpan): void {
       stack: event['exception.stacktrace'],
     });
   const milliseconds = duration[0] * 1e3 + duration[1] / 1e6;
-  const ended = { library, kind, attributes, status, exception, milliseconds };
+  const ended = { library: libraryOf(span), kind, attributes, status, exception, milliseconds };
   if (!endSpan(ended, breakdownsOfSpans.get(span)) || sampling.recordsAll) return;
   warnOnce('STATMAN_OPENTELEMETRY', 'sampling', () => {
     return 'spanProcessor misses the spans that are sampled away, by this service or by its callers, so counts may be too low; give the tracer provider `sampler: recordingSampler(yourSampler)`';
@@ -55,7 +58,7 @@ export const spanProcessor: {
   shutdown(): Promise<void>;
 } = {
   onStart(span: SdkSpan) {
-    const breakdown = beginSpan(span.kind, span.attributes);
+    const breakdown = beginSpan(span.attributes, libraryOf(span), span.kind);
     if (breakdown) breakdownsOfSpans.set(span, breakdown);
   },
   onEnd(span: SdkSpan) {

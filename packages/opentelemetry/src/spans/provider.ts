@@ -30,7 +30,7 @@ class MeasuredSpan implements api.Span {
     this.kind = kind;
     this.attributes = { ...attributes };
     this.givenStart = epochTime(startTime);
-    this.breakdown = beginSpan(kind, this.attributes);
+    this.breakdown = beginSpan(this.attributes, library, kind);
   }
 
   spanContext(): api.SpanContext {
