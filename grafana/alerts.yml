@@ -99,3 +99,51 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: "statman cannot record some values; the process's warnings say why"
+
+  - name: statman-databases
+    rules:
+      - alert: QueriesFailing
+        expr: |
+          sum by (job, service, db_system_name, server_address) (
+            histogram_count(rate(db_client_operation_duration_seconds{error_type!=""}[5m]))
+            or rate(db_client_operation_duration_seconds_count{error_type!=""}[5m])
+          )
+          / sum by (job, service, db_system_name, server_address) (
+            histogram_count(rate(db_client_operation_duration_seconds[5m]))
+            or rate(db_client_operation_duration_seconds_count[5m])
+          )
+          > 0.05
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: '{{ $value | humanizePercentage }} of the queries to {{ $labels.server_address }} fail'
+
+      # While a database is down, a pool sends it no queries that could fail.
+      - alert: PoolFailing
+        expr: |
+          sum by (job, service, source) (rate(statman_errors_total{source=~"POOL .*"}[5m]))
+          > 0
+        for: 10m
+        labels: { severity: critical }
+        annotations:
+          summary: 'Callers keep getting no connection from {{ $labels.source }}'
+
+      - alert: PoolExhausted
+        expr: |
+          max by (job, service, db_client_connection_pool_name) (
+            avg_over_time(db_client_connection_pending_requests[5m])
+          )
+          > 1
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: '{{ $value | humanize }} callers wait for the pool {{ $labels.db_client_connection_pool_name }}'
+
+      - alert: ConnectionNotGivenBack
+        expr: |
+          max by (job, service, source) (statman_connections_oldest_seconds)
+          > 300
+        for: 1m
+        labels: { severity: warning }
+        annotations:
+          summary: '{{ $labels.source }} has had a connection for {{ $value | humanizeDuration }}'

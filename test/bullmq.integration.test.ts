@@ -33,6 +33,7 @@ test("the guide's recipe measures a queue on a real Redis", async () => {
     ...{ waiting: 0, prioritized: 0, delayed: 1, failed: 1, 'queue.oldest': 0 },
     'queue.wait': { count: 3 },
     'job.mail': { count: 4 },
+    'statman.errors': 2,
   });
   expect(Math.floor(after['queue.wait'].sum / 100)).toBe(9);
   expect(after['job.mail'].min).toBeGreaterThan(0.015);

@@ -3,7 +3,7 @@ import { get } from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { cleanUps } from '../packages/aggregator/test/processes';
 import { need } from '../packages/aggregator/test/servers';
-import { grafana, readShipped, type Period } from './support/grafana';
+import { alertRules, grafana, readShipped, type Period } from './support/grafana';
 import { LATE, truth, type Fact, type Rows } from './support/grafana-truth';
 import { freePort, launch, listen, REGISTER, startServe, until } from './support/programs';
 import { startPrometheus, type Scraper } from './support/prometheus';
@@ -177,12 +177,8 @@ async function checkVariables(url: string, period: Period) {
 
 /** `promtool` tests the rules on made-up series. This shows that statman's own have those names. */
 async function checkAlerts(url: string, period: Period, except?: string) {
-  const rules = [
-    ...readShipped('alerts.yml').matchAll(/alert: (\w+)\n +expr: \|([^]*?)> [\d.]+\n/g),
-  ];
-  expect(rules.length).toBe(readShipped('alerts.yml').split('- alert:').length - 1);
-  for (const [, name, rule] of rules.filter(([, name]) => name !== except)) {
-    const expr = `count(count by (job) (${rule!.replaceAll('[5m', '[$__range').replaceAll(':30s]', ':$__interval]')} > 0))`;
+  for (const [name, rule] of alertRules('statman').filter(([name]) => name !== except)) {
+    const expr = `count(count by (job) (${rule} > 0))`;
     expect([name, await grafana(url, period, {}).rows({ expr })]).toEqual([name, { '': 2 }]);
   }
 }
@@ -288,7 +284,8 @@ test("every query has an answer for the example service, and the answers fit the
 
 // Two instances can have the same percentile, so an answer alone does not show a missing filter.
 test('every selector of every panel follows the job, the service and the instance', () => {
-  const targets = DASHBOARDS.flatMap(({ panels }) => panels).flatMap(({ targets = [] }) => targets);
+  const all = [...DASHBOARDS, JSON.parse(readShipped('databases.json'))];
+  const targets = all.flatMap(({ panels }) => panels).flatMap(({ targets = [] }) => targets);
   const selectors = targets.flatMap(({ expr }) => expr.match(/(?<!\$)\{.*?\}/g));
   const filter = 'job="$job", service=~"$service", instance=~"$instance"';
   expect(selectors.filter((selector) => !selector.includes(filter))).toEqual([]);

@@ -15,7 +15,7 @@ const LAG = 3500;
 /** In ms: statman can see a pause before the shop has printed it. */
 export const LATE = 1500;
 /** What a request for /open hangs in. */
-const HANGING_SOURCES = ['Orders.find.runtime'];
+const HANGING_SOURCES = ['Orders.find.runtime', 'GET /open'];
 const CLASSIC_BOUNDS = [0, ...[1e-4, 1e-3, 0.01, 0.1, 1].flatMap((x) => [x, 2.5 * x, 5 * x]), 10];
 
 const total = (values: number[]) => values.reduce((sum, value) => sum + value, 0);
@@ -127,9 +127,14 @@ export function truth(
     const atEnd = first!.uptime + (to - first!.at) / 1000;
     return [atEnd - LAG / 1000, atEnd + 0.5];
   });
-  const kinds = failures(methods).map((call) => {
-    return { ...call, source: `${call.name}.runtime`, type: 'Error' };
-  });
+  const kinds = [
+    ...failures(methods).map((call) => ({
+      ...call,
+      source: `${call.name}.runtime`,
+      type: 'Error',
+    })),
+    ...failures(requests).map((call) => ({ ...call, source: 'POST /checkout', type: '502' })),
+  ];
   const hanging = ofKind(facts, 'open').flatMap((open) => {
     return HANGING_SOURCES.map((source) => ({ ...open, source }));
   });

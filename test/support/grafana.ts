@@ -11,6 +11,18 @@ export type Period = { from: number; to: number };
 
 export const readShipped = (name: string) => readFileSync(join(ROOT, 'grafana', name), 'utf8');
 
+/** The name and the query of each rule of a group, without its threshold and over the period. */
+export function alertRules(group: string): [name: string, query: string][] {
+  const groups = readShipped('alerts.yml').split('- name: ');
+  const text = groups.find((one) => one.startsWith(`${group}\n`))!;
+  const rules = [...text.matchAll(/alert: (\w+)\n +expr: \|([^]*?)> [\d.]+\n/g)];
+  expect(rules.length).toBe(text.split('- alert:').length - 1);
+  return rules.map(([, name, rule]) => [
+    name!,
+    rule!.replaceAll('[5m', '[$__range').replaceAll(':30s]', ':$__interval]'),
+  ]);
+}
+
 /** Names a row or a line by its labels. */
 export const rowName = (labels: Record<string, string | undefined>) =>
   Object.keys(labels)
