@@ -109,6 +109,19 @@ test('an open call follows its source, with its first start', () => {
   expect(hung()['GET /orders']).toEqual([1, 1.2]);
 });
 
+test('open calls may end in any order, and the others are still asked', () => {
+  let source = 'before';
+  const calls = [0, 1, 2, 3, 4, 5].map(() => new OpenCall({ source: () => source }, now()));
+  clock.advance(1500);
+  for (const [ended, index] of [2, 5, 0, 3, 4].entries()) {
+    calls[index]!.end();
+    source = `after ${index}`;
+    expect(hung()[source]).toEqual([5 - ended, 1.5]);
+  }
+  calls[1]!.end();
+  expect(OpenCall.all()).toEqual([]);
+});
+
 test('blocked threads add up, ended ones go, and any thread can read', () => {
   const fixture = join(__dirname, 'fixtures/hung-calls.js');
   const env = { ...process.env, STATMAN_ERROR_SAMPLES: ' Off ' };

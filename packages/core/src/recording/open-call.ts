@@ -5,11 +5,20 @@ import { runningCalls, type Cohort } from './running-calls';
 /** In ms. Well under the age at which a call is hung, for readers on other threads. */
 const UPDATE_INTERVAL = 250;
 
-const open = /* @__PURE__ */ sharedByCopies('open-calls.v1', () => new Set<{ update(): void }>());
+/** A list by links: adding to a `Set` and deleting from it would double the cost of a request. */
+const open = /* @__PURE__ */ sharedByCopies<{ newest: OpenCall | undefined }>(
+  'open-calls.v2',
+  () => ({
+    newest: undefined,
+  }),
+);
 let stopTimer: (() => void) | undefined;
 
 /** A running call whose source may change or come late, as a request's route does. */
 export class OpenCall {
+  private older = open.newest;
+  private newer: OpenCall | undefined;
+  private isOpen = true;
   private source: string | undefined;
   private cohort: Cohort | undefined;
 
@@ -21,7 +30,8 @@ export class OpenCall {
     private readonly subject: { source(): string | undefined },
     private readonly startedAt: number,
   ) {
-    open.add(this);
+    if (this.older) this.older.newer = this;
+    open.newest = this;
     stopTimer ??= every(UPDATE_INTERVAL, onTimer);
     this.update();
   }
@@ -30,7 +40,7 @@ export class OpenCall {
   update(): void {
     let source;
     try {
-      if (open.has(this)) source = this.subject.source();
+      if (this.isOpen) source = this.subject.source();
     } catch {
       // A source is read from a framework's objects, and the timer has nobody to throw to.
     }
@@ -42,18 +52,31 @@ export class OpenCall {
 
   /** May be called more than once. */
   end(): void {
-    if (open.delete(this)) this.cohort?.leave();
-    this.source = this.cohort = undefined;
+    if (!this.isOpen) return;
+    this.isOpen = false;
+    const { older, newer } = this;
+    if (older) older.newer = newer;
+    if (newer) newer.older = older;
+    else open.newest = older;
+    this.cohort?.leave();
+    this.source = this.cohort = this.older = this.newer = undefined;
+  }
+
+  /** Oldest first. It is a copy, since asking a call for its source may end others. */
+  static all(): OpenCall[] {
+    const calls = [];
+    for (let call = open.newest; call; call = call.older) calls.push(call);
+    return calls.reverse();
   }
 }
 
 export function updateOpenCalls(): void {
-  for (const call of open) call.update();
+  for (const call of OpenCall.all()) call.update();
 }
 
 function onTimer(): void {
   updateOpenCalls();
-  if (open.size > 0) return;
+  if (open.newest) return;
   stopTimer?.();
   stopTimer = undefined;
 }
