@@ -10,6 +10,7 @@ const MAY_IMPORT = {
   decorators: ['core'],
   poller: ['core'],
   runtime: ['core', 'poller'],
+  profiler: ['core', 'delivery', 'runtime'],
   http: ['core', 'delivery'],
   opentelemetry: ['core'],
   aggregator: ['core', 'delivery'],

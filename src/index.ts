@@ -1,4 +1,5 @@
 /// <reference types="node" preserve="true" />
+import { loadWorkerModule } from '@statman/core/internal';
 import type { StartOptions } from './start/options';
 import { startOnce, type Statman } from './start/start';
 
@@ -73,3 +74,6 @@ export type { Statman } from './start/start';
 export function start(options: StartOptions = {}): Promise<Statman> {
   return startOnce(options);
 }
+
+// A worker joins the main thread's profile.
+loadWorkerModule();

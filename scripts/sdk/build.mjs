@@ -20,6 +20,7 @@ const ON_DEMAND = {
     // It must see each worker being made.
     needed: join(root, 'packages/runtime/src/threads/discovery.ts'),
   },
+  profiler: { source: sourceOf('@statman/profiler') },
   http: { source: sourceOf('@statman/http') },
   aggregator: { source: sourceOf('@statman/aggregator') },
   exporters: { source: sourceOf('@statman/exporters') },
@@ -48,6 +49,8 @@ const PAGE = join(root, 'packages/dashboard/dist/page.js');
 /** What is run by its path. */
 const PROGRAMS = {
   'thread-main': join(root, 'src/start/thread-main.ts'),
+  'profiled-worker': join(root, 'packages/profiler/src/profiled-worker.ts'),
+  'source-map-thread': join(root, 'packages/profiler/src/source-map-thread.ts'),
   cli: sourceOf('@statman/dashboard/internal/cli'),
 };
 

@@ -1,7 +1,9 @@
 import { isMainThread } from 'node:worker_threads';
-import { sharedByCopies } from '@statman/core/internal';
+import { environmentFlag, loadWorkerModule, sharedByCopies } from '@statman/core/internal';
 import { instrumentHttpClient, instrumentHttpServers } from '@statman/http';
+import { startProfiler } from '@statman/profiler';
 import { collectRuntimeMetrics } from '@statman/runtime';
+import { inTurn } from '../start/start';
 import { isLauncher } from './launchers';
 import { Preload } from './preload';
 import { orWarn } from './warnings';
@@ -16,4 +18,8 @@ export function register(): void {
   // The main thread reports for all.
   if (isMainThread) orWarn('nothing is reported', () => new Preload().begin());
   else orWarn("a thread's runtime is not measured", collectRuntimeMetrics);
+  loadWorkerModule();
+  // The preload starts only after the program's first file has run, which may be all of the program.
+  const early = isMainThread && environmentFlag('STATMAN_PROFILE') ? startProfiler() : undefined;
+  if (early) void inTurn(() => early.stop());
 }

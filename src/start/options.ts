@@ -5,6 +5,7 @@ import type { Receiver } from '@statman/core';
 import { checkFlag, checkMilliseconds, checkOptions, checkText } from '@statman/core/internal';
 import {
   checkedVariable,
+  environmentFlag,
   environmentVariable,
   LIMITS,
   quote,
@@ -55,6 +56,8 @@ export interface StartOptions {
    * under prom-client's `process_*` and `nodejs_*` names.
    */
   readonly runtime?: boolean | 'prom-client';
+  /** Whether to profile CPU, stalls and the heap. By default `STATMAN_PROFILE`, or else false. */
+  readonly profile?: boolean;
   /** `false` keeps no windows, for a process that is only scraped, or that only exports or pushes. */
   readonly aggregator?: AggregatorOptions | false;
   /**
@@ -78,6 +81,7 @@ export interface Plan extends Pick<StartOptions, 'node' | 'service' | 'interval'
   readonly gzip?: boolean;
   readonly scrapeAddress?: ScrapeAddress;
   readonly runtime: boolean | 'prom-client';
+  readonly profile?: boolean;
   readonly dashboard: Omit<StartDashboardOptions, 'thread'> | undefined;
   readonly onThread: boolean;
   readonly exporters: readonly Exporter[];
@@ -102,6 +106,7 @@ export const PLAIN_OPTIONS = [
   'service',
   'interval',
   'runtime',
+  'profile',
   'aggregator',
   'dashboard',
   'prometheus',
@@ -133,6 +138,7 @@ export function planOf(options: StartOptions, opensUnasked = true): Plan {
     );
   }
   checkFlag('thread', thread);
+  if (options.profile !== undefined) checkFlag('profile', options.profile);
   checkExporters(exporters);
   if (thread && dashboard.pushToken !== undefined && exporters.length > 0) {
     throw new TypeError(
@@ -145,6 +151,7 @@ export function planOf(options: StartOptions, opensUnasked = true): Plan {
     service: serviceOf(options.service),
     interval,
     runtime,
+    profile: options.profile ?? environmentFlag('STATMAN_PROFILE'),
     // A dashboard that a variable asks for gets its windows.
     aggregator: aggregator === false && isServed ? undefined : aggregator,
     ...prometheusOf(options.prometheus, opensUnasked),

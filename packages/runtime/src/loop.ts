@@ -1,6 +1,6 @@
 import { performance } from 'node:perf_hooks';
 import { getEnvironmentData, isMainThread, setEnvironmentData } from 'node:worker_threads';
-import { isNode } from '@statman/core/internal';
+import { isNode, sharedByCopies } from '@statman/core/internal';
 
 // The calling thread's event loop. Readings take the system's time and never a test's manual
 // clock, since they are set against times that libuv and the kernel keep.
@@ -23,9 +23,13 @@ export function uptime(): number {
   return performance.now() + clockOffset;
 }
 
+/** Gives the ms of waiting that the loop's own count lacks, or NaN if not known; see lost-idle.ts. */
+export const lostIdle = sharedByCopies('runtime.lostIdle.v1', () => ({ read: (): number => 0 }));
+
 /** The ms that this loop has spent waiting for events. Only Node keeps count. */
 export function idleTime(): number | undefined {
-  return isNode ? nodeTiming.idleTime : undefined;
+  const idle = isNode ? nodeTiming.idleTime + lostIdle.read() : NaN;
+  return Number.isNaN(idle) ? undefined : idle;
 }
 
 /** When this loop started, or the present if it has not or the runtime does not say. */

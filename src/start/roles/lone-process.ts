@@ -42,8 +42,8 @@ export class LoneProcess extends Role {
     }
   }
 
-  override async flush(): Promise<void> {
-    await Promise.all([super.flush(), this.thread?.flush()]);
+  protected override async deliver(): Promise<void> {
+    await Promise.all([super.deliver(), this.thread?.flush()]);
   }
 
   override stop(...sources: (() => unknown)[]): Promise<void> {

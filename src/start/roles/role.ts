@@ -4,6 +4,7 @@ import { adoptOptions } from '@statman/aggregator/internal';
 import type { Metric, Report, Reporter } from '@statman/core';
 import { warnOnce } from '@statman/core/internal';
 import { prometheusHandler, type PrometheusHandler } from '@statman/exporters';
+import { startProfiler, type Profiler } from '@statman/profiler';
 import { collectRuntimeMetrics } from '@statman/runtime';
 import { networkTargets, type Line, type Positions, type Target } from '../line';
 import { PLAIN_OPTIONS, type Plan } from '../options';
@@ -35,6 +36,7 @@ export abstract class Role {
   metrics!: PrometheusHandler;
   protected readonly pipeline: Pipeline;
   private stopCollecting: (() => void) | undefined;
+  private profiler: Profiler | undefined;
 
   constructor(
     private readonly progress: Progress,
@@ -77,6 +79,9 @@ export abstract class Role {
       throw error;
     }
     stopEarlier?.();
+    const earlierProfiler = this.profiler;
+    this.profiler = plan.profile ? startProfiler() : undefined;
+    void earlierProfiler?.stop();
     Object.assign(this, { plan, metrics, stopCollecting });
     const beginRun = (backlog?: Report): void => {
       for (const { address } of backlog ? networkTargets(plan) : []) {
@@ -112,12 +117,17 @@ export abstract class Role {
     await this.addOutlets?.(later);
   }
 
-  flush(): Promise<void> {
+  /** Metrics do not wait for the profile. */
+  async flush(): Promise<void> {
+    await Promise.all([this.deliver(), this.profiler?.flush().then(() => this.deliver())]);
+  }
+
+  protected deliver(): Promise<void> {
     return this.pipeline.flush();
   }
 
   stop(...sources: (() => unknown)[]): Promise<void> {
-    return this.pipeline.stop([() => this.stopCollecting?.(), ...sources]);
+    return this.pipeline.stop([() => this.stopCollecting?.(), () => this.profiler?.stop(), ...sources]);
   }
 
   /** What a scrape reads; `null` for the table. */

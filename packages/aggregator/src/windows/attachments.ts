@@ -1,8 +1,11 @@
 import { ATTACHMENT_BUDGETS, countDroppedAttachments } from '@statman/core/internal/reading';
 import type { Attachment, AttachmentKind } from '@statman/core/internal/reading';
+import { foldProfile } from '@statman/delivery';
 
 /** An attachment in an aggregator. Its `time` is by the aggregator's clock. */
 export interface Held extends Attachment {
+  /** That of a profile is replaced when it is folded. */
+  body: string;
   /** Counts attachments in order of arrival, from 1. */
   readonly number: number;
   /** When its report ended, which decides its slot. */
@@ -17,7 +20,14 @@ export interface Held extends Attachment {
 /** About what one takes beside its body. */
 const OVERHEAD_BYTES = 300;
 
-/** The attachments of the longest window. Past a kind's budget, the oldest of that kind go. */
+const PROFILE_KINDS: readonly AttachmentKind[] = ['cpu', 'heap'];
+/** In characters. A shorter profile would say too little. */
+const SHORTEST_FOLDED = 1000;
+
+/**
+ * The attachments of the longest window. Past a kind's budget, the oldest of that kind go; but
+ * profiles are first folded, longest first, which keeps their totals.
+ */
 export class Attachments {
   /** The number of the latest. */
   count = 0;
@@ -30,10 +40,17 @@ export class Attachments {
     this.kinds.set(kind, shelf);
     shelf.held.add({ ...attachment, number: ++this.count });
     shelf.bytes += sizeOf(attachment);
-    for (const oldest of shelf.held) {
-      if (shelf.bytes <= ATTACHMENT_BUDGETS[kind].inAggregator) break;
-      this.delete(oldest);
-      countDroppedAttachments(kind, 'aggregator');
+    while (shelf.bytes > ATTACHMENT_BUDGETS[kind].inAggregator) {
+      const longest = PROFILE_KINDS.includes(kind) ? longestToFold(shelf.held) : undefined;
+      const length = longest?.body.length ?? 0;
+      const folded = longest && foldProfile(longest.body, Math.max(length / 4, SHORTEST_FOLDED));
+      if (longest && folded && folded.length < length) {
+        shelf.bytes -= 2 * (length - folded.length);
+        longest.body = folded;
+      } else {
+        this.delete(longest ?? shelf.held.values().next().value!);
+        countDroppedAttachments(kind, 'aggregator');
+      }
     }
   }
 
@@ -54,6 +71,14 @@ export class Attachments {
     shelf.held.delete(one);
     shelf.bytes -= sizeOf(one);
   }
+}
+
+function longestToFold(held: Iterable<Held>): Held | undefined {
+  let longest: Held | undefined;
+  for (const one of held) {
+    if (one.body.length > (longest?.body.length ?? 3 * SHORTEST_FOLDED)) longest = one;
+  }
+  return longest;
 }
 
 function sizeOf({ body, node = '', service = '' }: Attachment): number {

@@ -1,3 +1,4 @@
+import type * as Module from 'node:module';
 import type * as Os from 'node:os';
 import type * as PerfHooks from 'node:perf_hooks';
 import type * as Util from 'node:util';
@@ -7,6 +8,7 @@ import type * as WorkerThreads from 'node:worker_threads';
 // Core also loads in browsers and edge runtimes, so nothing of Node's is imported or assumed.
 
 interface Builtins {
+  'node:module': typeof Module;
   'node:os': typeof Os;
   'node:perf_hooks': typeof PerfHooks;
   'node:util': typeof Util;

@@ -16,6 +16,7 @@ export { defaultNodeName, hostAndPid, randomId } from '../reporter/identity';
 export { addObserver, runObservers } from '../reporter/observers';
 export { Runner, type Run } from '../reporter/runner';
 export { waitAtMost } from '../reporter/wait';
+export { hasWorkerModule, loadWorkerModule, setWorkerModule } from '../table/worker-module';
 export { every, now, secondsSince, setTimer, systemNow, wallTime } from '../thread/clock';
 export { programSeconds } from '../thread/clock';
 export { checkedVariable, environmentFlag } from '../thread/variables';

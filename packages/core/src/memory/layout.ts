@@ -16,6 +16,8 @@ export const STALE = 1;
 export const DISABLED = 1;
 /** The address of a list that has the address of a ring for each kind of attachment. */
 export const RINGS = 26;
+/** The address of the path of a module that each new worker loads; see worker-module.ts. */
+export const WORKER_MODULE = 29;
 export const NO_ERROR_SAMPLES = 2;
 /** Raised after any change to which cells and series there are, or to a declaration. It wraps. */
 export const CENSUS_VERSION = 31;

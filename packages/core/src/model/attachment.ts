@@ -16,6 +16,9 @@ export interface Attachment {
  */
 export const ATTACHMENT_BUDGETS = {
   error: { inProcess: 2 ** 20, inAggregator: 32 * 2 ** 20 },
+  cpu: { inProcess: 2 ** 21, inAggregator: 32 * 2 ** 20 },
+  heap: { inProcess: 2 ** 20, inAggregator: 8 * 2 ** 20 },
+  stall: { inProcess: 2 ** 20, inAggregator: 8 * 2 ** 20 },
 } as const;
 
 export type AttachmentKind = keyof typeof ATTACHMENT_BUDGETS;

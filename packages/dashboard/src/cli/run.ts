@@ -26,6 +26,7 @@ export const run: Command = {
     },
     token: { value: 'token', variable: 'STATMAN_TOKEN', help: 'Needed to read the dashboard' },
     'no-breakdown': { help: "Do not find where each route's time goes, which slows promises" },
+    profile: { variable: 'STATMAN_PROFILE', help: 'Profiles CPU, stalls and the heap' },
   },
   run: runProgram,
 };
@@ -42,6 +43,7 @@ async function runProgram(settings: Settings): Promise<void> {
   const preload = `--require "${registerFile().replace(/["\\]/g, '\\$&')}"`;
   const hasBreakdown =
     !settings.isOn('no-breakdown') && environmentFlag('STATMAN_BREAKDOWN') !== false;
+  const isProfiled = settings.text('profile') === undefined ? undefined : settings.isOn('profile');
   const servers = await serveRun({
     port: settings.integer('port', 0, 65_535),
     token: settings.checked('token', checkToken),
@@ -52,6 +54,7 @@ async function runProgram(settings: Settings): Promise<void> {
     NODE_OPTIONS: `${process.env.NODE_OPTIONS ?? ''} ${preload}`.trim(),
     [RUN_VARIABLE]: servers.variable,
     STATMAN_BREAKDOWN: String(hasBreakdown),
+    ...(isProfiled !== undefined && { STATMAN_PROFILE: String(isProfiled) }),
   };
   const { code, signal } = await supervise(program, args, env).finally(servers.stop);
   // The code is for where the signal does not end this process, as in a container's first.

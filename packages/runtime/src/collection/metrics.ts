@@ -63,6 +63,7 @@ export const THREAD = byThread({
   spaceSize: aGauge('v8js.memory.heap.space.size', 'By', 'Heap allocated', SPACE),
   spaceAvailable: aGauge('v8js.memory.heap.space.available_size', 'By', 'Heap still free', SPACE),
   spacePhysical: aGauge('v8js.memory.heap.space.physical_size', 'By', 'Heap committed', SPACE),
+  heapAfterGc: aGauge('nodejs.memory.heap.after_gc', 'By', 'Heap after the last full collection'),
   heapLimit: aGauge('nodejs.memory.heap.limit', 'By', 'The most that the heap may grow to'),
   external: aGauge('nodejs.memory.external', 'By', 'Memory outside the heap that its objects hold'),
   arrayBuffers: aGauge('nodejs.memory.array_buffers', 'By', 'Memory of Buffers and ArrayBuffers'),

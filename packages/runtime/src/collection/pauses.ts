@@ -5,6 +5,7 @@ import { observeGc } from '../gc';
 import { uptime } from '../loop';
 import { ownSlot } from '../threads/discovery';
 import { ownActiveTime } from '../threads/sample';
+import { noteFullCollection } from './heap-after-gc';
 import { GC_TYPE, THREAD, threadName } from './metrics';
 
 const PROBES_PER_INTERVAL = 8;
@@ -23,6 +24,7 @@ export function recordPauses(interval: number): () => void {
   const pausesByKind: Partial<Record<string, Histogram>> = {};
   const stopGc = observeGc((kind, seconds) => {
     (pausesByKind[kind] ??= pauses.with({ thread, [GC_TYPE]: kind })).record(seconds);
+    if (kind === 'major') noteFullCollection();
   });
   const slot = ownSlot();
   const stopProbe = probeDelay(

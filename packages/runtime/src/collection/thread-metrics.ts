@@ -7,6 +7,7 @@ import { ownCpuWait } from '../os/tasks';
 import { gcTotals, isProfilingGc } from '../statistics/gc-profile';
 import { microstates } from '../statistics/microstates';
 import { ownActiveTime } from '../threads/sample';
+import { heapAfterGc } from './heap-after-gc';
 import { Recorder, THREAD, threadName, type Definition } from './metrics';
 import { sparingly } from './sparingly';
 
@@ -46,6 +47,7 @@ export class ThreadMetrics {
     if (isBun) return [];
     const { recorder } = this;
     const rows = [recorder.sample(THREAD.heapLimit, this.v8.getHeapStatistics().heap_size_limit)];
+    if (heapAfterGc.used) rows.push(recorder.sample(THREAD.heapAfterGc, heapAfterGc.used));
     for (const space of this.v8.getHeapSpaceStatistics()) {
       if (space.space_size > 0) this.seen.spaces.add(space.space_name);
       if (!this.seen.spaces.has(space.space_name)) continue;

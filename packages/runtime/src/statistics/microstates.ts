@@ -23,6 +23,7 @@ export function microstates(): Microstates | undefined {
   const current = read();
   const elapsed = current.time - since.time;
   const idle = current.idle - since.idle;
+  if (Number.isNaN(idle)) return undefined;
   // A thread collects garbage only while it is active, so the states cannot overlap.
   const gc = Math.min(current.gc - since.gc, elapsed - idle);
   const states = { running: elapsed - idle - gc, gc, idle };
@@ -30,5 +31,5 @@ export function microstates(): Microstates | undefined {
 }
 
 function read(): { gc: number; idle: number; time: number } {
-  return { gc: gcTotals().pause, idle: idleTime()!, time: uptime() };
+  return { gc: gcTotals().pause, idle: idleTime() ?? NaN, time: uptime() };
 }

@@ -6,7 +6,7 @@ import { runtimeArea } from '@statman/core/internal/recording';
 
 const MAX_TOTALS = 16;
 const MAX_LOOPS = 256;
-const SLOT_WORDS = 10;
+const SLOT_WORDS = 12;
 const FIRST_SLOT = 2 * MAX_TOTALS;
 const WORDS = FIRST_SLOT + MAX_LOOPS * SLOT_WORDS;
 
@@ -19,6 +19,7 @@ const HAS_SERIES = 3;
 const STARTED_AT_F64 = 2;
 const DUE_AT_F64 = 3;
 const ACTIVE_F64 = 4;
+const LOST_IDLE_F64 = 5;
 
 interface Views {
   readonly i32: Int32Array;
@@ -105,6 +106,15 @@ export class Slot {
   /** Whether the thread has recorded series under its own name. */
   get hasSeries(): boolean {
     return this.i32[HAS_SERIES] === 1;
+  }
+
+  /** What the thread last said of its `lostIdle`. */
+  get lostIdle(): number {
+    return this.f64[LOST_IDLE_F64]!;
+  }
+
+  set lostIdle(time: number) {
+    this.f64[LOST_IDLE_F64] = time;
   }
 
   /** The parent can only infer the task, so what the thread itself says comes first. */

@@ -53,7 +53,7 @@ export function sampleLoops(slots: readonly Slot[]): UtilizationSample {
   const loops = new Map([[threadId, loop(threadId, own)]]);
   for (const [id, child] of family.children) {
     const slot = slots.find((each) => each.id === id);
-    loops.set(id, loop(id, readChild(child, slot?.task ?? child.task, time)));
+    loops.set(id, loop(id, readChild(child, slot, time)));
   }
   for (const slot of slots) {
     if (loops.has(slot.id)) continue;
@@ -88,9 +88,12 @@ function loop(id: number, totals: Totals): ThreadReading {
 }
 
 /** Node reads a worker's idle time without its help, so one that is stuck reads true. */
-function readChild({ worker, startedAt }: Child, task: number | undefined, time: number): Totals {
+function readChild(child: Child, slot: Slot | undefined, time: number): Totals {
+  const { worker, startedAt } = child;
+  const { task = child.task, lostIdle = 0 } = slot ?? {};
+  if (Number.isNaN(lostIdle)) return { startedAt, task };
   const { idle, active } = worker.performance.eventLoopUtilization();
-  if (idle + active > 0) return { startedAt, task, active: time - startedAt - idle };
+  if (idle + active > 0) return { startedAt, task, active: time - startedAt - idle - lostIdle };
   // Node gives zeros until this thread has taken the worker's `online` event.
   return { startedAt, task, active: busyOf(task) ?? time - startedAt };
 }

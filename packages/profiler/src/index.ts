@@ -1,0 +1,1 @@
+export { type Profiler, startProfiler } from './start';

@@ -1,0 +1,105 @@
+import { closeSync, openSync, readSync } from 'node:fs';
+import { performance } from 'node:perf_hooks';
+import { clearInterval, setInterval } from 'node:timers';
+import { warnOnce } from '@statman/core/internal';
+import { lostIdle, uptime } from '../loop';
+import { attempt } from '../os/files';
+import { ownSlot } from './discovery';
+
+// V8 samples a thread by a signal, and libuv forgets the part of a wait that came before a signal.
+// So an idle thread would seem busy. The kernel knows how long the thread ran, and a timer shows
+// how long it was blocked without running, as in `execSync`. The rest was waiting. Times are in ms.
+
+export const TICK = 20;
+/** How late a timer can be on a loop with nothing to do. */
+const TIMER_RESOLUTION = 2;
+
+interface ThreadClock {
+  /** The time on a CPU, and waiting for one. */
+  read(): readonly [ran: number, queued: number];
+  close?(): void;
+}
+
+/**
+ * Keeps `idleTime` true while this thread is sampled, and gives a function that stops. `onTick` is
+ * called every `TICK`, so that the sampler needs no timer of its own.
+ */
+export function makeUpForSignals(onTick: () => void): () => void {
+  const clock = openThreadClock();
+  const slot = ownSlot();
+  const readAll = (time: number) => {
+    const [ran, queued] = clock?.read() ?? [NaN, NaN];
+    return { time, idle: performance.nodeTiming.idleTime, ran, queued };
+  };
+  let last = readAll(uptime());
+  let lost = lostIdle.read();
+
+  function lostBy(next: typeof last): number {
+    // Windows samples without signals. A loop that has counted no wait has had none.
+    if (process.platform === 'win32' || next.idle === last.idle) return lost;
+    const [elapsed, ran, queued] = [
+      next.time - last.time,
+      next.ran - last.ran,
+      next.queued - last.queued,
+    ];
+    // A thread also queues for a CPU when a signal wakes it, which is no work.
+    const working = ran + queued * Math.min(1, ran / Math.max(elapsed - queued, 0.001));
+    const overdue = elapsed - queued - TICK - TIMER_RESOLUTION;
+    // On average, a block began halfway between the last tick and the one that it held up.
+    const active = overdue > working ? overdue + Math.min(overdue, TICK / 2) : working;
+    return lost + elapsed - active - (next.idle - last.idle);
+  }
+
+  function settle(time: number): void {
+    const next = readAll(time);
+    [lost, last] = [lostBy(next), next];
+    if (slot) slot.lostIdle = lost;
+  }
+
+  lostIdle.read = () => lostBy(readAll(uptime()));
+  const timer = setInterval(() => {
+    settle(uptime());
+    onTick();
+  }, TICK).unref();
+
+  return () => {
+    clearInterval(timer);
+    settle(uptime());
+    lostIdle.read = () => lost;
+    clock?.close?.();
+  };
+}
+
+function openThreadClock(): ThreadClock | undefined {
+  const file = attempt(() => openSync('/proc/thread-self/schedstat', 'r'));
+  if (file !== undefined) {
+    const buffer = Buffer.alloc(96);
+    const readFields = () => {
+      const length = attempt(() => readSync(file, buffer, 0, buffer.length, 0)) ?? 0;
+      return buffer.toString('latin1', 0, length).split(' ');
+    };
+    const read = () => {
+      const [ran, queued] = readFields();
+      return [Number(ran) / 1e6, Number(queued) / 1e6] as const;
+    };
+    const close = () => attempt(() => closeSync(file));
+    // A kernel that keeps no such figures may show zeros.
+    if (Number(readFields()[2]) > 0) return { read, close };
+    close();
+  }
+  const { threadCpuUsage } = process as { threadCpuUsage?: () => NodeJS.CpuUsage };
+  if (threadCpuUsage) {
+    return {
+      read() {
+        const { user, system } = threadCpuUsage();
+        return [(user + system) / 1000, 0];
+      },
+    };
+  }
+  if (process.platform !== 'win32') {
+    warnOnce('STATMAN_PROFILER', 'utilization', () => {
+      return 'on this system the utilization of a profiled thread is left out; use Node 22.19 or later';
+    });
+  }
+  return undefined;
+}
