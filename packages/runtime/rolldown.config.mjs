@@ -1,6 +1,6 @@
 import { bundle } from '../../rolldown.base.mjs';
 
-// Three entries and what they share load faster than twenty files.
-export default bundle(['src/index.ts', 'src/internal.ts', 'src/gc.ts'], {
+// Four entries and what they share load faster than twenty files.
+export default bundle(['src/index.ts', 'src/internal.ts', 'src/gc.ts', 'src/loop.ts'], {
   chunkFileNames: 'shared.js',
 });

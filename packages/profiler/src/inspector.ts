@@ -10,7 +10,9 @@ export const SAMPLING_INTERVAL = 10;
 const BYTES_PER_SAMPLE = 512 * 1024;
 
 /** Node's types leave it out. */
-type Module = typeof Inspector & { console: Record<'profile' | 'profileEnd', (title: string) => void> };
+type Module = typeof Inspector & {
+  console: Record<'profile' | 'profileEnd', (title: string) => void>;
+};
 
 /** V8's samplers of this thread. Any method may throw. */
 export class Samplers {

@@ -29,7 +29,8 @@ export function findStall(gap: Gap, tree: CallTree, samples: readonly Sample[]):
   const { from, to, isOwn } = gap;
   const within = samples.filter(({ time }) => time > from && time <= to);
   // The loop was free until the block began, which was before the next tick was due.
-  let first = within.findLastIndex(({ time, node }) => node === undefined && time < from + TICK) + 1;
+  let first =
+    within.findLastIndex(({ time, node }) => node === undefined && time < from + TICK) + 1;
   while (first < within.length && within[first]!.node === undefined) first++;
   const start = first === 0 ? from : within[first - 1]!.time + SAMPLING_INTERVAL / 2;
   const duration = Math.round(to - start);
@@ -51,7 +52,8 @@ export function findStall(gap: Gap, tree: CallTree, samples: readonly Sample[]):
   if (duration <= SHORTEST_STALL || inCode + inGc < duration / 2) return undefined;
   const stall = { start, duration, inGc };
   if (isOwn) return { ...stall, inStack: duration, stack: [HEAP_READING] };
-  if (inCode < LEAST_SHARE_OF_CODE * (inCode + inGc)) return { ...stall, inStack: inGc, stack: [GC] };
+  if (inCode < LEAST_SHARE_OF_CODE * (inCode + inGc))
+    return { ...stall, inStack: inGc, stack: [GC] };
 
   // The nodes with over half lie on one path, whose end is the last. Failing that, the largest.
   const most = [...totals.keys()].filter((node) => totals.get(node)! > inCode / 2);

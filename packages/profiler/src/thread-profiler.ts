@@ -21,7 +21,7 @@ const PACE = {
   heap: 60_000,
   firstHeap: 10_000,
   /** The heap is read less often if that would take more than one part in so many. */
-  heapShare: 1000,
+  heapShare: 400,
 };
 
 /** Ending a slice takes time in proportion to its stacks, so slices with more than this get shorter. */

@@ -127,7 +127,11 @@ export abstract class Role {
   }
 
   stop(...sources: (() => unknown)[]): Promise<void> {
-    return this.pipeline.stop([() => this.stopCollecting?.(), () => this.profiler?.stop(), ...sources]);
+    return this.pipeline.stop([
+      () => this.stopCollecting?.(),
+      () => this.profiler?.stop(),
+      ...sources,
+    ]);
   }
 
   /** What a scrape reads; `null` for the table. */

@@ -1,4 +1,4 @@
-import type * as Module from 'node:module';
+import type Module from 'node:module';
 import type * as Os from 'node:os';
 import type * as PerfHooks from 'node:perf_hooks';
 import type * as Util from 'node:util';

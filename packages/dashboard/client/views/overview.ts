@@ -7,6 +7,7 @@ import { listColumns, rowId } from '../columns';
 import { card, h, setText } from '../dom';
 import { Grid } from '../grid';
 import { hungCard } from './hung';
+import { stallsLink } from './profile';
 import type { View } from './view';
 
 const seconds = (value: number | null) => formatValue(value, 's');
@@ -83,6 +84,7 @@ export function overviewView(): View<Overview> {
   );
   hint.hidden = true;
   const hung = hungCard();
+  const showStalls = stallsLink(runtime.delay.card);
   const seeErrors = h('a', { class: 'more' }, 'See errors');
   traffic.errors.card.firstElementChild!.append(seeErrors);
 
@@ -108,6 +110,7 @@ export function overviewView(): View<Overview> {
       const isSaturated = (content.utilization.headline ?? 0) >= 0.9;
       runtime.utilization.show(content.utilization, 'busiest, now', isSaturated);
       runtime.delay.show(content.delay, 'p99');
+      showStalls(content.stalls);
       runtime.memory.show(content.memory, 'resident, now');
       runtime.gc.show(content.gc, 'of time paused');
       hung.update(content.hung);

@@ -6,6 +6,7 @@ import { listView } from './list';
 import { metricView } from './metric';
 import { nodesView } from './nodes';
 import { overviewView } from './overview';
+import { profileView } from './profile';
 import { LIST_TITLES, type View } from './view';
 
 interface ViewRow {
@@ -26,6 +27,7 @@ const ROWS = {
   counters: { tab: LIST_TITLES.counters, draw: () => listView('counters') },
   gauges: { tab: LIST_TITLES.gauges, draw: () => listView('gauges') },
   nodes: { tab: 'Nodes', draw: nodesView },
+  profile: { tab: 'Profile', draw: profileView },
   metric: { subject: () => address().get('key') ?? '', draw: metricView },
   error: { subject: () => address().getAll('label').join(', '), draw: errorView },
 } satisfies Record<string, ViewRow>;

@@ -18,6 +18,7 @@ export const LOOP_DELAY = 'nodejs.eventloop.delay';
 export const GC_PAUSES = 'v8js.gc.duration';
 export const RESIDENT_MEMORY = 'process.memory.usage';
 export const HEAP_USED = 'v8js.memory.heap.used';
+export const HEAP_AFTER_GC = 'nodejs.memory.heap.after_gc';
 
 export const CALLS = '.calls';
 export const RUNTIME = '.runtime';

@@ -55,6 +55,11 @@ export class Reader {
       this.aggregator.nodes());
   }
 
+  /** Whether something that names its service, such as an attachment, is this reader's. */
+  has(named: { readonly service?: string }): boolean {
+    return this.service === undefined || serviceOf(named) === this.service;
+  }
+
   /** Those of its nodes, in order. */
   services(): string[] {
     return [...new Set(this.nodes().map(serviceOf))].sort();

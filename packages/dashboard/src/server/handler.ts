@@ -12,12 +12,12 @@ import { streamTopic } from '../api/stream';
 import { checkBasePath, checkDashboardOptions, type DashboardHandlerOptions } from '../options';
 import { Reader } from '../reading/reader';
 import { VIEWS } from '../views/table';
-import type { Answer } from '../views/view';
+import type { Answer, Download } from '../views/view';
 import { readGuard } from './access';
 import { fetchHandler } from './fetch';
 import { sendPage } from './page';
 import { Refusal } from './refusal';
-import { ReadLimit, sendChunks, sendJson, sendRefusal } from './respond';
+import { ReadLimit, sendChunks, sendGzipFile, sendJson, sendRefusal } from './respond';
 import { Streams } from './streams';
 
 export interface DashboardHandler {
@@ -118,15 +118,29 @@ function readRoutes(options: DashboardHandlerOptions, streams: Streams): Map<str
       await limit.admit(response);
       sendJson(response, 200, { [name]: await read(new Reader(aggregator).within(service)) });
     };
+  async function admit(response: ServerResponse, query: URLSearchParams, known: string[]) {
+    const window = windowOf(readParameters(query, known), aggregator.maxWindow);
+    await limit.admit(response);
+    const reader = new Reader(aggregator).within(query.get('service') ?? undefined);
+    return [reader, { window, node: query.get('node') ?? undefined }] as const;
+  }
   const ofView =
     (answer: Answer): Route =>
     async (_request, response, query) => {
-      const window = windowOf(readParameters(query, SCOPE_PARAMETERS), aggregator.maxWindow);
-      const scope = { window, node: query.get('node') ?? undefined };
-      await limit.admit(response);
-      const reader = new Reader(aggregator).within(query.get('service') ?? undefined);
+      const [reader, scope] = await admit(response, query, SCOPE_PARAMETERS);
       return sendChunks(response, streamInSlices(answer(reader, scope, settings)));
     };
+  const ofDownload =
+    (file: Download): Route =>
+    async (_request, response, query) => {
+      const [reader, scope] = await admit(response, query, [
+        ...SCOPE_PARAMETERS,
+        ...file.parameters,
+      ]);
+      const { name, pieces } = await new Task(file.read(reader, scope, query, settings)).run();
+      return sendGzipFile(response, name, streamInSlices(pieces));
+    };
+  const files = Object.values(VIEWS).flatMap(({ downloads = {} }) => Object.entries(downloads));
   const answers = Object.values(VIEWS).flatMap(({ routes = {} }) => Object.entries(routes));
 
   return new Map<string, Route>([
@@ -136,6 +150,7 @@ function readRoutes(options: DashboardHandlerOptions, streams: Streams): Map<str
     ['/api/keys', list('keys', (reader) => new Task(reader.keys()).run())],
     ['/api/nodes', list('nodes', (reader) => reader.nodes())],
     ...answers.map(([path, answer]) => [path, ofView(answer)] as const),
+    ...files.map(([path, file]) => [path, ofDownload(file)] as const),
     [
       '/api/stream',
       (request, response, query) =>

@@ -39,6 +39,20 @@ export async function sendChunks(response: ServerResponse, chunks: AsyncIterable
   await process.getBuiltinModule('node:stream/promises').pipeline(chunks, response);
 }
 
+export async function sendGzipFile(
+  response: ServerResponse,
+  name: string,
+  chunks: AsyncIterable<Uint8Array>,
+) {
+  response.writeHead(200, {
+    ...DATA_HEADERS,
+    'content-type': 'application/octet-stream',
+    'content-disposition': `attachment; filename="${name}"`,
+  });
+  const gzip = process.getBuiltinModule('node:zlib').createGzip();
+  await process.getBuiltinModule('node:stream/promises').pipeline(chunks, gzip, response);
+}
+
 export function tooBusy(message: string): Refusal {
   return new Refusal(503, message, { 'retry-after': '5' });
 }

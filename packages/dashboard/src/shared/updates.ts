@@ -106,6 +106,8 @@ export interface Overview {
   readonly latency: Panel;
   readonly utilization: Panel;
   readonly delay: Panel;
+  /** How many there were; not known while the profiler is off. */
+  readonly stalls: Reading;
   readonly memory: Panel;
   readonly gc: Panel;
   readonly busiest: readonly Row[];

@@ -1,9 +1,10 @@
 import type { MergedRow } from '@statman/aggregator';
 import type { Steps } from '@statman/core/internal/reading';
 import { GC_PAUSES, HEAP_USED, isPerNode, LOOP_DELAY } from '../reading/conventions';
-import { RESIDENT_MEMORY, UTILIZATION } from '../reading/conventions';
+import { HEAP_AFTER_GC, RESIDENT_MEMORY, UTILIZATION } from '../reading/conventions';
 import { History } from '../reading/history';
 import { readHung } from '../reading/hung';
+import { isProfiled, readStalls } from '../reading/profiles';
 import type { Reader, Scope } from '../reading/reader';
 import { Tally } from '../reading/tally';
 import type { Chart, Overview, Panel, Reading } from '../shared/updates';
@@ -12,7 +13,7 @@ import { hasManyNodes, listRead, readListing } from './list';
 import type { View } from './view';
 
 const BUSIEST_ROWS = 8;
-const RUNTIME_KEYS = [LOOP_DELAY, GC_PAUSES, RESIDENT_MEMORY, HEAP_USED];
+const RUNTIME_KEYS = [LOOP_DELAY, GC_PAUSES, RESIDENT_MEMORY, HEAP_USED, HEAP_AFTER_GC];
 
 /** The runtime's metrics over some time, each added up over its labels and nodes. */
 class RuntimeSum {
@@ -90,6 +91,7 @@ function overviewRead(scope: Scope): (reader: Reader) => Steps<Overview> {
       latency: panel(chartOf(steps, whole, PERCENTILES), 2),
       utilization: yield* utilizationPanel(reader, scope),
       ...(yield* readRuntime(reader)),
+      stalls: isProfiled(reader, scope) ? (yield* readStalls(reader, scope)).length : null,
       busiest: (yield* readBusiest(reader)).rows,
       hung: { rows: hung.slice(0, BUSIEST_ROWS), offset: 0, count: hung.length },
     };
@@ -127,6 +129,7 @@ function runtimePanels(scope: Scope) {
       memory: panelOf({
         resident: (sum) => sum.level(RESIDENT_MEMORY),
         heap: (sum) => sum.level(HEAP_USED),
+        'after GC': (sum) => sum.level(HEAP_AFTER_GC),
       }),
       gc: withMean(panelOf({ paused: (sum) => sum.paused() })),
     };

@@ -19,6 +19,17 @@ export type Answer = (
   settings: ViewSettings,
 ) => Iterable<string | undefined>;
 
+/** A file, which is sent in gzip. Its read may refuse. */
+export interface Download {
+  readonly parameters: readonly string[];
+  read(
+    reader: Reader,
+    scope: Scope,
+    query: URLSearchParams,
+    settings: ViewSettings,
+  ): Steps<{ name: string; pieces: Iterable<Uint8Array> }>;
+}
+
 /** The server's half of a view. */
 export interface View {
   /** What its address may have beside `view`, `window`, `service` and `node`. */
@@ -27,4 +38,5 @@ export interface View {
   open(query: URLSearchParams, settings: ViewSettings): (scope: Scope, names: Names) => Read;
   /** The routes of the API that give its data, by path. Each takes `window`, `service` and `node`. */
   readonly routes?: Readonly<Record<string, Answer>>;
+  readonly downloads?: Readonly<Record<string, Download>>;
 }

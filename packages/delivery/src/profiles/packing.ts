@@ -55,7 +55,7 @@ export function* unpacking(
   for (let node = 1; 3 * node < nodes.length; node++) {
     if (isPauseDue(node)) yield;
     const [parent, site, self] = [nodes[3 * node]!, nodes[3 * node + 1]!, nodes[3 * node + 2]!];
-    let place;
+    let place: number | undefined;
     if (!lost.has(parent)) {
       const [name, file, line] = sites[site]!;
       const number = (siteNumbers[site] ??= tree.numberOf([name, files[file]!, line]));

@@ -1,7 +1,9 @@
-import { monitorEventLoopDelay, performance } from 'node:perf_hooks';
+import { monitorEventLoopDelay } from 'node:perf_hooks';
 import { clearInterval, setInterval } from 'node:timers';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { isNode, now, secondsSince, systemNow } from '@statman/core/internal';
+import { clamp } from '@statman/core/internal/reading';
+import { idleTime } from '@statman/runtime/internal/loop';
 import { Gauge } from '../metrics/gauge';
 import { Histogram } from '../metrics/histogram';
 import { Summary } from '../metrics/summary';
@@ -95,11 +97,13 @@ export function declareUtilization(declare: Declarer, options: UtilizationOption
   });
   if (!isNode) return;
   const interval = options.eventLoopUtilizationTimeout ?? 100;
-  let [before, sampledAt] = [performance.eventLoopUtilization(), systemNow()];
+  let [before, sampledAt] = [idleTime(), systemNow()];
   const timer = setInterval(() => {
     if (!summary[STORE].bridge && !histogram[STORE].bridge) clearInterval(timer);
-    const [after, time] = [performance.eventLoopUtilization(), systemNow()];
-    const utilization = performance.eventLoopUtilization(after, before).utilization || 0;
+    const [after, time] = [idleTime(), systemNow()];
+    if (after === undefined || before === undefined) return;
+    // Not `eventLoopUtilization`, which the profiler makes too high.
+    const utilization = clamp(1 - (after - before) / (time - sampledAt), 0, 1) || 0;
     // A blocked loop gets a value for each interval that it has missed.
     for (let left = Math.round((time - sampledAt) / Math.max(1, interval)); left > 0; left--) {
       summary.observe(declare.threadLabels, utilization);

@@ -1,0 +1,164 @@
+import { isPauseDue, type Steps } from '@statman/core/internal/reading';
+import { packing, ROOT, type Site } from '@statman/delivery';
+import { choice, PAGING_PARAMETERS, pagingOf, type Paging } from '../api/parameters';
+import { pprofPieces } from '../api/pprof';
+import { cpuParts, functionsOf, heapParts, isProfiled, mergeParts } from '../reading/profiles';
+import { readCpuProfile, readHeapProfile, readStalls } from '../reading/profiles';
+import type { MergedProfile } from '../reading/profiles';
+import type { Reader, Scope } from '../reading/reader';
+import { matcher } from '../reading/search';
+import { Refusal } from '../server/refusal';
+import { placeOf, PROFILE_SORTS, PROFILE_TYPES, WAYS_TO_PROFILE } from '../shared/profiles';
+import type { FunctionRow, Profile, Stall } from '../shared/profiles';
+import { PAGE_SIZE, type Page } from '../shared/updates';
+import { pageStart } from './list';
+import type { Download, View, ViewSettings } from './view';
+
+/** In characters: about 2,000 bars. */
+const FLAME_LENGTH = 60_000;
+
+type ProfilePaging = Paging<(typeof PROFILE_SORTS)[number]>;
+
+const textOf = ([name, file, line]: Site): string =>
+  file === '' ? name : `${name} (${placeOf(file, line)})`;
+
+const profileFile: Download = {
+  parameters: ['type'],
+  *read(reader, scope, query, settings) {
+    const type = choice(query, 'type', ['cpu', 'heap'] as const) ?? 'cpu';
+    if (!settings.showsSamples) {
+      throw new Refusal(403, 'stacks are withheld; set showSamples or --show-samples');
+    }
+    const profile = yield* type === 'cpu'
+      ? readCpuProfile(reader, scope)
+      : readHeapProfile(reader, scope, type);
+    if (profile) return { name: `${type}.pb.gz`, pieces: pprofPieces(profile, type) };
+    const fix = isProfiled(reader, scope)
+      ? 'wait, or ask for a longer one'
+      : `switch the profiler on with ${WAYS_TO_PROFILE.join(' or ')}`;
+    throw new Refusal(404, `this window has no ${type} profile; ${fix}`);
+  },
+};
+
+export const profileView: View = {
+  parameters: ['type', ...PAGING_PARAMETERS],
+  open(query, settings) {
+    const type = choice(query, 'type', PROFILE_TYPES) ?? 'cpu';
+    const paging = pagingOf(query, PROFILE_SORTS, type === 'stalls' ? 'start' : 'self');
+    const areStacksWithheld = !settings.showsSamples;
+    return (scope, { service }) => {
+      const download = downloadQuery(type, scope, service);
+      // Slices come far less often than updates.
+      let last: { id: string; tree: Profile['tree'] } | undefined;
+      return function* (reader): Steps<Profile> {
+        const isOn = isProfiled(reader, scope);
+        const head = { view: 'profile', type, isOn, areStacksWithheld } as const;
+        if (type === 'stalls') {
+          return { ...head, stalls: yield* stallPage(reader, scope, paging, settings) };
+        }
+        if (areStacksWithheld) return head;
+        const parts =
+          type === 'cpu' ? cpuParts(reader, scope) : yield* heapParts(reader, scope, type);
+        const id = [...parts.added, ...parts.subtracted].map(({ number }) => number).join();
+        if (id !== last?.id) {
+          const profile = yield* mergeParts(reader, parts);
+          last = { id, tree: profile && (yield* describe(profile, paging)) };
+        }
+        return { ...head, download, tree: last.tree };
+      };
+    };
+  },
+  routes: { '/api/stalls': stallsJson },
+  downloads: { '/api/profile': profileFile },
+};
+
+/** The API has no name for the nodes without a service. */
+function downloadQuery(type: string, { window, node }: Scope, service: string | undefined) {
+  if (type === 'growth' || service === '') return undefined;
+  const given = {
+    type,
+    window: String(window),
+    ...(node && { node }),
+    ...(service && { service }),
+  };
+  return new URLSearchParams(given).toString();
+}
+
+function* describe(profile: MergedProfile, paging: ProfilePaging): Steps<Profile['tree']> {
+  const { tree, ...extent } = profile;
+  const matches = matcher(paging.search);
+  const isMatch = (site: Site) => matches(textOf(site).toLowerCase());
+  const isSearched = paging.search.trim() !== '';
+  const { files, sites, nodes } = yield* packing(tree, FLAME_LENGTH);
+  const marked = [...sites.entries()].flatMap(([i, [name, file, line]]) => {
+    return isSearched && i > 0 && isMatch([name, files[file]!, line]) ? i : [];
+  });
+
+  let [total, matched] = [0, 0];
+  const bySite: boolean[] = [];
+  const isBelowMatch = [false];
+  for (const [node, self] of tree.selves.entries()) {
+    if (isPauseDue(node)) yield;
+    total += self;
+    if (node === ROOT || !isSearched) continue;
+    const site = tree.siteOf[node]!;
+    isBelowMatch[node] =
+      (bySite[site] ??= isMatch(tree.sites[site]!)) || isBelowMatch[tree.parents[node]!]!;
+    if (isBelowMatch[node]) matched += self;
+  }
+  const rows = (yield* functionsOf(tree)).filter(({ name, file, line }) => {
+    return !isSearched || isMatch([name, file, line]);
+  });
+  yield;
+  const figure = paging.sort === 'total' ? 'total' : 'self';
+  const compare = (a: FunctionRow, b: FunctionRow): number => {
+    if (paging.sort === 'name') return a.name < b.name ? -1 : Number(a.name > b.name);
+    return a[figure] - b[figure] || a.total - b.total;
+  };
+  return {
+    ...extent,
+    total,
+    folded: Math.min(tree.folded, total),
+    matched,
+    flame: { files, sites, nodes, matches: marked },
+    functions: pageOf(rows, compare, paging),
+  };
+}
+
+/** The only way to the stack of a stall. */
+function* shownStalls(reader: Reader, scope: Scope, settings: ViewSettings): Steps<Stall[]> {
+  const stalls = yield* readStalls(reader, scope);
+  return settings.showsSamples ? stalls : stalls.map((stall) => ({ ...stall, stack: [] }));
+}
+
+function* stallPage(reader: Reader, scope: Scope, paging: ProfilePaging, settings: ViewSettings) {
+  const isMatch = matcher(paging.search);
+  const found: Stall[] = [];
+  for (const [turn, stall] of (yield* shownStalls(reader, scope, settings)).entries()) {
+    if (isPauseDue(turn)) yield;
+    const words = paging.search && [stall.node, stall.thread, ...stall.stack.map(textOf)].join(' ');
+    if (isMatch(words.toLowerCase())) found.push(stall);
+  }
+  const figure = paging.sort === 'duration' ? 'duration' : 'start';
+  return pageOf(found, (a, b) => a[figure] - b[figure], paging);
+}
+
+function pageOf<Row>(
+  rows: Row[],
+  compare: (a: Row, b: Row) => number,
+  paging: ProfilePaging,
+): Page<Row> {
+  rows.sort((a, b) => (paging.order === 'asc' ? compare(a, b) : compare(b, a)));
+  const offset = pageStart(paging.offset, rows.length);
+  return { rows: rows.slice(offset, offset + PAGE_SIZE), offset, count: rows.length };
+}
+
+function* stallsJson(reader: Reader, scope: Scope, settings: ViewSettings) {
+  const head = { window: scope.window, samplesWithheld: !settings.showsSamples };
+  yield `${JSON.stringify({ ...head, profiled: isProfiled(reader, scope) }).slice(0, -1)},"stalls":[`;
+  for (const [i, stall] of (yield* shownStalls(reader, scope, settings)).entries()) {
+    const stack = settings.showsSamples ? stall.stack.map(textOf).join('\n') : undefined;
+    yield (i > 0 ? ',' : '') + JSON.stringify({ ...stall, id: undefined, stack });
+  }
+  yield ']}';
+}
