@@ -35,6 +35,12 @@ describe('what is collected', () => {
     }
   });
 
+  test('has the heap that outlived the last full collection, which stays until the next', () => {
+    const heap = run('heapAfterGc');
+    expect(heap.grown - heap.empty).toEqual(between(18e6, 23e6));
+    expect(heap.between).toBe(heap.grown);
+  });
+
   test('is all in the guide', () => {
     const guide = readFileSync(join(ROOT, 'docs/reference/runtime.md'), 'utf8');
     expect(

@@ -66,7 +66,11 @@ export function profileView(): View<Profile> {
   );
   const holder = h('div');
   let shown: { type: ProfileType; part: Part } | undefined;
-  const bar = h('div', { class: 'segments', role: 'group', 'aria-label': 'Kind of profile' }, ...tabs);
+  const bar = h(
+    'div',
+    { class: 'segments', role: 'group', 'aria-label': 'Kind of profile' },
+    ...tabs,
+  );
   return {
     element: h(
       'div',
@@ -94,7 +98,10 @@ export function profileView(): View<Profile> {
       off.hidden = isOn || hasAny;
       withheld.hidden = !isOn || !areStacksWithheld;
       nothing.hidden = !isOn || hasAny || (areStacksWithheld && type !== 'stalls');
-      setText(hint, type === 'growth' && content.tree ? 'Nothing has grown.' : TYPES[type].whenEmpty);
+      setText(
+        hint,
+        type === 'growth' && content.tree ? 'Nothing has grown.' : TYPES[type].whenEmpty,
+      );
       download.hidden = !hasAny || content.download === undefined;
       download.href = `${location.pathname.replace(/\/$/, '')}/api/profile?${content.download ?? ''}`;
     },
@@ -118,7 +125,9 @@ function treePart(type: ProfileType): Part {
     render(cell, row) {
       const note = placeOf(row.file, row.line);
       const href = linkWith({ search: `${row.name} ${note}`.trim(), offset: undefined });
-      renderLink(cell, href, { text: row.name, note: note || 'built in' }).dataset.owner = ownerOf(row.file);
+      renderLink(cell, href, { text: row.name, note: note || 'built in' }).dataset.owner = ownerOf(
+        row.file,
+      );
     },
   };
   const table = new PagedTable('self', {
@@ -159,7 +168,10 @@ function treePart(type: ProfileType): Part {
 
 /** The innermost of the application's own functions, and what it had called. */
 function culpritOf({ stack }: Stall): string {
-  const at = Math.max(0, stack.findIndex(([, file]) => ownerOf(file) === 'app'));
+  const at = Math.max(
+    0,
+    stack.findIndex(([, file]) => ownerOf(file) === 'app'),
+  );
   return [stack[at], stack[at - 1]].flatMap((site) => site?.[0] ?? []).join(' → ');
 }
 
