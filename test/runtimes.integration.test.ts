@@ -61,6 +61,12 @@ describe.each(RUNTIMES)('on %s', (runtime) => {
     expect(keys).toEqual(expect.arrayContaining(['process.cpu.time', 'process.uptime']));
   });
 
+  test('the profiler steps back', () => {
+    expect(service('profile').warnings).toEqual([
+      'STATMAN_PROFILER the profiler is off: it needs Node',
+    ]);
+  });
+
   test('a stall shows in utilization and delay', () => {
     const { total, delay } = service('stall');
     expect(total).toBeGreaterThan(0.7);

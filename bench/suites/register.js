@@ -165,6 +165,9 @@ if (require.main === module) beApplication();
 const lostToStatman = (figures) => figures['Express: % lost to statman'];
 
 module.exports = {
+  // For the profiler's suite.
+  STATMAN,
+  trial,
   title: 'A hello-world application without edits (CPU time per request, and throughput)',
   // The best of several rounds would flatter a loss.
   rounds: 1,

@@ -129,7 +129,8 @@ function runtimePanels(scope: Scope) {
       memory: panelOf({
         resident: (sum) => sum.level(RESIDENT_MEMORY),
         heap: (sum) => sum.level(HEAP_USED),
-        'after GC': (sum) => sum.level(HEAP_AFTER_GC),
+        // There is none before the first full collection.
+        ...(whole?.level(HEAP_AFTER_GC) && { 'after GC': (sum) => sum.level(HEAP_AFTER_GC) }),
       }),
       gc: withMean(panelOf({ paused: (sum) => sum.paused() })),
     };

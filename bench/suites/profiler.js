@@ -1,0 +1,119 @@
+// What leaving the profiler on costs a busy Express service.
+//
+// CPU is measured as in the `register` suite, against the same service with statman but no profiler.
+// The other cases load the packages one by one, to get at the profiler's own steps.
+const { fork } = require('node:child_process');
+const { once } = require('node:events');
+const { setTimeout: sleep } = require('node:timers/promises');
+const { median } = require('../lib/measure');
+
+const TRIALS = 5;
+const WARM_UP_MS = 5000;
+const WATCHED_MS = 45_000;
+const CONNECTIONS = 10;
+const SLICES = { warmUp: 300, measured: 1000 };
+
+async function cpu() {
+  const { STATMAN, trial } = require('./register');
+  const { statman } = STATMAN;
+  const trials = [];
+  while (trials.length < TRIALS) {
+    trials.push(await trial([statman, statman, { ...statman, env: { STATMAN_PROFILE: '1' } }]));
+  }
+  const more = (i) => median(trials.map((times) => 100 * (times[i] / times[0] - 1)));
+  return { '% more, with nothing': more(1), '% more, with the profiler': more(2) };
+}
+
+/** A service with some depth to its stacks and 50 MB of data, kept busy by another process. */
+async function startService() {
+  const express = require('express');
+  const orders = Array.from({ length: 500_000 }, (_, id) => ({ id, name: `order ${id}` }));
+  const app = express().use(express.json());
+  for (let i = 0; i < 10; i++) {
+    const list = (request, response) => response.json(orders.slice(0, request.body.count));
+    app.use(`/part${i}`, express.Router().post('/:id', list));
+  }
+  const server = app.listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  fork(__filename, [server.address().port], { execArgv: [] });
+  await sleep(WARM_UP_MS);
+}
+
+function beLoad(port) {
+  process.on('disconnect', () => process.exit());
+  const post = { method: 'POST', headers: { 'content-type': 'application/json' } };
+  const keepAsking = async (_, part) => {
+    const url = `http://127.0.0.1:${port}/part${part}/1`;
+    for (;;) await (await fetch(url, { ...post, body: '{"count":200}' })).arrayBuffer();
+  };
+  Promise.all(Array.from({ length: CONNECTIONS }, keepAsking)).catch(() => process.exit());
+}
+
+/** Gives an object whose `ms` is the longest call of a method so far. */
+function watch({ prototype }, name) {
+  const [method, longest] = [prototype[name], { ms: 0 }];
+  prototype[name] = function (...args) {
+    const start = performance.now();
+    const result = method.apply(this, args);
+    longest.ms = Math.max(longest.ms, performance.now() - start);
+    return result;
+  };
+  return longest;
+}
+
+async function pauses() {
+  const { ThreadProfiler } = require('../../packages/profiler/dist/thread-profiler');
+  const cut = watch(ThreadProfiler, 'cut');
+  const heap = watch(ThreadProfiler, 'readHeap');
+  const step = watch(require('@statman/core/internal/reading').Task, 'runUntil');
+  await startService();
+  const before = performance.now();
+  require('@statman/profiler').startProfiler();
+  const start = performance.now() - before;
+  await sleep(WATCHED_MS);
+  return {
+    'the start, ms': start,
+    'ending a slice, ms': cut.ms,
+    'working through one, ms': step.ms,
+    'reading the heap, ms': heap.ms,
+  };
+}
+
+async function memory() {
+  await startService();
+  const profiler = require('@statman/profiler').startProfiler();
+  async function megabytesAfter(slices) {
+    for (let i = 0; i < slices; i++) await sleep(30).then(profiler.flush);
+    global.gc();
+    const { rss, heapUsed } = process.memoryUsage();
+    return [rss / 2 ** 20, heapUsed / 2 ** 20];
+  }
+  const before = await megabytesAfter(SLICES.warmUp);
+  const after = await megabytesAfter(SLICES.measured);
+  return { 'RSS, after / before': after[0] / before[0], 'heap, MB gained': after[1] - before[1] };
+}
+
+if (require.main === module) beLoad(process.argv[2]);
+
+module.exports = {
+  title: 'The profiler in a busy Express service',
+  rounds: 1,
+  cases: { CPU: cpu, 'Longest pause': pauses, '1,000 slices': memory },
+  targets: [
+    { name: '% more CPU', value: (f) => f['CPU: % more, with the profiler'], atMost: 3 },
+    {
+      name: 'longest pause after the start, the heap apart, ms',
+      value: (f) =>
+        Math.max(
+          f['Longest pause: ending a slice, ms'],
+          f['Longest pause: working through one, ms'],
+        ),
+      atMost: 10,
+    },
+    {
+      name: 'RSS after 1,000 slices / before',
+      value: (f) => f['1,000 slices: RSS, after / before'],
+      atMost: 1.05,
+    },
+  ],
+};
