@@ -12,6 +12,7 @@ const MAY_IMPORT = {
   runtime: ['core', 'poller'],
   profiler: ['core', 'delivery', 'runtime'],
   http: ['core', 'delivery'],
+  databases: ['core'],
   opentelemetry: ['core'],
   aggregator: ['core', 'delivery'],
   exporters: ['core', 'delivery'],

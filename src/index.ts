@@ -36,6 +36,9 @@ export { instrumentHttpServers } from '@statman/http';
 export type { HttpClientOptions, OutgoingRequest } from '@statman/http';
 export type { HttpInstrumentation, HttpOptions, HttpOutcome, HttpTarget } from '@statman/http';
 
+export { instrumentDatabases } from '@statman/databases';
+export type { DatabaseInstrumentation, DatabaseModules } from '@statman/databases';
+
 export { Aggregator, clusterCollector, clusterSender, clusterTotals } from '@statman/aggregator';
 export { encodeReport, httpSender, natsConsumer, natsSender } from '@statman/aggregator';
 export { RefusedReportError, reportHandler } from '@statman/aggregator';

@@ -2,7 +2,9 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { ROOT, runNodeForJson } from './support/run-node';
 
-const PARTS = 'core decorators poller runtime http aggregator exporters dashboard'.split(' ');
+const PARTS = 'core decorators poller runtime http databases aggregator exporters dashboard'.split(
+  ' ',
+);
 
 const inModule = (code: string) =>
   runNodeForJson([

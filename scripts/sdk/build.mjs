@@ -22,6 +22,7 @@ const ON_DEMAND = {
   },
   profiler: { source: sourceOf('@statman/profiler') },
   http: { source: sourceOf('@statman/http') },
+  databases: { source: sourceOf('@statman/databases') },
   aggregator: { source: sourceOf('@statman/aggregator') },
   exporters: { source: sourceOf('@statman/exporters') },
   dashboard: { source: sourceOf('@statman/dashboard') },

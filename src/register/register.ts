@@ -1,5 +1,6 @@
 import { isMainThread } from 'node:worker_threads';
 import { environmentFlag, loadWorkerModule, sharedByCopies } from '@statman/core/internal';
+import { instrumentDatabases } from '@statman/databases';
 import { instrumentHttpClient, instrumentHttpServers } from '@statman/http';
 import { startProfiler } from '@statman/profiler';
 import { collectRuntimeMetrics } from '@statman/runtime';
@@ -15,6 +16,9 @@ export function register(): void {
   state.isDone = true;
   orWarn('requests are not measured', instrumentHttpServers);
   orWarn('outgoing requests are not measured', instrumentHttpClient);
+  if (environmentFlag('STATMAN_DATABASES') ?? true) {
+    orWarn('databases are not measured', instrumentDatabases);
+  }
   // The main thread reports for all.
   if (isMainThread) orWarn('nothing is reported', () => new Preload().begin());
   else orWarn("a thread's runtime is not measured", collectRuntimeMetrics);

@@ -1,33 +1,8 @@
-import { execFileSync } from 'node:child_process';
-import { chownSync, existsSync, mkdtempSync, readdirSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
-import { freePort } from '../../exporters/test/support/servers';
+import { startPostgres } from '../../../test/support/databases';
 import { runService } from './service';
 
-const VERSIONS = '/usr/lib/postgresql';
-
-/** Gives a function that stops it. PostgreSQL refuses to run as root. */
-function startPostgres(port: number) {
-  if (!existsSync(VERSIONS)) throw new Error('install the Debian package postgresql');
-  const bin = join(VERSIONS, readdirSync(VERSIONS).at(-1)!, 'bin');
-  const idOf = (flag: string) => Number(execFileSync('id', [flag, 'postgres']));
-  const user = process.getuid!() === 0 ? { uid: idOf('-u'), gid: idOf('-g') } : undefined;
-  const cwd = mkdtempSync(join(tmpdir(), 'statman-postgres-'));
-  if (user) chownSync(cwd, user.uid, user.gid);
-  const run = (program: string, ...args: string[]) =>
-    execFileSync(join(bin, program), ['-D', 'data', ...args], { cwd, ...user });
-  run('initdb', '--username=postgres', '--auth=trust', '--no-sync');
-  run('pg_ctl', '-l', 'log', '-o', `-h 127.0.0.1 -p ${port} -k ${cwd}`, 'start');
-  return () => {
-    run('pg_ctl', '-m', 'immediate', 'stop');
-    rmSync(cwd, { recursive: true });
-  };
-}
-
 test('instrumentation-pg records queries and its pool on a real PostgreSQL', async () => {
-  const port = await freePort();
-  const stop = startPostgres(port);
+  const { port, stop } = await startPostgres();
   try {
     const { rowsOf, countOf, warnings } = runService(['postgres', String(port)]);
     expect([countOf('db.client.operation.duration'), warnings]).toEqual([4, []]);
@@ -42,6 +17,6 @@ test('instrumentation-pg records queries and its pool on a real PostgreSQL', asy
     expect(states.sort()).toEqual(['idle', 'used']);
     expect(connections[0]).toMatchObject({ upDown: true, unit: '{connection}' });
   } finally {
-    stop();
+    await stop();
   }
 });

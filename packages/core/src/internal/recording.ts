@@ -25,7 +25,7 @@ export { removeById } from '../recording/removal';
 export { type RunningCount, type RunningCounter } from '../recording/running';
 export { type Cohort, type RunningCalls, runningCalls } from '../recording/running-calls';
 export type { Series } from '../recording/series';
-export { typeOfFailure } from '../recording/thrown';
+export { errorStandIns, memberOf, typeOfFailure } from '../recording/thrown';
 export { CounterTotal, GaugeTotal, HistogramTotal, UpDownTotal } from '../recording/totals';
 export { isStatedElsewhere, type Total } from '../recording/totals';
 export { runtimeArea } from '../table/allocator';

@@ -1,4 +1,4 @@
-import { innerErrorOf, isObject, memberOf, ownTypeOf } from './thrown';
+import { errorStandIns, innerErrorOf, isObject, memberOf, ownTypeOf } from './thrown';
 
 export interface ErrorText {
   readonly type: string;
@@ -49,13 +49,23 @@ export function describeError(thrown: unknown): Omit<ErrorSample, 'source'> {
 }
 
 function textOf(thrown: unknown, maxStack: number): ErrorText {
-  const message = isObject(thrown) ? memberOf(thrown, 'message') : String(thrown);
+  const standIn = errorStandIns.get(thrown as object);
+  const message =
+    standIn?.message ?? (isObject(thrown) ? memberOf(thrown, 'message') : String(thrown));
   const text = {
     type: ownTypeOf(thrown),
     message: typeof message === 'string' && thrown !== undefined ? clean(message, MAX_MESSAGE) : '',
   };
   const stack = memberOf(thrown, 'stack');
   if (typeof stack !== 'string') return text;
+  if (standIn) {
+    // A message may itself hold a stack, so the frames are those after its last line.
+    const messages = [standIn.withheld, memberOf(thrown, 'message')];
+    const ends = messages.map((one) => (typeof one === 'string' ? one.split('\n').at(-1)! : ''));
+    const after = Math.max(0, ...ends.map((line) => stack.lastIndexOf(line)));
+    const frames = /\n {4}at [^]*/.exec(stack.slice(after))?.[0] ?? '';
+    return { ...text, stack: clean(`${text.type}: ${text.message}${frames}`, maxStack) };
+  }
   // A stack begins with the message, which must not crowd out the frames.
   const framesAt = stack.indexOf('\n    at ');
   if (framesAt < 0) return { ...text, stack: clean(stack, maxStack) };

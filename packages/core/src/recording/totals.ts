@@ -117,7 +117,11 @@ export class UpDownTotal implements Total<number> {
   /** Where `value` is: in the series, or past a limit in the overflow series. */
   private place: (Entry & { readonly handle: CounterSeries }) | undefined;
 
-  constructor(readonly series: CounterSeries) {}
+  /** `isPart`: others, on any thread, are meant to add totals of their own to the series. */
+  constructor(
+    readonly series: CounterSeries,
+    private readonly isPart = false,
+  ) {}
 
   set(total: number): void {
     const { series } = this;
@@ -125,7 +129,7 @@ export class UpDownTotal implements Total<number> {
       series.inc(total);
       return;
     }
-    claim(series);
+    if (!this.isPart) claim(series);
     const [handle, { place }] = [series.endWithThread(), this];
     if (handle?.slot !== place?.slot || handle?.state !== place?.state) {
       if (place && isLive(place)) place.handle.dec(this.value);

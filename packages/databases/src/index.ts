@@ -1,0 +1,2 @@
+export { instrumentDatabases } from './instrument';
+export type { DatabaseInstrumentation, DatabaseModules } from './instrument';
