@@ -8,9 +8,9 @@ import { countRefused, countSkipped } from './losses';
 import type { Span } from './reading/coverage';
 import { FILTER_OPTIONS } from './reading/filter';
 import { Query } from './reading/query';
+import { nodeStates } from './reading/statuses';
 import type * as T from './types';
 import type { Series } from './windows/catalog';
-import { byService } from './windows/nodes';
 import { Store } from './windows/store';
 import { toMessage } from './wire/checks';
 import { decodeMessage } from './wire/decode';
@@ -144,21 +144,8 @@ export class Aggregator implements Receiver {
 
   /** The nodes that are live or were heard within the longest window, sorted by name. */
   nodes(): T.NodeStatus[] {
-    const { store } = this;
-    const now = store.tick();
-    const { wallOffset } = store;
-    return store.nodes.all.flatMap(byService).map((runs) => {
-      const latest = runs.reduce((a, b) => (b.lastHeard >= a.lastHeard ? b : a));
-      return {
-        node: latest.node,
-        ...(latest.service !== undefined && { service: latest.service }),
-        lastHeard: Math.round(latest.lastHeard + wallOffset),
-        interval: latest.interval,
-        stale: !runs.some((run) => store.isLive(run, now)),
-        left: runs.every((run) => run.hasLeft || run.isReplaced),
-        series: latest.series.kept.size,
-      };
-    });
+    const states = nodeStates(this.store, { to: Infinity, end: this.store.tick() });
+    return states.map(({ started: _, ...status }) => status);
   }
 
   /**

@@ -10,6 +10,7 @@ export { bearerToken, checkToken, isSameToken } from './transports/token';
 export { pacedTotals, queryOf, toNodeRow } from './aggregator';
 export type { Span } from './reading/coverage';
 export type { Query } from './reading/query';
+export type { NodeState, Run } from './reading/statuses';
 export type { Held } from './windows/attachments';
 export type { Series } from './windows/catalog';
 export { adoptOptions, sayFarewell } from './handover';

@@ -77,6 +77,8 @@ export interface TimeStep<Row> {
 export interface NodeStatus {
   readonly node: string;
   readonly service?: string;
+  /** The version of its program, if it names one. */
+  readonly version?: string;
   /** When it made its latest report, in ms since the epoch by the aggregator's clock. */
   readonly lastHeard: number;
   /** The ms that it means to leave between reports. */

@@ -54,8 +54,8 @@ export function* framing(report: Report): Steps<FramedReport> {
     );
     yield;
   }
-  const { node, service, run, sequence, start, end, interval } = report;
-  return { node, service, run, sequence, start, end, interval, frame: writer.finish() };
+  const { node, service, version, run, sequence, start, end, interval } = report;
+  return { node, service, version, run, sequence, start, end, interval, frame: writer.finish() };
 }
 
 /** The count is taken from the buckets, as a reader of the bytes will take it. */

@@ -1,4 +1,4 @@
-import type { AttachmentKind, Steps } from '@statman/core/internal/reading';
+import { clamp, type AttachmentKind, type Steps } from '@statman/core/internal/reading';
 import type { SeriesFilter } from '../types';
 import type { Held } from '../windows/attachments';
 import type { Series } from '../windows/catalog';
@@ -9,9 +9,12 @@ import type { Span } from './coverage';
 import { compileFilter } from './filter';
 import { findHolders, heldBy } from './holders';
 import { RowReader } from './rows';
+import { allRuns, nodeStates, type NodeState, type Run } from './statuses';
 import { totalsFrame } from './totals';
 
 const DEFAULT_STEPS = 60;
+/** In ms. A range is laid on the slots as they will be by then, since a read may pause. */
+const READING_TIME = 2000;
 
 /**
  * Reads of a store as of one moment. Each takes time in proportion to what it touches, and may be
@@ -40,12 +43,22 @@ export class Query {
     return selected;
   }
 
-  /** A reader of the series, merged over all nodes or over the runs of one. */
-  *open(wanted: readonly Series[], node?: string): Steps<RowReader> {
-    const runs = this.runsOf(node);
-    const series = node === undefined ? wanted : heldBy(runs, wanted);
+  /** A reader of the series, merged over all nodes or over the runs of one node or version. */
+  *open(wanted: readonly Series[], node?: string, version?: string): Steps<RowReader> {
+    let runs = this.runsOf(node);
+    if (version !== undefined) runs = runs.filter((run) => (run.version ?? '') === version);
+    const areAllRuns = node === undefined && version === undefined;
+    const series = areAllRuns ? wanted : heldBy(runs, wanted);
     const holders = yield* findHolders(series, runs);
-    return new RowReader(this.store, this.now, series, holders, runs, node === undefined);
+    return new RowReader(this.store, series, holders, runs, areAllRuns);
+  }
+
+  nodes(span: Span): NodeState[] {
+    return nodeStates(this.store, span);
+  }
+
+  runs(): Run[] {
+    return allRuns(this.store, this.now);
   }
 
   /** The names of the nodes in order, or only the one given. */
@@ -79,6 +92,38 @@ export class Query {
     return { from, to: Infinity, start, end: now };
   }
 
+  /** From one time to another, in ms since the epoch, widened to whole slots and cut to what is kept. */
+  range(wallFrom: number, wallTo: number): Span {
+    const { store, now, wallOffset } = this;
+    const kept = (time: number) => clamp(time - wallOffset, store.horizon, now + 1);
+    const [first, last] = [kept(wallFrom), kept(wallTo)];
+    if (first === last) return { from: first, to: first, start: first, end: first };
+    const from = floorTo(first, this.widestAt(first));
+    const width = this.widestAt(last - 1);
+    const to = Math.ceil(last / width) * width;
+    return { from, to, start: from, end: Math.min(to, now) };
+  }
+
+  /** The time that a read of the span covers, in ms since the epoch: no more than has been heard. */
+  covered({ from, start, end }: Span): { from: number; to: number } {
+    let earliest = end;
+    for (const { firstAt } of this.runsOf(undefined)) earliest = Math.min(earliest, firstAt);
+    const shown = (time: number) => Math.round(time + this.wallOffset);
+    return { from: shown(Math.max(earliest, Math.min(from, start))), to: shown(end) };
+  }
+
+  /** Steps of about `wanted` seconds that make up a range. The last may be shorter. */
+  stepsOf({ from, to, end }: Span, wanted: number): Span[] {
+    const width = this.widestAt(from);
+    const step = Math.ceil(Math.max(1000 * wanted, this.usualInterval()) / width) * width;
+    const spans: Span[] = [];
+    for (let start = from; start < to; start += step) {
+      const next = Math.min(start + step, to);
+      spans.push({ from: start, to: next, start, end: Math.min(next, end) });
+    }
+    return spans;
+  }
+
   /**
    * Equal steps over the last `seconds`. They lie on multiples of their length, so they stay put.
    * Name the `nodes` that will be read apart, since their own slots can be wider.
@@ -106,6 +151,16 @@ export class Query {
   private runsOf(node: string | undefined): readonly NodeRun[] {
     const { nodes } = this.store;
     return node === undefined ? nodes.all.flat() : nodes.runsOf(node);
+  }
+
+  /** The nodes' own slots are wider than the merged ones while memory is short. */
+  private widestAt(time: number): number {
+    let widest = widthAt(time, this.now + READING_TIME);
+    for (const { amounts } of this.runsOf(undefined)) {
+      const slot = amounts?.lastBefore(time + 1);
+      if (slot && slot.start + slot.width > time) widest = Math.max(widest, slot.width);
+    }
+    return widest;
   }
 
   /** The median, so that one slow node does not coarsen every chart. */

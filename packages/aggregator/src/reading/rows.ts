@@ -38,7 +38,6 @@ export class RowReader {
 
   constructor(
     private readonly store: Store,
-    private readonly now: number,
     private readonly series: readonly Series[],
     private readonly holders: readonly Holders[],
     private readonly runs: readonly NodeRun[],
@@ -146,8 +145,9 @@ export class RowReader {
     };
     const merged = this.areAllRuns ? take(this.store.merged) : undefined;
     for (const run of this.runs) {
-      const isRunning = run.lastAt >= span.to || this.store.isLive(run, this.now);
-      const levels = isRunning && this.leveled.size > 0 ? this.levelsAtEnd(run, span) : undefined;
+      const isLive = this.store.wasLive(run, span);
+      const isRunning = isLive || run.lastAt >= span.to;
+      const levels = isLive && this.leveled.size > 0 ? levelsAtEnd(run, span) : undefined;
       if (levels) contents.levels.push({ node: run.node, levels });
       const coverage = coverageOf(
         run,
@@ -159,12 +159,10 @@ export class RowReader {
     }
     return contents;
   }
+}
 
-  private levelsAtEnd(run: NodeRun, span: Span): Levels | undefined {
-    if (run.lastAt < span.to) return run.levels;
-    const slot = run.coverage.lastBefore(span.to);
-    return slot && span.end - slot.last <= this.store.staleAfter(run) ? slot.levels : undefined;
-  }
+function levelsAtEnd(run: NodeRun, { to }: Span): Levels | undefined {
+  return run.lastAt < to ? run.levels : run.coverage.lastBefore(to)?.levels;
 }
 
 /** A window takes in the whole of the slot in which it starts. */

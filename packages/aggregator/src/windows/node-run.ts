@@ -30,6 +30,9 @@ export class NodeRun {
   node: string;
   readonly id: string;
   readonly service: string | undefined;
+  readonly version: string | undefined;
+  /** Whether it was heard from its first report on, so that `firstAt` is when it really began. */
+  readonly isWhole: boolean;
   readonly worker: number | undefined;
   readonly series: RunSeries;
   readonly coverage = new Timeline(CoverageSlot);
@@ -62,6 +65,8 @@ export class NodeRun {
     this.node = this.givenName = header.node;
     this.id = header.run;
     this.service = header.service ?? catalog.ownService;
+    this.version = header.version;
+    this.isWhole = header.sequence === 1;
     this.worker = header.worker;
     this.series = new RunSeries(catalog, order, this.service);
   }
@@ -105,6 +110,7 @@ export class NodeRun {
     const slot = this.coverage.enter(at);
     const covered = message.part ? 0 : duration;
     slot.covered += covered;
+    slot.series = this.series.kept.size;
     slot.first = Math.min(slot.first, at - covered);
     this.firstAt = Math.min(this.firstAt, slot.first);
     if (!isLate) {
@@ -117,6 +123,18 @@ export class NodeRun {
   replace(at: number): void {
     this.replacedAt = at;
     this.isReplaced = this.lastAt <= at;
+  }
+
+  /** When the latest of its reports before `time`, which is a border of slots, ended. */
+  lastBefore(time: number): number {
+    return this.lastAt < time
+      ? this.lastHeard
+      : (this.coverage.lastBefore(time)?.last ?? -Infinity);
+  }
+
+  /** Whether it is known to have ended before `time`. */
+  hasEnded(time: number): boolean {
+    return this.lastAt < time && (this.hasLeft || (this.isReplaced && this.replacedAt < time));
   }
 
   isCompactionDue(now: number): boolean {

@@ -41,7 +41,8 @@ export class Store {
   readonly totals = new Totals(this.merged, (series) => this.catalog.byNumber.has(series));
   /** When the merged timeline was compacted. No run's coverage is in wider slots than its. */
   sweptAt = -Infinity;
-  private horizon = -Infinity;
+  /** Nothing is kept from before it. */
+  horizon = -Infinity;
   private readonly runsByKey = new Map<string, NodeRun>();
   private runTiers = USUAL_TIERS;
   private readonly seen: SeenMessages;
@@ -77,6 +78,11 @@ export class Store {
 
   isLive(run: NodeRun, time: number): boolean {
     return time <= this.liveUntil(run);
+  }
+
+  /** Whether it was live at the end of a span. */
+  wasLive(run: NodeRun, { to, end }: { to: number; end: number }): boolean {
+    return !run.hasEnded(to) && end <= run.lastBefore(to) + this.staleAfter(run);
   }
 
   /** `undefined` for a message that was counted before. */

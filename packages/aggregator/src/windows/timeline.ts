@@ -70,6 +70,8 @@ export class CoverageSlot implements Slot {
   /** The sum of their lengths. */
   covered = 0;
   levels: Levels | undefined;
+  /** How many series the run had at the last of them. */
+  series = 0;
 
   constructor(public start: number) {}
 
@@ -77,6 +79,7 @@ export class CoverageSlot implements Slot {
     this.first = Math.min(this.first, later.first);
     this.covered += later.covered;
     this.levels = later.levels ?? this.levels;
+    this.series = later.series;
   }
 }
 

@@ -45,6 +45,9 @@ export function checkHeader(header: unknown): asserts header is Header {
   const { node, run, sequence, start, end, interval, part, leaving, elapsed, worker } = header;
   demand(isText(node, LIMITS.nodeLength) && node !== '', 'node', node);
   checkService(header.service);
+  const { version } = header;
+  const isVersion = isText(version, LIMITS.versionLength) && version !== '';
+  demand(version === undefined || isVersion, 'version', version);
   demand(isText(run, MAX_RUN_LENGTH) && run !== '', 'run', run);
   demand(isWhole(sequence, 1), 'sequence', sequence);
   demand(isWithin(start, -MAX_TIME, MAX_TIME), 'start', start);

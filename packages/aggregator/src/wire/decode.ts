@@ -22,7 +22,7 @@ export function decodeMessage(input: Uint8Array, names = new NameReader()): F.Me
   const bodyAt = F.HEADER_AT + headerLength;
   const header = parseJson(bytes.toString('utf8', F.HEADER_AT, bodyAt));
   checkHeader(header);
-  const { node, service, worker, run, sequence, part, leaving } = header;
+  const { node, service, version, worker, run, sequence, part, leaving } = header;
   const { start, end, elapsed, interval, attached = 0 } = header;
   const bodyEnd = Math.max(bodyAt, bytes.length - attached);
   const rows = decodeBody(bytes.subarray(bodyAt, bodyEnd), names);
@@ -32,6 +32,7 @@ export function decodeMessage(input: Uint8Array, names = new NameReader()): F.Me
   return {
     node,
     service,
+    version,
     worker,
     run,
     sequence,

@@ -115,6 +115,7 @@ function withHeader(header: F.Header, ...sections: Uint8Array[]): Uint8Array {
 const HEADER_MEMBERS: (keyof F.Header)[] = [
   'node',
   'service',
+  'version',
   'worker',
   'run',
   'sequence',

@@ -5,6 +5,7 @@ export const LIMITS = {
   labelValueLength: 1024,
   labelsPerSeries: 32,
   nodeLength: 255,
+  versionLength: 128,
   unitLength: 64,
   descriptionLength: 1024,
 } as const;

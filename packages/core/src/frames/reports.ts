@@ -17,11 +17,12 @@ const ORIGIN = Symbol('origin');
 
 /** A frozen report whose rows become objects when they are first asked for. */
 export function toReport(framed: FramedReport): Report {
-  const { node, service, run, sequence, start, end, interval, frame } = framed;
+  const { node, service, version, run, sequence, start, end, interval, frame } = framed;
   let rows: ReportRows | undefined;
   const report: Report = {
     node,
     ...(service !== undefined && { service }),
+    ...(version !== undefined && { version }),
     run,
     sequence,
     start,

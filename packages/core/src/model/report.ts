@@ -5,6 +5,8 @@ export interface Report {
   readonly node: string;
   /** The service that the node belongs to, if it has a name. */
   readonly service?: string;
+  /** The version of the program that the node runs, if it names one. */
+  readonly version?: string;
   /** Random for each reporter, so that a restart under the same node name can be told apart. */
   readonly run: string;
   /** Counts the reports of a run, from 1. */

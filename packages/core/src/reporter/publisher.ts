@@ -31,7 +31,7 @@ export class Publisher {
   private isDelivering = false;
 
   constructor(
-    private readonly source: Pick<ReportHeader, 'node' | 'service' | 'interval'>,
+    private readonly source: Pick<ReportHeader, 'node' | 'service' | 'version' | 'interval'>,
     /** Gives what has changed since the last call. A flush asks it to be `thorough`. */
     private readonly read: (thorough: boolean) => Steps<Frame>,
     /** Where the next report starts. */

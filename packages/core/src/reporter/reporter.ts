@@ -20,6 +20,8 @@ export interface ReporterOptions {
   readonly node?: string;
   /** The name of the service that this process belongs to. An aggregator keeps services apart. */
   readonly service?: string;
+  /** The version of the program, such as a release or a commit. */
+  readonly version?: string;
   /** The most ms that `flush` and `stop` wait for subscribers; 3000 by default. */
   readonly timeout?: number;
   /** A stopped reporter to carry on from, so that nothing is reported twice. */
@@ -48,12 +50,20 @@ export class Reporter {
   private ending: Promise<void> | undefined;
 
   constructor(options: ReporterOptions = {}) {
-    checkOptions('Reporter', options, ['interval', 'node', 'service', 'timeout', 'after']);
+    checkOptions('Reporter', options, [
+      'interval',
+      'node',
+      'service',
+      'version',
+      'timeout',
+      'after',
+    ]);
     this.interval = checkMilliseconds('interval', options.interval ?? 1000);
     this.timeout = checkMilliseconds('timeout', options.timeout ?? 3000);
     this.node = checkText('node', options.node ?? defaultNodeName(), LIMITS.nodeLength);
-    const { service, after } = options;
+    const { service, version, after } = options;
     if (service !== undefined) checkText('service', service, LIMITS.nodeLength);
+    if (version !== undefined) checkText('version', version, LIMITS.versionLength);
     if (after !== undefined && !(after instanceof Reporter && after.stopping)) {
       throw new TypeError('statman: after must be a Reporter on which stop() has been called');
     }
@@ -61,7 +71,7 @@ export class Reporter {
     const { node, interval } = this;
     this.changes = new ChangeTracker(interval, after?.changes);
     this.publisher = new Publisher(
-      { node, service, interval },
+      { node, service, version, interval },
       (thorough) => this.changes.read(thorough),
       after?.publisher.reportedUntil ?? momentAt(f64[CREATED_AT_F64]),
       () => runObservers(false, interval / 2),

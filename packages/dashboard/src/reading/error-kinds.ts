@@ -2,7 +2,7 @@ import { queryOf, type Held, type Series } from '@statman/aggregator/internal';
 import { isPauseDue, type Steps } from '@statman/core/internal/reading';
 import type { Sample } from '../shared/errors';
 import { serviceOf } from './conventions';
-import type { Reader, Scope } from './reader';
+import { scopeId, type Reader, type Scope } from './reader';
 import { headOf, sampleOf } from './samples';
 import { OVERFLOW } from './sources';
 
@@ -59,13 +59,13 @@ function idOf(service: string, source: string, type: string): string {
 
 /** The kinds that the window has errors of, the most frequent first. */
 export function readErrorKinds(reader: Reader, scope: Scope): Steps<ErrorKind[]> {
-  const { window, node } = scope;
-  return reader.once(JSON.stringify(['error kinds', window, node]), function* () {
+  const { node } = scope;
+  return reader.once(`error kinds ${scopeId(scope)}`, function* () {
     const selected = yield* reader.select({ key: KEY, type: 'counter' });
     const query = queryOf(reader.aggregator);
     const { wallOffset } = query;
-    const span = query.window(window);
-    const rows = yield* query.open(selected, node);
+    const span = reader.span(scope);
+    const rows = yield* query.open(selected, node, scope.version);
     const kinds: Kinds = new Map();
     const bySeries = new Map<Series, ErrorKind>();
     yield* rows.rows(span, (row, series) => {

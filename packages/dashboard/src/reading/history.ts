@@ -43,26 +43,27 @@ export class History<Sum> {
 
   /** The finished steps of the window, oldest first. A summed row comes with its first series. */
   *read(
-    { aggregator }: Reader,
+    source: Reader,
     selections: readonly Selection[],
     add: (sum: Sum, row: MergedRow, series: Series) => void,
   ): Steps<Step<Sum>[]> {
-    const { window, node } = this.scope;
-    const query = queryOf(aggregator);
+    const { window, to, node, version } = this.scope;
+    const query = queryOf(source.aggregator);
     const readers = [];
     let [size, rows] = [0, 0];
     for (const selection of selections) {
       const { series, isSummed } = selection;
-      if (series.length > 0) readers.push({ selection, reader: yield* query.open(series, node) });
+      if (series.length > 0)
+        readers.push({ selection, reader: yield* query.open(series, node, version) });
       size += series.length;
       rows += isSummed ? 1 : series.length;
     }
     const count = Math.min(this.stepCount, Math.max(FEWEST_STEPS, MAX_ROWS / rows));
-    const spans = query.steps(
-      window,
-      Math.max(1, Math.round(window / count)),
-      node === undefined ? [] : [node],
-    );
+    const wanted = Math.max(1, Math.round(window / count));
+    const spans =
+      to === undefined
+        ? query.steps(window, wanted, version === undefined && !node ? [] : query.nodeNames(node))
+        : query.stepsOf(source.span(this.scope), wanted);
     const known = size > FEW_SERIES ? this.steps.slice(0, -OVERLAP) : [];
     const steps: Step<Sum>[] = [];
     for (const span of spans.filter(({ to }) => to <= query.now)) {

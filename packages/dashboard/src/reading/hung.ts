@@ -30,8 +30,8 @@ export function hungSources(rows: readonly Metric[]): HungSource[] {
   return [...sources.values()].filter(({ count }) => count > 0).sort((a, b) => b.oldest - a.oldest);
 }
 
-export function* readHung(reader: Reader, { window, node }: Scope): Steps<HungSource[]> {
+export function* readHung(reader: Reader, scope: Scope): Steps<HungSource[]> {
   const rows: Metric[] = [];
-  yield* reader.merged(window, { node, where: isAboutHungCalls }, (row) => rows.push(row));
+  yield* reader.merged(scope, { where: isAboutHungCalls }, (row) => rows.push(row));
   return hungSources(rows);
 }

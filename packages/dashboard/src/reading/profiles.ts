@@ -28,10 +28,12 @@ export interface Parts {
 }
 
 /** All that is held of the scope's nodes up to the window's end, in order of arrival. */
-function history(reader: Reader, { window, node }: Scope, kind: AttachmentKind) {
+function history(reader: Reader, scope: Scope, kind: AttachmentKind) {
   const query = queryOf(reader.aggregator);
-  const span = query.window(window);
-  const held = query.attachments(kind, { ...span, from: 0 }, node).filter((one) => reader.has(one));
+  const span = reader.span(scope);
+  const held = query
+    .attachments(kind, { ...span, from: 0 }, scope.node)
+    .filter((one) => reader.has(one));
   return { held, span, wallOffset: query.wallOffset };
 }
 
@@ -67,7 +69,7 @@ export function* heapParts(reader: Reader, scope: Scope, type: 'heap' | 'growth'
         .get(id)!
         .push(one);
   }
-  const gone = new Set(reader.nodes().flatMap(({ node, left }) => (left ? node : [])));
+  const gone = new Set(reader.nodes(scope).flatMap(({ node, left }) => (left ? node : [])));
   const all = [...byThread.values()];
   const running = all.filter((readings) => {
     const latest = readings.at(-1)!;

@@ -1,13 +1,37 @@
-import type { Aggregator, MergedRow, NodeStatus, WindowFilter } from '@statman/aggregator';
-import { queryOf, type Series } from '@statman/aggregator/internal';
+import type { Aggregator, MergedRow, SeriesFilter } from '@statman/aggregator';
+import {
+  queryOf,
+  type NodeState,
+  type Run,
+  type Series,
+  type Span,
+} from '@statman/aggregator/internal';
 import type { Steps } from '@statman/core/internal/reading';
 import { serviceOf } from './conventions';
 
-/** The window, in seconds, and perhaps the one node that a view is about. */
+/** A stretch of time, and perhaps the one node, that a view is about. */
 export interface Scope {
+  /** In seconds. */
   readonly window: number;
+  /** When the window ends, in ms since the epoch. Without it, it ends now. */
+  readonly to?: number;
   readonly node: string | undefined;
+  /** Of series, only what the runs of this version reported. Empty for those that name none. */
+  readonly version?: string;
 }
+
+/** Tells scopes apart, for `Reader.once`. */
+export function scopeId({ window, to, node, version }: Scope): string {
+  return JSON.stringify([window, to, node, version]);
+}
+
+/** In ms since the epoch. */
+export interface Covered {
+  readonly from: number;
+  readonly to: number;
+}
+
+const NOW: Scope = { window: 1, node: undefined };
 
 export type Visitor = (row: MergedRow, series: Series) => void;
 
@@ -17,8 +41,8 @@ export class Reader {
     string,
     { steps: Steps<unknown>; done?: { value: unknown } }
   >();
-  private statuses: readonly NodeStatus[] | undefined;
-
+  private readonly states = new Map<number | undefined, readonly NodeState[]>();
+  private readonly ranges = new Map<string, Span>();
   private readonly narrower = new Map<string, Reader>();
 
   constructor(
@@ -49,10 +73,35 @@ export class Reader {
     return result.done.value as T;
   }
 
-  nodes(): readonly NodeStatus[] {
-    return (this.statuses ??=
-      this.whole?.nodes().filter((node) => serviceOf(node) === this.service) ??
-      this.aggregator.nodes());
+  /** What the aggregator reads for a scope. Every read goes through here. */
+  span({ window, to }: Scope): Span {
+    if (to === undefined) return queryOf(this.aggregator).window(window);
+    const { ranges } = this.whole ?? this;
+    const id = `${window} ${to}`;
+    if (!ranges.has(id)) ranges.set(id, queryOf(this.aggregator).range(to - 1000 * window, to));
+    return ranges.get(id)!;
+  }
+
+  /** The time that the reads of a scope really cover. */
+  covered(scope: Scope): Covered {
+    return queryOf(this.aggregator).covered(this.span(scope));
+  }
+
+  /** As they stood at the scope's end, whatever its `node`; without a scope, as they stand now. */
+  nodes(scope: Scope = NOW): readonly NodeState[] {
+    const states =
+      this.states.get(scope.to) ??
+      this.whole?.nodes(scope).filter((node) => this.has(node)) ??
+      queryOf(this.aggregator).nodes(this.span(scope));
+    this.states.set(scope.to, states);
+    return states;
+  }
+
+  /** Every run that is held, in the order that they began. */
+  runs(): Run[] {
+    return queryOf(this.aggregator)
+      .runs()
+      .filter((run) => this.has(run));
   }
 
   /** Whether something that names its service, such as an attachment, is this reader's. */
@@ -71,8 +120,8 @@ export class Reader {
     return [...new Set(held.map(({ descriptor }) => descriptor.key))].sort();
   }
 
-  /** The series that pass a filter, whatever its `node`. Reads no values. */
-  select(filter: WindowFilter): Steps<Series[]> {
+  /** The series that pass a filter. Reads no values. */
+  select(filter: SeriesFilter): Steps<Series[]> {
     const query = queryOf(this.aggregator);
     if (this.service === undefined) return query.select(filter);
     const { where = () => true } = filter;
@@ -83,22 +132,21 @@ export class Reader {
   }
 
   /** The window's rows of the series, merged over the scope's nodes. */
-  *rows({ window, node }: Scope, series: readonly Series[], visit: Visitor): Steps {
-    const query = queryOf(this.aggregator);
-    const reader = yield* query.open(series, node);
-    yield* reader.rows(query.window(window), visit);
+  *rows(scope: Scope, series: readonly Series[], visit: Visitor): Steps {
+    const reader = yield* queryOf(this.aggregator).open(series, scope.node, scope.version);
+    yield* reader.rows(this.span(scope), visit);
   }
 
-  *merged(window: number, filter: WindowFilter, visit: Visitor): Steps {
-    yield* this.rows({ window, node: filter.node }, yield* this.select(filter), visit);
+  *merged(scope: Scope, filter: SeriesFilter, visit: Visitor): Steps {
+    yield* this.rows(scope, yield* this.select(filter), visit);
   }
 
   /** Each row is of one node. */
   *byNode(scope: Scope, series: readonly Series[], visit: Visitor): Steps {
     const query = queryOf(this.aggregator);
-    const span = query.window(scope.window);
+    const span = this.span(scope);
     for (const node of query.nodeNames(scope.node)) {
-      yield* (yield* query.open(series, node)).rows(span, visit);
+      yield* (yield* query.open(series, node, scope.version)).rows(span, visit);
     }
   }
 }

@@ -71,21 +71,17 @@ function nameOf(subject: Subject): Pick<Segment, 'badge' | 'name'> {
  * The breakdown may be on in only some nodes, whose time must not be spread over the requests of all.
  * Those nodes report the time that is uncovered; if none does, they are of an older release.
  */
-function* readSums(reader: Reader, { window, node }: Scope, { labels, variant }: Subject) {
+function* readSums(reader: Reader, scope: Scope, { labels, variant }: Subject) {
   const nodes = new Set<string>();
-  yield* reader.byNode(
-    { window, node },
-    yield* reader.select({ key: UNCOVERED, labels }),
-    (row) => {
-      if (row.type === 'histogram' && row.value.count > 0) nodes.add(row.nodes[0]!);
-    },
-  );
+  yield* reader.byNode(scope, yield* reader.select({ key: UNCOVERED, labels }), (row) => {
+    if (row.type === 'histogram' && row.value.count > 0) nodes.add(row.nodes[0]!);
+  });
   const keys = [REQUESTS, BREAKDOWN, BREAKDOWN_CALLS, UNCOVERED];
   const series = yield* reader.select({ labels, where: ({ key }) => keys.includes(key) });
   const sums = new Sums();
-  const isEverywhere = nodes.size === 0 || reader.nodes().every(({ node }) => nodes.has(node));
-  for (const one of isEverywhere ? [node] : nodes) {
-    yield* reader.rows({ window, node: one }, series, (row) => {
+  const isEverywhere = nodes.size === 0 || reader.nodes(scope).every(({ node }) => nodes.has(node));
+  for (const one of isEverywhere ? [scope.node] : nodes) {
+    yield* reader.rows({ ...scope, node: one }, series, (row) => {
       const isOtherUnit = row.type === 'histogram' && variant && variant !== variantOf(row);
       if (!isOtherUnit) sums.add(row);
     });

@@ -35,13 +35,13 @@ export const dependenciesView: View = {
 /** Those that took the most time come first. */
 function* readServers(
   reader: Reader,
-  { window, node }: Scope,
+  scope: Scope,
   kinds: ReadonlyMap<string, readonly string[]>,
 ): Steps<Page<ServerRow>> {
   const serviceOf = serviceToName(reader);
   const servers = new Map<string, { subject: Subject; tally: Tally }>();
   const where = ({ key }: { key: string }) => kinds.has(key);
-  yield* reader.merged(window, { type: 'histogram', node, where }, (row) => {
+  yield* reader.merged(scope, { type: 'histogram', where }, (row) => {
     const { type, key } = row;
     const labels = pickLabels(row.labels, [...kinds.get(key)!, SERVER_ADDRESS, SERVER_PORT]);
     const subject = { type, key, labels, service: serviceOf(row) };

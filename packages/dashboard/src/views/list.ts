@@ -3,7 +3,7 @@ import type { Steps } from '@statman/core/internal/reading';
 import { PAGING_PARAMETERS, pagingOf, type Paging } from '../api/parameters';
 import { Listing, type ListItem } from '../reading/listing';
 import { History, selectionOf } from '../reading/history';
-import type { Reader, Scope } from '../reading/reader';
+import { scopeId, type Reader, type Scope } from '../reading/reader';
 import { comparer, matcher } from '../reading/search';
 import { DEFAULT_SORTS, PAGE_SIZE, SORT_NAMES } from '../shared/updates';
 import type { List, ListName, Row } from '../shared/updates';
@@ -20,8 +20,7 @@ export function hasManyNodes(reader: Reader, { node }: Scope): boolean {
 
 /** Every series is read once in a round, however many views there are of it. */
 export function readListing(reader: Reader, scope: Scope): Steps<Listing> {
-  const { window, node } = scope;
-  return reader.once(JSON.stringify(['listing', window, node]), function* () {
+  return reader.once(`listing ${scopeId(scope)}`, function* () {
     const listing = new Listing(hasManyNodes(reader, scope));
     const selected = yield* reader.select({});
     yield* listing.expect(selected);

@@ -1,11 +1,10 @@
 import type { NodeStatus } from '@statman/aggregator';
 import type { Series } from '@statman/aggregator/internal';
-import { wallTime } from '@statman/core/internal';
 import type { Steps } from '@statman/core/internal/reading';
 import { PAGING_PARAMETERS, pagingOf, type Paging } from '../api/parameters';
 import { RESIDENT_MEMORY, serviceOf, UTILIZATION } from '../reading/conventions';
 import { selectionOf } from '../reading/history';
-import type { Reader, Scope } from '../reading/reader';
+import { scopeId, type Reader, type Scope } from '../reading/reader';
 import { matcher } from '../reading/search';
 import { PAGE_SIZE, SORT_NAMES, type NodeRow, type Nodes, type Reading } from '../shared/updates';
 import { pageStart, readListing } from './list';
@@ -24,28 +23,32 @@ export const nodesView: View = {
   },
 };
 
-function nodesRead({ window }: Scope, paging: Paging): (reader: Reader) => Steps<Nodes> {
+function nodesRead(scope: Scope, paging: Paging): (reader: Reader) => Steps<Nodes> {
   const isMatch = matcher(paging.search);
   return function* (reader) {
     const nodes = reader
-      .nodes()
+      .nodes(scope)
       .filter(({ node, service = '' }) => isMatch(`${node} ${service}`.toLowerCase()));
     nodes.sort((a, b) => rank(a) - rank(b));
     const offset = pageStart(paging.offset, nodes.length);
     const hasManyServices = reader.services().length > 1;
+    const end = reader.covered(scope).to;
     const rows: NodeRow[] = [];
     for (const node of nodes.slice(offset, offset + PAGE_SIZE)) {
       const service = hasManyServices ? serviceOf(node) : undefined;
-      rows.push({ ...(yield* readNode(reader.within(service), window, node)), service });
+      rows.push({
+        ...(yield* readNode(reader.within(service), { ...scope, node: undefined }, node, end)),
+        service,
+      });
     }
     return { view: 'nodes', rows, offset, count: nodes.length };
   };
 }
 
 /** The series that a row of a node is made of. */
-function selectFigures(reader: Reader, window: number): Steps<readonly Series[]> {
-  return reader.once(`node figures ${window}`, function* () {
-    const { traffic } = yield* readListing(reader, { window, node: undefined });
+function selectFigures(reader: Reader, scope: Scope): Steps<readonly Series[]> {
+  return reader.once(`node figures ${scopeId(scope)}`, function* () {
+    const { traffic } = yield* readListing(reader, scope);
     const gauges = yield* reader.select({
       where: ({ type, key }) =>
         type !== 'histogram' && (key === UTILIZATION || key === RESIDENT_MEMORY),
@@ -56,18 +59,19 @@ function selectFigures(reader: Reader, window: number): Steps<readonly Series[]>
 
 function* readNode(
   reader: Reader,
-  window: number,
+  scope: Scope,
   { node, lastHeard, stale, left }: NodeStatus,
+  end: number,
 ): Steps<NodeRow> {
-  const series = yield* selectFigures(reader, window);
+  const series = yield* selectFigures(reader, scope);
   let rate: Reading = null;
   let utilization: Reading = null;
   let memory: Reading = null;
-  yield* reader.rows({ window, node }, series, (row) => {
+  yield* reader.rows({ ...scope, node }, series, (row) => {
     if (row.key === UTILIZATION) utilization = Math.max(utilization ?? 0, row.value as number);
     else if (row.key === RESIDENT_MEMORY) memory = row.value as number;
     else rate = (rate ?? 0) + row.rate;
   });
-  const age = Math.max(0, wallTime() - lastHeard);
+  const age = Math.max(0, end - lastHeard);
   return { node, age, stale, left, rate: stale ? null : rate, utilization, memory };
 }

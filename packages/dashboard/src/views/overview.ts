@@ -100,8 +100,8 @@ function overviewRead(scope: Scope): (reader: Reader) => Steps<Overview> {
 
 function* utilizationPanel(reader: Reader, scope: Scope): Steps<Panel> {
   const gauges: Level[] = [];
-  const filter = { key: UTILIZATION, type: 'gauge', node: scope.node } as const;
-  yield* reader.merged(scope.window, filter, (row, series) => gauges.push({ row, series }));
+  const filter = { key: UTILIZATION, type: 'gauge' } as const;
+  yield* reader.merged(scope, filter, (row, series) => gauges.push({ row, series }));
   const isNodeNamed = hasManyNodes(reader, scope);
   const hasManyServices = reader.services().length > 1;
   const chart = yield* levelsChart(reader, scope, gauges, (row) => {

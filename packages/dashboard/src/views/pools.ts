@@ -94,7 +94,6 @@ function addLevel(levels: Levels, row: MergedRow): void {
 
 /** All pools, or those with these labels. The ones for which most are waiting come first. */
 export function* readPools(reader: Reader, scope: Scope, labels?: Labels): Steps<Pools> {
-  const { window, node } = scope;
   const serviceOf = serviceToName(reader);
   const pools = new Map<string, Pool>();
   const find = (row: MergedRow): Pool => {
@@ -104,7 +103,7 @@ export function* readPools(reader: Reader, scope: Scope, labels?: Labels): Steps
     return pools.get(id)!;
   };
   const where = ({ key }: SeriesName) => LEVELS.has(key) || key === POOL_WAITS || key === TIMEOUTS;
-  yield* reader.merged(window, { node, labels, where }, (row) => {
+  yield* reader.merged(scope, { labels, where }, (row) => {
     const pool = find(row);
     pool.system ??= row.labels[DATABASE_SYSTEM];
     if (row.type === 'histogram') pool.waits.add(row);
@@ -117,7 +116,7 @@ export function* readPools(reader: Reader, scope: Scope, labels?: Labels): Steps
     if (!byNode.has(name)) byNode.set(name, {});
     addLevel(byNode.get(name)!, row);
   });
-  yield* reader.merged(window, { key: 'statman.errors', type: 'counter', node }, (row) => {
+  yield* reader.merged(scope, { key: 'statman.errors', type: 'counter' }, (row) => {
     const pool = pools.get(JSON.stringify([serviceOf(row), row.labels.source]));
     if (pool) pool.failures += row.value as number;
   });
@@ -131,12 +130,12 @@ export function* readPools(reader: Reader, scope: Scope, labels?: Labels): Steps
   };
 }
 
-function* readHeld(reader: Reader, { window, node }: Scope, labels?: Labels): Steps<Page<HeldRow>> {
+function* readHeld(reader: Reader, scope: Scope, labels?: Labels): Steps<Page<HeldRow>> {
   const serviceOf = serviceToName(reader);
   const subjects = yield* readSubjects(reader);
   const held = new Map<string, HeldRow>();
   const where = ({ key }: SeriesName) => key === HELD || key === OLDEST;
-  yield* reader.merged(window, { type: 'gauge', node, labels, where }, (row) => {
+  yield* reader.merged(scope, { type: 'gauge', labels, where }, (row) => {
     const { source: taker = 'unknown', [POOL]: pool } = row.labels;
     const service = serviceOf(row);
     const id = JSON.stringify([service, pool, taker]);
@@ -161,13 +160,9 @@ export function* readPoolOf(
   if (subject.key !== POOL_WAITS || name === undefined) return undefined;
   const labels = { [POOL]: name };
   const levels: Level[] = [];
-  yield* reader.merged(
-    scope.window,
-    { node: scope.node, labels, where: isOfLevel },
-    (row, series) => {
-      if (isLevel(row)) levels.push({ row, series });
-    },
-  );
+  yield* reader.merged(scope, { labels, where: isOfLevel }, (row, series) => {
+    if (isLevel(row)) levels.push({ row, series });
+  });
   const serviceOf = serviceToName(reader);
   const lineName = (row: MergedRow) => noteOf(serviceOf(row), levelOf(row));
   const connections = yield* levelsChart(reader, scope, levels, lineName);

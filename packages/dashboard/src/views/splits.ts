@@ -112,7 +112,7 @@ export function* readSeries(
 /** Every node beside the merged view, even while the page is about one of them. */
 export function* readNodes(
   reader: Reader,
-  { window }: Scope,
+  given: Scope,
   subject: Subject,
   { sample, selected }: Matches,
 ): Steps<Page<Row>> {
@@ -125,14 +125,14 @@ export function* readNodes(
     return { ...rowOf(sample, { ...subject, node }, tally), name, badge: undefined, note };
   };
 
-  const scope = { window, node: undefined };
+  const scope = { ...given, node: undefined };
   const tallies = new Map<string, Tally>();
   yield* reader.byNode(scope, selected, (row) => {
     const node = row.nodes[0]!;
     if (!tallies.has(node)) tallies.set(node, new Tally());
     addTo(tallies.get(node)!, row);
   });
-  const staleNodes = reader.nodes().filter(({ stale }) => stale);
+  const staleNodes = reader.nodes(scope).filter(({ stale }) => stale);
   const stale = new Set(staleNodes.map(({ node }) => node));
   const nodes: Row[] = [];
   for (const [node, tally] of tallies) {
