@@ -32,12 +32,14 @@ export function linkTo(view: ViewName, changes: Changes = {}): string {
   return withChanges(new URLSearchParams(), { view, window, service, node, ...changes });
 }
 
-export function linkToSubject({ type, key, labels, node, service, variant }: Subject): string {
+export function linkToSubject(subject: Subject): string {
+  const { type, key, labels, isExact, node, service, variant } = subject;
   const label = Object.entries(labels).map(spellLabel);
   return linkTo('metric', {
     type,
     key: spell(key),
     label,
+    exact: isExact ? 'true' : undefined,
     variant: variant && spell(variant),
     ...(service !== undefined && { service: spellService(service) }),
     ...(node !== undefined && { node: spell(node) }),

@@ -41,7 +41,7 @@ export const errorsColumn: Column<Row> = {
 
 const totalTime: Column<Row> = {
   title: 'Total time',
-  classes: 'number with-bar medium',
+  classes: 'number with-bar',
   sort: 'total',
   render(cell, { total, unit }, rows) {
     const most = Math.max(...rows.map((row) => row.total ?? 0));
@@ -49,17 +49,17 @@ const totalTime: Column<Row> = {
   },
 };
 
-function figure(title: string, name: keyof Figures, classes = '') {
-  return numberColumn<Row>(title, (row) => formatFigure(row, name), { sort: name, classes });
+function figure(title: string, name: keyof Figures) {
+  return numberColumn<Row>(title, (row) => formatFigure(row, name), { sort: name });
 }
 
 const rate = figure('Rate', 'rate');
-const [median, p99] = [figure('Median', 'median', 'medium'), figure('p99', 'p99')];
+const [median, p99] = [figure('Median', 'median'), figure('p99', 'p99')];
 
 /** The columns of figures in each list. */
 export const FIGURES: Record<ListName, Column<Row>[]> = {
   operations: [rate, errorsColumn, median, p99, totalTime],
-  histograms: [rate, median, p99, figure('Sum', 'total', 'medium')],
+  histograms: [rate, median, p99, figure('Sum', 'total')],
   counters: [rate, figure('In window', 'total')],
   gauges: [figure('Value', 'value')],
 };

@@ -1,5 +1,4 @@
 import { defaultOrder, type Page } from '../src/shared/updates';
-import { change } from './address';
 import { button, card, h, setText, wrappable } from './dom';
 
 export interface Column<Row> {
@@ -28,7 +27,8 @@ export interface GridOptions<Row> {
   readonly label: string;
   readonly columns: readonly Column<Row>[];
   readonly idOf: (row: Row) => string;
-  readonly isSortable?: boolean;
+  /** Without it, the headers are no buttons. */
+  readonly resort?: (sort: string, order: string) => void;
 }
 
 /** A table that updates in place, so that focus and selections outlast an update. */
@@ -75,15 +75,16 @@ export class Grid<Row> {
 
   private header({ title, classes, sort }: Column<Row>): HTMLElement {
     const header = h('th', { scope: 'col', class: classes });
-    if (!sort || !this.options.isSortable) {
+    const { resort } = this.options;
+    if (!sort || !resort) {
       header.append(title);
       return header;
     }
-    const resort = (): void => {
+    const choose = (): void => {
       const reversed = header.ariaSort === 'ascending' ? 'desc' : 'asc';
-      change({ sort, order: header.ariaSort ? reversed : defaultOrder(sort), offset: undefined });
+      resort(sort, header.ariaSort ? reversed : defaultOrder(sort));
     };
-    header.append(button({}, resort, title));
+    header.append(button({}, choose, title));
     return header;
   }
 }
@@ -102,6 +103,12 @@ export function tableCard<Row>(options: GridOptions<Row>) {
       table.update(rows);
     },
   };
+}
+
+/** What can have the focus in each row that is shown. */
+export function rowLinks(within: ParentNode = document): HTMLElement[] {
+  const links = within.querySelectorAll<HTMLElement>('tbody :is(a, summary)');
+  return [...links].filter((link) => link.offsetParent);
 }
 
 /** The caption of a table that has only some of the rows. */

@@ -1,5 +1,6 @@
 import { linkTo } from './address';
 import { button, h } from './dom';
+import { rowLinks } from './grid';
 import type { Header } from './header';
 import { toggleTheme } from './theme';
 import { TABS } from './views/table';
@@ -33,12 +34,9 @@ export function listenToKeys(header: Header, togglePause: () => void): HTMLEleme
   addEventListener('keydown', (event) => {
     if (event.ctrlKey || event.metaKey || event.altKey || help.open) return;
     const { key, target } = event;
-    // There, a letter goes to the service that starts with it.
-    if (target instanceof HTMLSelectElement) return;
     const isTyping = target instanceof HTMLInputElement;
     if (isTyping && key === 'Escape') target.blur();
-    const leavesSearch = isTyping && (key === 'ArrowDown' || key === 'Enter');
-    const action = isTyping ? leavesSearch && actions.get('j') : actions.get(key);
+    const action = !isTyping && actions.get(key);
     if (!action) return;
     event.preventDefault();
     action();
@@ -69,7 +67,8 @@ function helpDialog(): HTMLDialogElement {
 
 /** From a view with no search field, goes to the methods and routes. */
 function focusSearch(): void {
-  const field = () => document.querySelector<HTMLInputElement>('input[type=search]');
+  const field = () =>
+    [...document.querySelectorAll<HTMLElement>('[type=search]')].find((one) => one.offsetParent);
   if (field()) {
     field()!.focus();
     return;
@@ -79,7 +78,7 @@ function focusSearch(): void {
 }
 
 function moveInRows(step: number): void {
-  const links = [...document.querySelectorAll<HTMLElement>('tbody a')];
+  const links = rowLinks();
   const at = links.findIndex((link) => link === document.activeElement);
   links[at === -1 ? 0 : at + step]?.focus();
 }

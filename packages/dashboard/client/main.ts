@@ -5,6 +5,7 @@ import { h, refresh } from './dom';
 import { Header, type Liveness } from './header';
 import { listenToKeys } from './keyboard';
 import { noticesOf } from './notices';
+import { moveToPlace, restorePosition } from './places';
 import { followTheme } from './theme';
 import { currentView, VIEWS } from './views/table';
 import type { View } from './views/view';
@@ -43,6 +44,7 @@ function listen(): void {
       showState();
       content.ariaBusy = 'false';
       shown?.view.update(update.content);
+      restorePosition();
       if (isPaused) disconnect?.();
     },
     problem(latest) {
@@ -56,11 +58,11 @@ function navigate(): void {
   const name = currentView();
   const { tab = '', subject, draw } = VIEWS[name];
   const id = subject ? `${name} ${subject()}` : name;
+  moveToPlace(subject !== undefined);
   if (shown?.id !== id) {
     shown = { id, view: draw() };
     content.replaceChildren(shown.view.element);
     content.ariaBusy = 'true';
-    scrollTo(0, 0);
   }
   document.title = `${subject?.() ?? tab} · statman`;
   showState();

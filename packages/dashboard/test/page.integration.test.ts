@@ -268,6 +268,108 @@ test('10,000 series are paged and searched, with only one page in the document',
   await until(async () => String(await names()) === 'c1234');
 });
 
+describe('lists', () => {
+  const many = <T>(count: number, make: (i: number) => T) =>
+    Array.from({ length: count }, (_, i) => make(i));
+
+  test("a metric's series and nodes are sorted, searched and paged, each on their own", async () => {
+    const { url, aggregator } = await serve();
+    const calls = (i: number) => timings('find', Array(i + 1).fill(1), { tenant: `t${i}` });
+    const failure = counter('find.errors', 1, { tenant: 't0' });
+    aggregator.receive(report('n0', [...many(120, calls), failure]));
+    for (let i = 1; i < 60; i++) aggregator.receive(report(`n${i}`, [calls(i)]));
+    const { page, shows } = await visit(`${url}/#view=metric&type=histogram&key=find`);
+    const [labels, nodes] = ['By label', 'By node'].map((name) =>
+      page.locator('.card', { hasText: name }),
+    );
+    const startsWith = (card, names: string) =>
+      until(async () => String(await card.locator('.text').allTextContents()).startsWith(names));
+    await shows('1–50 of 120');
+    await labels.getByRole('button', { name: 'Errors' }).click();
+    await startsWith(labels, 'tenant=t0,');
+    await labels.getByRole('button', { name: 'Series' }).click();
+    await startsWith(labels, 'tenant=t0,tenant=t1,tenant=t2,');
+    await labels.getByRole('button', { name: 'Next page' }).click();
+    await startsWith(labels, 'tenant=t50,');
+    await nodes.getByRole('button', { name: 'Next page' }).click();
+    await startsWith(nodes, 'All nodes,n10,n9,');
+    await shows('51–60 of 60');
+
+    await labels.getByRole('searchbox').fill('t11');
+    await shows('1–11 of 11');
+    await page.keyboard.type('x');
+    await shows('No series matches');
+    await startsWith(nodes, 'All nodes,n10,n9,');
+  });
+
+  test('a row with fewer labels than its siblings opens only itself', async () => {
+    const { url, aggregator } = await serve();
+    const series = [{}, { a: '1' }, { a: '1', b: '2' }];
+    const counts = series.map((labels, i) => counter('jobs', 10 ** i, labels));
+    aggregator.receive(report('a', counts));
+    const { page } = await visit(`${url}/#view=counters&sort=rate&order=asc`);
+    const total = page.locator('.figures dd').nth(1);
+    const totalIs = (text: string) => until(async () => (await total.textContent()) === text);
+    await page.locator('tbody a').first().click();
+    expect(await total.textContent()).toBe('1');
+    await page.getByRole('link', { name: 'no other labels' }).click();
+    await totalIs('111');
+    await page.getByRole('link', { name: 'a=1', exact: true }).click();
+    await totalIs('10');
+    await page.getByRole('link', { name: 'a=1', exact: true }).click();
+    await totalIs('111');
+  });
+
+  test.each([
+    ['operations', 'Methods and routes'],
+    ['errors', 'Errors'],
+  ])('Back and ‹ return to the same place in %s', async (view, title) => {
+    const { url, aggregator } = await serve();
+    const metrics = many(120, (i) => [timings(`m${i}`, [1]), errorCount('f', `m${i}`, 1)]);
+    aggregator.receive({ ...report('a', metrics.flat()), service: 'shop' });
+    aggregator.receive(report('b', [timings('other', [1])]));
+    const list = `${url}/#view=${view}&search=m&sort=name&order=asc&offset=50`;
+    const { page } = await visit(list);
+    const row = page.getByRole('link', { name: 'm90' });
+    await row.scrollIntoViewIfNeeded();
+    const scrolled = await page.evaluate('scrollY');
+    expect(scrolled).toBeGreaterThan(500);
+    const back = page.getByRole('link', { name: `‹ ${title}` });
+    for (const goBack of [() => page.goBack(), () => back.click()]) {
+      await row.click();
+      await page.getByRole('heading', { name: 'm90' }).waitFor();
+      expect(await page.evaluate('scrollY')).toBe(0);
+      await goBack();
+      await row.and(page.locator(':focus')).waitFor();
+      expect([page.url(), await page.evaluate('scrollY')]).toEqual([list, scrolled]);
+    }
+  });
+
+  test('Enter straight after a search goes to its first row, and keys work in the picker', async () => {
+    const { url, aggregator } = await serve();
+    const counts = many(30, (i) => counter(`c${i}`, i + 1));
+    aggregator.receive({ ...report('a', counts), service: 'shop' });
+    aggregator.receive(report('b', []));
+    const { page, shows } = await visit(`${url}/#view=counters`);
+    await shows('c29');
+    await page.keyboard.type('/c1\n');
+    await shows('1–11 of 11');
+    expect(await page.locator(':focus .text').allTextContents()).toEqual(['c19']);
+    await page.getByLabel('Service').press('3');
+    await shows('No errors in this window');
+  });
+
+  test('a phone shows every figure that a list can be sorted by', async () => {
+    const { url } = await shop();
+    const { page, shows } = await visit(url, { viewport: { width: 375, height: 700 } });
+    for (const [view, title] of Object.entries({ operations: 'Total time', histograms: 'Sum' })) {
+      await page.goto(`${url}/#view=${view}`);
+      await shows(title);
+      expect(await page.locator('th button:not(:visible)').allTextContents()).toEqual([]);
+    }
+  });
+});
+
 test.each(['/ops/statman', '/ops/statman/'])('it works at %s behind a token', async (path) => {
   const aggregator = new Aggregator();
   aggregator.receive(report('a', [timings('Orders.find.runtime', [0.004])]));

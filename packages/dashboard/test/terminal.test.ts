@@ -29,6 +29,16 @@ test('rates and shares', () => {
   expect([0, 1e-7, 0.1234, 1].map(formatPercent)).toEqual(['0%', '<0.01%', '12.3%', '100%']);
 });
 
+test('the table sorts times whatever their units, and names as a person counts', () => {
+  const inUnit = (key, value, unit) => ({ ...timings(key, [value]), unit });
+  const rows = rowsOf(inUnit('h10', 900, 'ms'), inUnit('h2', 8000, 'us'), inUnit('h1', 2, 'min'));
+  const order = (sort) => metricsGrid(rows, { sort }).match(/^h\d+/gm);
+  expect([order('p99'), order('name')]).toEqual([
+    ['h1', 'h10', 'h2'],
+    ['h1', 'h2', 'h10'],
+  ]);
+});
+
 test('the table has a section for each kind, in readable units', () => {
   const rows = rowsOf(
     timings('Orders.find.runtime', [1, 2, 40]),

@@ -148,7 +148,7 @@ test('a route in detail: its labels, its nodes beside the merged view, and its b
   );
   expect(names([found.row])).toEqual(['GET /a']);
   expect(found.series.rows[0]).toMatchObject({ name: 'http.response.status_code=200', rate: 4 });
-  expect(found.nodes.rows).toMatchObject([
+  expect([found.nodes.merged, ...found.nodes.rows]).toMatchObject([
     { name: 'All nodes', rate: 6, p99: 30 },
     { name: 'a', rate: 5 },
     { name: 'b', rate: 1, p99: 4 },
@@ -210,6 +210,37 @@ test('gauges without a rule stay apart by node; an unknown metric is not found',
   const { found } = await updateOf('view=metric&type=gauge&key=depth');
   expect(names(found.nodes.rows)).toEqual(['b', 'a']);
   expect((await updateOf('view=metric&type=counter&key=depth')).found).toBeUndefined();
+});
+
+test('times are sorted whatever their units, and names as a person counts', async () => {
+  const inUnit = (key, value, unit) => ({ ...timings(key, [value]), unit });
+  const metrics = [inUnit('h10', 900, 'ms'), inUnit('H2', 8000, 'us'), inUnit('h1', 2, 'min')];
+  runFor(3, { 'web-10': metrics, 'web-2': metrics });
+  const order = async (sort) => names((await updateOf(`view=histograms&sort=${sort}`)).rows);
+  for (const sort of ['p99', 'median', 'total'])
+    expect(await order(sort)).toEqual(['h1', 'h10', 'H2']);
+  expect(await order('name')).toEqual(['h1', 'H2', 'h10']);
+  expect((await updateOf('view=nodes')).rows.map(({ node }) => node)).toEqual(['web-2', 'web-10']);
+});
+
+test('every row opens its own figures, whatever labels its siblings have', async () => {
+  const siblings = [{}, { a: '1' }, { a: '1', b: '2' }, { a: '', b: '2' }];
+  const metrics = siblings.flatMap((labels, i) => [
+    timings('find', Array(10 + i).fill(i + 1), labels),
+    counter('find.errors', i, labels),
+  ]);
+  runFor(3, { a: metrics });
+  const whole = 'view=metric&type=histogram&key=find';
+  const { rows } = await updateOf('view=operations');
+  expect(rows).toHaveLength(siblings.length);
+  for (const { subject, rate, errors, p99 } of rows) {
+    const labels = Object.entries(subject.labels).map((pair) => `&label=${pair.join('=')}`);
+    const { found } = await updateOf(`${whole}${labels.join('')}&exact=${subject.isExact}`);
+    expect(found.row).toMatchObject({ rate, errors, p99 });
+  }
+  const figures = (all) => all.map(({ rate, errors }) => [rate, errors]).sort();
+  expect(figures((await updateOf(whole)).found.series.rows)).toEqual(figures(rows));
+  expect(() => topicOf(`${whole}&nodes.sort=up`)).toThrow('the parameter nodes.sort must be');
 });
 
 test('a silent node is stale; one that has left is not missed', async () => {
@@ -356,7 +387,7 @@ test('a deploy from ms to s leaves two rows, each with a detail of its own', asy
   for (const { subject, rate, unit } of rows) {
     const query = `view=metric&type=histogram&key=${subject.key}&variant=${subject.variant}`;
     const { found } = await updateOf(query);
-    expect(found).toMatchObject({ row: { rate, unit }, nodes: { count: 2 }, others: [{}] });
+    expect(found).toMatchObject({ row: { rate, unit }, nodes: { count: 1 }, others: [{}] });
     expect(formatValue(found.row.p99, unit)).toBe('200 ms');
   }
   const { throughput, latency } = await updateOf('view=overview');

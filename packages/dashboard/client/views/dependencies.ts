@@ -22,7 +22,7 @@ function serversCard(label: string, first: string) {
   const columns: Column<ServerRow>[] = [
     nameColumn(first, false),
     ...FIGURES.operations.filter(({ sort }) => sort !== 'total'),
-    numberColumn('At once', ({ busy }) => formatValue(busy), { classes: 'medium' }),
+    numberColumn('At once', ({ busy }) => formatValue(busy)),
   ];
   return pageCard({ label, columns, idOf: rowId });
 }
@@ -42,12 +42,12 @@ function poolsCard(label: string) {
       },
     },
     numberColumn('Rate', ({ rate }) => formatRate(rate), { classes: 'wide' }),
-    { ...errorsColumn, classes: 'number medium' },
+    errorsColumn,
     numberColumn('Median wait', ({ median }) => formatValue(median, 's'), { classes: 'wide' }),
     numberColumn('p99 wait', ({ p99 }) => formatValue(p99, 's')),
     {
       title: 'Fullest node',
-      classes: 'number with-bar medium',
+      classes: 'number with-bar',
       render(cell, { saturation }) {
         renderBar(cell, formatPercent(saturation), saturation ?? 0);
         cell.classList.toggle('is-full', (saturation ?? 0) >= 1);

@@ -1,10 +1,11 @@
 import type { ErrorDetail, ErrorText, KindRow, Sample } from '../../src/shared/errors';
 import { formatRate } from '../../src/shared/units';
-import { linkTo, linkToSubject } from '../address';
+import { linkToSubject } from '../address';
 import { clockTime } from '../charts/plot';
 import { TimeChart } from '../charts/time-chart';
-import { card, h, icon, setChildren, setText, wrappable } from '../dom';
+import { card, h, icon, refresh, setChildren, setText, wrappable } from '../dom';
 import { Grid, renderLink, type Column } from '../grid';
+import { backLink } from '../places';
 import { KIND_FIGURES, kindId, linkToKind, sourceName, withheldNotice } from './errors';
 import type { View } from './view';
 
@@ -19,7 +20,7 @@ const SOURCE: Column<KindRow> = {
 
 /** One kind of error, with its samples. */
 export function errorView(): View<ErrorDetail> {
-  const back = h('a', { class: 'more' }, '‹ Errors');
+  const back = h('div');
   const [title, place] = [h('h1'), h('p')];
   const rates = new TimeChart({ label: 'Rate', format: formatRate, colors: ['red'] });
   const path = new Grid({ label: 'Counted at', columns: [SOURCE, ...KIND_FIGURES], idOf: kindId });
@@ -48,7 +49,7 @@ export function errorView(): View<ErrorDetail> {
       parts,
     ),
     update({ found, areSamplesWithheld }) {
-      back.href = linkTo('errors');
+      refresh(back, backLink('errors', 'Errors'));
       nothing.hidden = found !== undefined;
       parts.hidden = !found;
       if (!found) return;
@@ -66,25 +67,24 @@ export function errorView(): View<ErrorDetail> {
 /** Nothing moves while somebody reads or copies a stack: newer samples wait behind a button. */
 function samplesPart() {
   const list = h('div', { class: 'samples' });
-  const refresh = h('button', { type: 'button', class: 'more', hidden: '' }, 'Show newer');
+  const newer = h('button', { type: 'button', class: 'more', hidden: '' }, 'Show newer');
   let shown: readonly Sample[] = [];
   let latest = shown;
   let shownAt = '';
   function show(): void {
     shown = latest;
     shownAt = location.hash;
-    refresh.hidden = true;
+    newer.hidden = true;
     const none = h('p', {}, 'No sample has arrived. Samples may be switched off in the service.');
     setChildren(list, ...(shown.length > 0 ? shown.map(sampleElement) : [none]));
   }
-  refresh.addEventListener('click', show);
+  newer.addEventListener('click', show);
   return {
-    element: card('Samples', list, refresh),
+    element: card('Samples', list, newer),
     update(samples: readonly Sample[]) {
       latest = samples;
       if (shown.length === 0 || shownAt !== location.hash) show();
-      else
-        refresh.hidden = samples.length === 0 || JSON.stringify(samples) === JSON.stringify(shown);
+      else newer.hidden = samples.length === 0 || JSON.stringify(samples) === JSON.stringify(shown);
     },
   };
 }

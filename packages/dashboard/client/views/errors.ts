@@ -49,7 +49,7 @@ function kindColumn(noteOf: (row: KindRow) => string | undefined): Column<KindRo
 export const KIND_FIGURES: Column<KindRow>[] = [
   trendColumn('Trend', 'failures wide'),
   numberColumn('Count', ({ count }) => count.toLocaleString('en'), { sort: 'total' }),
-  numberColumn('First', ({ first }) => clockTime(first), { sort: 'first', classes: 'medium' }),
+  numberColumn('First', ({ first }) => clockTime(first), { sort: 'first' }),
   numberColumn('Last', ({ last }) => clockTime(last), { sort: 'last' }),
 ];
 

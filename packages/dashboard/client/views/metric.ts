@@ -1,22 +1,26 @@
 import { NO_SERVICE, spellLabel } from '../../src/shared/aliases';
+import { BY_NODE, defaultSplitSort, SPLIT_PARAMETERS } from '../../src/shared/updates';
 import type { Detail, Subject } from '../../src/shared/updates';
 import { OUTGOING } from '../../src/shared/outgoing';
 import { formatPercent, formatRate, formatValue } from '../../src/shared/units';
-import { address, linkTo, linkToSubject, linkWith } from '../address';
+import { address, linkToSubject, linkWith } from '../address';
 import { DistributionChart, PERCENTILE_COLORS } from '../charts/distribution';
 import { Heatmap } from '../charts/heatmap';
 import { TimeChart, type TimeChartOptions } from '../charts/time-chart';
 import { FIGURES, nameColumn, rowId } from '../columns';
 import { card, h, icon, refresh, setChildren, wrappable } from '../dom';
-import { tableCard, topOf } from '../grid';
+import { backLink } from '../places';
 import { breakdownCard } from './breakdown';
 import { poolPart } from './dependencies';
 import { ownErrors, sourceName } from './errors';
 import { slowestCard } from './exemplars';
 import { hungNotice } from './hung';
+import { PagedTable } from './paged';
 import { LIST_TITLES, type View } from './view';
 
 type Found = NonNullable<Detail['found']>;
+
+const UNPAGED = Object.fromEntries(SPLIT_PARAMETERS.map((name) => [name, undefined]));
 
 export function metricView(): View<Detail> {
   const element = h('div', { class: 'stack' });
@@ -29,7 +33,7 @@ export function metricView(): View<Detail> {
     update(content) {
       const { found } = content;
       const wanted = JSON.stringify([
-        location.hash,
+        linkWith(UNPAGED),
         found?.list,
         found?.row.unit,
         found?.row.subject,
@@ -44,7 +48,8 @@ export function metricView(): View<Detail> {
       }
       hung.update(content.hung);
       pool.update(content.pool);
-      errors.update(content.errors, isNarrowed() ? 'Of all its calls, whatever their labels' : '');
+      const isPart = isNarrowed() || found?.row.subject.isExact;
+      errors.update(content.errors, isPart ? 'Of all its calls, whatever their labels' : '');
       if (found) show?.(found);
     },
   };
@@ -88,8 +93,8 @@ function build(element: HTMLElement, found: Found, above: Element[], errors: Ele
   const distribution = chartCard('Distribution', new DistributionChart(format));
   const slowest = slowestCard(unit);
   const segments = breakdownCard();
-  const series = rowsCard('By label', 'Series', found);
-  const nodes = rowsCard('By node', 'Node', found);
+  const series = splitCard('By label', 'Series', found);
+  const nodes = splitCard('By node', 'Node', found, BY_NODE);
   const charts = [values, rates, heatmap, distribution].map((chart) => chart.element);
   setChildren(
     element,
@@ -111,8 +116,8 @@ function build(element: HTMLElement, found: Found, above: Element[], errors: Ele
     distribution.update(bins);
     slowest.update(now.slowest ?? []);
     segments.update(now.segments, 'Per request; calls can overlap');
-    series.update(now.series.rows, topOf(now.series));
-    nodes.update(now.nodes.rows, topOf(now.nodes));
+    series.update(now.series);
+    nodes.update(now.nodes);
   };
 }
 
@@ -123,20 +128,22 @@ function originOf({ service, variant }: Subject): string {
 function heading({ row, list, description, others }: Found): HTMLElement {
   const { key, type } = row.subject;
   const labels = Object.entries(row.subject.labels);
-  const chips = labels.map((pair) => {
-    const label = pair.join('=');
-    const href = linkWith({ label: labels.filter((other) => other !== pair).map(spellLabel) });
-    return h(
-      'a',
-      { class: 'chip', href, title: `Remove the filter ${label}` },
-      h('span', {}, label),
-      icon('close'),
-    );
-  });
+  const chip = (text: string, kept: typeof labels) => {
+    const href = linkWith({ ...UNPAGED, label: kept.map(spellLabel), exact: undefined });
+    const title = `Remove the filter ${text}`;
+    return h('a', { class: 'chip', href, title }, h('span', {}, text), icon('close'));
+  };
+  const chips = labels.map((pair) =>
+    chip(
+      pair.join('='),
+      labels.filter((other) => other !== pair),
+    ),
+  );
+  if (row.subject.isExact) chips.push(chip('no other labels', labels));
   return h(
     'div',
     { class: 'heading' },
-    h('a', { class: 'more', href: linkTo(list) }, `‹ ${LIST_TITLES[list]}`),
+    backLink(list, LIST_TITLES[list]),
     h(
       'h1',
       {},
@@ -188,6 +195,16 @@ function timeCard(options: TimeChartOptions) {
   return chartCard(options.label, new TimeChart(options));
 }
 
-function rowsCard(label: string, first: string, { list }: Found) {
-  return tableCard({ label, columns: [nameColumn(first), ...FIGURES[list]], idOf: rowId });
+function splitCard(label: string, first: string, { list }: Found, prefix?: string) {
+  const columns = [nameColumn(first), ...FIGURES[list]];
+  const options = { label, columns, idOf: rowId, prefix, isTitled: true };
+  const table = new PagedTable(defaultSplitSort(list === 'gauges'), options);
+  table.empty.append(h('h2', {}, `No ${first.toLowerCase()} matches`));
+  return {
+    element: table.element,
+    update(page: Found['nodes']) {
+      table.element.hidden = !page;
+      if (page) table.update(page, page.merged);
+    },
+  };
 }

@@ -27,10 +27,10 @@ const COLUMNS: Column<NodeRow>[] = [
     },
   },
   numberColumn('Rate', (row) => formatRate(row.rate)),
-  numberColumn('Memory', (row) => formatValue(row.memory, 'By'), { classes: 'medium' }),
+  numberColumn('Memory', (row) => formatValue(row.memory, 'By')),
   {
     title: 'Busiest thread',
-    classes: 'number with-bar medium',
+    classes: 'number with-bar',
     render: (cell, row) => renderBar(cell, formatPercent(row.utilization), row.utilization ?? 0),
   },
 ];

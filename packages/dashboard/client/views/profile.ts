@@ -210,7 +210,7 @@ function stallsPart(): Part {
     label: 'Stalls',
     columns: [
       cause,
-      numberColumn('Began', ({ start }) => clockTime(start), { sort: 'start', classes: 'roomy' }),
+      numberColumn('Began', ({ start }) => clockTime(start), { sort: 'start' }),
       numberColumn('Length', ({ duration }) => formatValue(duration, 's'), { sort: 'duration' }),
     ],
     idOf: ({ id }) => String(id),

@@ -93,13 +93,15 @@ export function pagingOf<Sort extends string>(
   query: URLSearchParams,
   sorts: readonly Sort[],
   defaultSort: Sort,
+  /** Before the names of the parameters, for a view's second table. */
+  prefix = '',
 ): Paging<Sort> {
-  const sort = choice(query, 'sort', sorts) ?? defaultSort;
+  const sort = choice(query, `${prefix}sort`, sorts) ?? defaultSort;
   return {
-    search: query.get('search') ?? '',
+    search: query.get(`${prefix}search`) ?? '',
     sort,
-    order: choice(query, 'order', ['asc', 'desc'] as const) ?? defaultOrder(sort),
-    offset: wholeNumber(query, 'offset', 0, MAX_OFFSET) ?? 0,
+    order: choice(query, `${prefix}order`, ['asc', 'desc'] as const) ?? defaultOrder(sort),
+    offset: wholeNumber(query, `${prefix}offset`, 0, MAX_OFFSET) ?? 0,
   };
 }
 

@@ -46,9 +46,11 @@ export function rowOf(sample: Metric, subject: Subject, tally: Tally): Row {
   return { ...common, name: isOperation ? methodName(key) : key, note };
 }
 
+/** What stands for only this series. */
 export function subjectOf(row: MergedRow, hasManyNodes: boolean): Subject {
   const { type, key, labels } = row;
-  return { type, key, labels, ...(hasManyNodes && isPerNode(row) && { node: row.nodes[0] }) };
+  const node = hasManyNodes && isPerNode(row) && { node: row.nodes[0] };
+  return { type, key, labels, isExact: true, ...node };
 }
 
 /** The row, named so that it cannot be taken for that of another service or variant. */

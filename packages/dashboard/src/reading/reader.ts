@@ -8,6 +8,7 @@ import {
 } from '@statman/aggregator/internal';
 import type { Steps } from '@statman/core/internal/reading';
 import { serviceOf } from './conventions';
+import { compareNames } from './search';
 
 /** A stretch of time, and perhaps the one node, that a view is about. */
 export interface Scope {
@@ -111,7 +112,7 @@ export class Reader {
 
   /** Those of its nodes, in order. */
   services(): string[] {
-    return [...new Set(this.nodes().map(serviceOf))].sort();
+    return [...new Set(this.nodes().map(serviceOf))].sort(compareNames);
   }
 
   /** The keys of the series in the longest window, in order. */

@@ -1,7 +1,17 @@
+import { comparableFigure } from '../shared/units';
 import type { SortName } from '../shared/updates';
 import type { ListItem } from './listing';
 
 export type Order = 'asc' | 'desc';
+
+export type Sortable = Pick<ListItem, 'row' | 'text'>;
+
+let collator: Intl.Collator | undefined;
+
+/** As a person orders names: whatever their case, and 2 before 10. */
+export function compareNames(a: string, b: string): number {
+  return (collator ??= new Intl.Collator('en', { numeric: true })).compare(a, b);
+}
 
 /** Whether a text, in lower case, has every word of the search. */
 export function matcher(search: string): (text: string) => boolean {
@@ -10,11 +20,11 @@ export function matcher(search: string): (text: string) => boolean {
 }
 
 /** Items with no figure come last in either order. Calls that hang outweigh any total, which lacks them. */
-export function comparer(sort: SortName, order: Order): (a: ListItem, b: ListItem) => number {
+export function comparer(sort: SortName, order: Order): (a: Sortable, b: Sortable) => number {
   const sign = order === 'asc' ? 1 : -1;
-  if (sort === 'name') return (a, b) => sign * (a.text < b.text ? -1 : Number(a.text > b.text));
-  const figureOf = ({ row }: ListItem) =>
-    sort === 'total' && row.hung ? Number.MAX_VALUE : row[sort];
+  if (sort === 'name') return (a, b) => sign * compareNames(a.text, b.text);
+  const figureOf = ({ row }: Sortable) =>
+    sort === 'total' && row.hung ? Number.MAX_VALUE : comparableFigure(row, sort);
   return (first, second) => {
     const a = figureOf(first);
     const b = figureOf(second);

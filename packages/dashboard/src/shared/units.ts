@@ -26,6 +26,9 @@ const SECONDS_PER_UNIT = new Map([
   ['milliseconds', 1e-3],
   ['s', 1],
   ['seconds', 1],
+  ['min', 60],
+  ['h', 3600],
+  ['d', 86_400],
 ]);
 
 function isKnown(value: number | null | undefined): value is number {
@@ -67,6 +70,13 @@ export function formatValue(value: number | null | undefined, unit = ''): string
 export function formatFigure(row: Row, name: keyof Figures): string {
   if (name === 'rate') return formatRate(row.rate, row.subject.type === 'counter' ? row.unit : '');
   return name === 'errors' ? formatPercent(row.errors) : formatValue(row[name], row.unit);
+}
+
+/** The same figure for sorting: a time is in seconds, whatever its unit. */
+export function comparableFigure(row: Row, name: keyof Figures): number | null {
+  const isInUnit = name === 'rate' ? row.subject.type === 'counter' : name !== 'errors';
+  const figure = row[name];
+  return figure !== null && isInUnit ? figure * (SECONDS_PER_UNIT.get(row.unit) ?? 1) : figure;
 }
 
 /** An amount per second: `1234` is `1.23k/s`. */

@@ -22,6 +22,25 @@ export const DEFAULT_SORTS: Record<ListName, SortName> = {
   gauges: 'name',
 };
 
+/** For the series and the nodes of one metric. */
+export function defaultSplitSort(isLevel: boolean): SortName {
+  return isLevel ? 'value' : 'rate';
+}
+
+/** Before the parameters that page a metric's nodes. Those of its series have no prefix. */
+export const BY_NODE = 'nodes.';
+
+export const SPLIT_PARAMETERS = [
+  'search',
+  'sort',
+  'order',
+  'offset',
+  'nodes.search',
+  'nodes.sort',
+  'nodes.order',
+  'nodes.offset',
+];
+
 /** Names run from A to Z; numbers start with the largest. */
 export function defaultOrder(sort: string): 'asc' | 'desc' {
   return sort === 'name' ? 'asc' : 'desc';
@@ -46,6 +65,8 @@ export interface Subject {
   readonly type: 'counter' | 'gauge' | 'histogram';
   readonly key: string;
   readonly labels: Readonly<Record<string, string>>;
+  /** Whether the series that have further labels are left out. */
+  readonly isExact?: boolean;
   readonly node?: string;
   /** Only where there are several; empty for the nodes that name none. */
   readonly service?: string;
@@ -193,8 +214,10 @@ export interface Detail {
     readonly rates?: Chart;
     readonly distribution?: Distribution;
     readonly slowest?: readonly SlowCall[];
-    readonly series: Page<Row>;
-    readonly nodes: Page<Row>;
+    /** Missing if there are no further labels to tell of. */
+    readonly series?: Page<Row>;
+    /** Missing if there is one node. `merged` is of them all, whatever the search. */
+    readonly nodes?: Page<Row> & { readonly merged?: Row };
     readonly segments: readonly Segment[];
     /** The same metric in other services or units, which the figures leave out. */
     readonly others: readonly Subject[];

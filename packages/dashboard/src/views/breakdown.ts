@@ -30,7 +30,8 @@ class Sums {
 
 /** Where a route's time goes. Only for whole routes: the breakdown does not know a request's status. */
 export function* readSegments(reader: Reader, scope: Scope, route: Subject): Steps<Segment[]> {
-  if (Object.keys(route.labels).some((name) => name !== METHOD && name !== ROUTE)) return [];
+  const hasFurther = Object.keys(route.labels).some((name) => name !== METHOD && name !== ROUTE);
+  if (hasFurther || route.isExact) return [];
   const sums = yield* readSums(reader, scope, route);
   const [requests, uncovered] = [sums.of(REQUESTS), sums.of(UNCOVERED)];
   if (requests.time <= 0) return [];

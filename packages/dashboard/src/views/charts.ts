@@ -4,6 +4,7 @@ import type { Steps } from '@statman/core/internal/reading';
 import { History, selectionOf, type Step } from '../reading/history';
 import type { Reader, Scope } from '../reading/reader';
 import type { Tally } from '../reading/tally';
+import { compareNames } from '../reading/search';
 import type { Chart, Reading } from '../shared/updates';
 
 export const CHART_STEPS = 60;
@@ -56,7 +57,7 @@ export function* levelsChart(
   });
   const latest = new Map(highest.map(({ row }) => [nameOf(row), row.value as number]));
   // In order of name, so that a line keeps its colour.
-  const figures = [...latest.keys()].sort().map((name) => {
+  const figures = [...latest.keys()].sort(compareNames).map((name) => {
     return [name, (levels: Map<string, number>) => levels.get(name) ?? null] as const;
   });
   return chartOf(steps, latest, Object.fromEntries(figures));

@@ -1,6 +1,6 @@
 import { summarize } from '@statman/core';
 import { isLevel, METRIC_TYPES, type Steps } from '@statman/core/internal/reading';
-import { choice } from '../api/parameters';
+import { choice, pagingOf, type Paging } from '../api/parameters';
 import { rowOf } from '../reading/listing';
 import { isPerNode, isServed, listOf } from '../reading/conventions';
 import { History } from '../reading/history';
@@ -10,6 +10,7 @@ import { sourceOf } from '../reading/sources';
 import { Tally } from '../reading/tally';
 import { Refusal } from '../server/refusal';
 import { spell } from '../shared/aliases';
+import { BY_NODE, defaultSplitSort, SORT_NAMES, SPLIT_PARAMETERS } from '../shared/updates';
 import type { Detail, Reading, Subject } from '../shared/updates';
 import { readSegments } from './breakdown';
 import { CHART_STEPS, chartOf, levelsChart, PERCENTILES, type Level } from './charts';
@@ -19,24 +20,32 @@ import { slowestCalls } from './exemplars';
 import { hasManyNodes } from './list';
 import { readPoolOf } from './pools';
 import { furtherLabels, readNodes, readSeries } from './splits';
-import { readVariants, top, type Matches } from './splits';
+import { readVariants, splitPage, type Matches } from './splits';
 import type { View, ViewSettings } from './view';
 
 const MAX_OTHERS = 20;
 
 type Found = NonNullable<Detail['found']>;
 type Charts = Pick<Found, 'figures' | 'values' | 'rates' | 'distribution' | 'slowest'>;
+/** Of the series and of the nodes. Only the data tells a counter from an up-down counter. */
+type Pagings = (isLevel: boolean) => [Paging, Paging];
 
 export const metricView: View = {
-  parameters: ['type', 'key', 'label', 'variant'],
+  parameters: ['type', 'key', 'label', 'exact', 'variant', ...SPLIT_PARAMETERS],
   open(query, settings) {
     const type = choice(query, 'type', METRIC_TYPES);
     if (!type || !query.has('key')) {
       throw new Refusal(400, 'a metric needs the parameters type and key');
     }
     const variant = query.get('variant') ?? undefined;
+    const isExact = choice(query, 'exact', ['true', 'false']) === 'true';
+    const pagingsOf: Pagings = (isLevel) => {
+      const sort = defaultSplitSort(isLevel);
+      return [pagingOf(query, SORT_NAMES, sort), pagingOf(query, SORT_NAMES, sort, BY_NODE)];
+    };
+    pagingsOf(false); // Refuses bad ones at once.
     return (scope, { key, labels }) =>
-      metricRead(scope, { type, key: key!, labels, variant }, settings);
+      metricRead(scope, { type, key: key!, labels, isExact, variant }, pagingsOf, settings);
   },
 };
 
@@ -44,7 +53,7 @@ export const metricView: View = {
  * One metric, or those of its series that have the subject's labels. Where several services or
  * variants match, it shows the newest and lists the others. The wanted variant is as an address spells it.
  */
-function metricRead(scope: Scope, wanted: Subject, settings: ViewSettings) {
+function metricRead(scope: Scope, wanted: Subject, pagingsOf: Pagings, settings: ViewSettings) {
   let shown: { id: string; history: History<Tally> } | undefined;
   return function* (whole: Reader): Steps<Detail> {
     const variants = yield* readVariants(whole, scope, wanted);
@@ -63,6 +72,7 @@ function metricRead(scope: Scope, wanted: Subject, settings: ViewSettings) {
     const { sample, traffic, series, levels } = matches;
     // Gauges with different labels have no sum that could stand for a node.
     const hasNodeFigure = levels.every((level) => level.series === levels[0]!.series);
+    const [bySeries, byNode] = pagingsOf(isLevel(sample));
     const found: Found = {
       row: rowOf(sample, subject, traffic.tally),
       list: listOf(sample),
@@ -71,8 +81,8 @@ function metricRead(scope: Scope, wanted: Subject, settings: ViewSettings) {
         ? yield* levelCharts(reader, scope, subject, levels)
         : yield* flowCharts(reader, history, matches, settings)),
       others: variants.filter((other) => other !== subject).slice(0, MAX_OTHERS),
-      series: top(series),
-      nodes: hasNodeFigure ? yield* readNodes(reader, scope, subject, matches) : top([]),
+      series: series.length > 0 ? yield* splitPage(series, bySeries) : undefined,
+      nodes: hasNodeFigure ? yield* readNodes(reader, scope, subject, matches, byNode) : undefined,
       segments: isServed(sample) ? yield* readSegments(reader, scope, subject) : [],
     };
     return { view: 'metric', ...troubles, found };

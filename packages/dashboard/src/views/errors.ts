@@ -4,7 +4,7 @@ import { methodName } from '../reading/conventions';
 import { readErrorKinds, type ErrorKind } from '../reading/error-kinds';
 import { History, selectionOf } from '../reading/history';
 import type { Reader, Scope } from '../reading/reader';
-import { matcher } from '../reading/search';
+import { compareNames, matcher } from '../reading/search';
 import { guessSubject, OVERFLOW, readSubjects } from '../reading/sources';
 import { Tally } from '../reading/tally';
 import { Refusal } from '../server/refusal';
@@ -23,7 +23,7 @@ type Compare = (a: ErrorKind, b: ErrorKind) => number;
 
 const ORDERS: Record<(typeof ERROR_SORTS)[number], Compare> = {
   total: (a, b) => a.count - b.count,
-  name: (a, b) => a.type.localeCompare(b.type, 'en') || a.source.localeCompare(b.source, 'en'),
+  name: (a, b) => compareNames(a.type, b.type) || compareNames(a.source, b.source),
   first: (a, b) => a.first - b.first,
   last: (a, b) => a.last - b.last,
 };

@@ -4,9 +4,9 @@ import { PAGING_PARAMETERS, pagingOf, type Paging } from '../api/parameters';
 import { Listing, type ListItem } from '../reading/listing';
 import { History, selectionOf } from '../reading/history';
 import { scopeId, type Reader, type Scope } from '../reading/reader';
-import { comparer, matcher } from '../reading/search';
+import { comparer, matcher, type Sortable } from '../reading/search';
 import { DEFAULT_SORTS, PAGE_SIZE, SORT_NAMES } from '../shared/updates';
-import type { List, ListName, Row } from '../shared/updates';
+import type { List, ListName, Page, Row } from '../shared/updates';
 import type { View } from './view';
 
 export const TREND_STEPS = 30;
@@ -35,6 +35,22 @@ export function pageStart(offset: number, count: number): number {
   return offset < count ? offset : Math.max(0, Math.ceil(count / PAGE_SIZE) - 1) * PAGE_SIZE;
 }
 
+/** Sorts in batches, and keeps only what comes before the page's end. */
+export function* sortedPage<Item extends Sortable>(
+  items: readonly Item[],
+  paging: Paging,
+  size = PAGE_SIZE,
+): Steps<Page<Item>> {
+  const compare = comparer(paging.sort, paging.order);
+  const offset = pageStart(paging.offset, items.length);
+  let first: Item[] = [];
+  for (let from = 0; from < items.length; from += BATCH) {
+    first = [...first, ...items.slice(from, from + BATCH)].sort(compare).slice(0, offset + size);
+    yield;
+  }
+  return { rows: first.slice(offset), offset, count: items.length };
+}
+
 export function listView(list: ListName): View {
   return {
     parameters: PAGING_PARAMETERS,
@@ -47,25 +63,19 @@ export function listView(list: ListName): View {
 
 export function listRead(list: ListName, scope: Scope, paging: Paging, size = PAGE_SIZE) {
   const isMatch = matcher(paging.search);
-  const compare = comparer(paging.sort, paging.order);
 
   return function* (reader: Reader): Steps<List> {
     const { items } = yield* readListing(reader, scope);
     const matches = { operations: 0, histograms: 0, counters: 0, gauges: 0 };
-    let first: ListItem[] = [];
-    for (let from = 0; from < items.length; from += BATCH) {
-      for (const item of items.slice(from, from + BATCH)) {
-        if (!isMatch(item.text)) continue;
-        matches[item.list]++;
-        if (item.list === list) first.push(item);
-      }
-      first = first.sort(compare).slice(0, paging.offset + size);
-      yield;
+    const found: ListItem[] = [];
+    for (const [i, item] of items.entries()) {
+      if (i % BATCH === 0) yield;
+      if (!isMatch(item.text)) continue;
+      matches[item.list]++;
+      if (item.list === list) found.push(item);
     }
-    const count = matches[list];
-    const offset = pageStart(paging.offset, count);
-    const rows = yield* withTrends(reader, scope, first.slice(offset, offset + size));
-    return { view: list, rows, offset, count, matches };
+    const page = yield* sortedPage(found, paging, size);
+    return { ...page, view: list, rows: yield* withTrends(reader, scope, page.rows), matches };
   };
 }
 

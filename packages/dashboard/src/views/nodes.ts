@@ -5,7 +5,7 @@ import { PAGING_PARAMETERS, pagingOf, type Paging } from '../api/parameters';
 import { RESIDENT_MEMORY, serviceOf, UTILIZATION } from '../reading/conventions';
 import { selectionOf } from '../reading/history';
 import { scopeId, type Reader, type Scope } from '../reading/reader';
-import { matcher } from '../reading/search';
+import { compareNames, matcher } from '../reading/search';
 import { PAGE_SIZE, SORT_NAMES, type NodeRow, type Nodes, type Reading } from '../shared/updates';
 import { pageStart, readListing } from './list';
 import type { View } from './view';
@@ -29,7 +29,7 @@ function nodesRead(scope: Scope, paging: Paging): (reader: Reader) => Steps<Node
     const nodes = reader
       .nodes(scope)
       .filter(({ node, service = '' }) => isMatch(`${node} ${service}`.toLowerCase()));
-    nodes.sort((a, b) => rank(a) - rank(b));
+    nodes.sort((a, b) => rank(a) - rank(b) || compareNames(a.node, b.node));
     const offset = pageStart(paging.offset, nodes.length);
     const hasManyServices = reader.services().length > 1;
     const end = reader.covered(scope).to;

@@ -6,7 +6,7 @@ import { cpuParts, functionsOf, heapParts, isProfiled, mergeParts } from '../rea
 import { readCpuProfile, readHeapProfile, readStalls } from '../reading/profiles';
 import type { MergedProfile } from '../reading/profiles';
 import type { Reader, Scope } from '../reading/reader';
-import { matcher } from '../reading/search';
+import { compareNames, matcher } from '../reading/search';
 import { Refusal } from '../server/refusal';
 import { placeOf, PROFILE_SORTS, PROFILE_TYPES, WAYS_TO_PROFILE } from '../shared/profiles';
 import type { FunctionRow, Profile, Stall } from '../shared/profiles';
@@ -112,7 +112,7 @@ function* describe(profile: MergedProfile, paging: ProfilePaging): Steps<Profile
   yield;
   const figure = paging.sort === 'total' ? 'total' : 'self';
   const compare = (a: FunctionRow, b: FunctionRow): number => {
-    if (paging.sort === 'name') return a.name < b.name ? -1 : Number(a.name > b.name);
+    if (paging.sort === 'name') return compareNames(a.name, b.name);
     return a[figure] - b[figure] || a.total - b.total;
   };
   return {

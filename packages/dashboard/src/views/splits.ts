@@ -2,18 +2,18 @@ import type { MergedRow } from '@statman/aggregator';
 import type { Series } from '@statman/aggregator/internal';
 import type { SeriesName } from '@statman/core';
 import { canAdd, isLevel, type Steps } from '@statman/core/internal/reading';
+import type { Paging } from '../api/parameters';
 import { labelsText, rowOf, subjectOf } from '../reading/listing';
 import { ERRORS, isPerNode, serviceOf, variantOf } from '../reading/conventions';
 import type { Reader, Scope } from '../reading/reader';
+import { matcher } from '../reading/search';
 import { errorFraction, Tally } from '../reading/tally';
 import { Traffic } from '../reading/traffic';
-import type { Page, Row, Subject } from '../shared/updates';
+import type { Detail, Page, Row, Subject } from '../shared/updates';
 import type { Level } from './charts';
-import { hasManyNodes } from './list';
+import { hasManyNodes, sortedPage } from './list';
 
 // One metric split by its labels, and by node.
-
-const TOP_ROWS = 20;
 
 /** What a window holds of a subject. */
 export interface Matches {
@@ -26,10 +26,12 @@ export interface Matches {
   readonly levels: readonly Level[];
 }
 
-export function top(rows: readonly Row[], first: readonly Row[] = []): Page<Row> {
-  const size = ({ rate, value }: Row): number => rate ?? value ?? 0;
-  const largest = rows.toSorted((a, b) => size(b) - size(a)).slice(0, TOP_ROWS);
-  return { rows: [...first, ...largest], offset: 0, count: first.length + rows.length };
+export function* splitPage(rows: readonly Row[], paging: Paging): Steps<Page<Row>> {
+  const isMatch = matcher(paging.search);
+  const items = rows.map((row) => ({ row, text: `${row.name} ${row.note}`.toLowerCase() }));
+  const found = items.filter(({ text }) => isMatch(text));
+  const page = yield* sortedPage(found, paging);
+  return { ...page, rows: page.rows.map(({ row }) => row) };
 }
 
 /** The labels that a series has beyond the subject's. */
@@ -39,10 +41,12 @@ export function furtherLabels({ labels }: SeriesName, subject: Subject): string 
 }
 
 /** The series of the subject's variant, and for a histogram those of its `.errors` counter too. */
-function* selectSubject(reader: Reader, { type, key, labels, variant }: Subject): Steps<Series[]> {
+function* selectSubject(reader: Reader, subject: Subject): Steps<Series[]> {
+  const { type, key, labels, variant, isExact } = subject;
   const errorsKey = type === 'histogram' ? key + ERRORS : undefined;
   const where = (name: SeriesName): boolean =>
-    name.key === errorsKey ? name.type === 'counter' : name.key === key && name.type === type;
+    (name.key === errorsKey ? name.type === 'counter' : name.key === key && name.type === type) &&
+    !(isExact && furtherLabels(name, subject));
   const series = yield* reader.select({ labels, where });
   if (variant === undefined) return series;
   return series.filter(
@@ -50,10 +54,14 @@ function* selectSubject(reader: Reader, { type, key, labels, variant }: Subject)
   );
 }
 
-/** The subject in each service and variant that has it, the newest last. */
-export function* readVariants(reader: Reader, scope: Scope, subject: Subject): Steps<Subject[]> {
-  const { type, key, labels } = subject;
-  const series = yield* reader.select({ type, key, labels });
+/** The subject in each service and variant that has it, the newest last. It stays exact only if that leaves something out. */
+export function* readVariants(reader: Reader, scope: Scope, wanted: Subject): Steps<Subject[]> {
+  const { type, key, labels } = wanted;
+  const matching = yield* reader.select({ type, key, labels });
+  const series = matching.filter(
+    (one) => !(wanted.isExact && furtherLabels(one.descriptor, wanted)),
+  );
+  const subject = { ...wanted, isExact: series.length < matching.length };
   const first = series[0]?.descriptor;
   const isAlike = ({ descriptor }: Series): boolean =>
     descriptor.service === first!.service && canAdd(descriptor, first!);
@@ -115,8 +123,9 @@ export function* readNodes(
   given: Scope,
   subject: Subject,
   { sample, selected }: Matches,
-): Steps<Page<Row>> {
-  if (reader.nodes().length < 2) return top([]);
+  paging: Paging,
+): Steps<NonNullable<Detail['found']>['nodes']> {
+  if (reader.nodes().length < 2) return undefined;
   const addTo = (tally: Tally, row: MergedRow): void => {
     if (row.key === subject.key) tally.add(row);
     else tally.addErrors(row);
@@ -139,9 +148,10 @@ export function* readNodes(
     nodes.push(rowFor(node, node, stale.has(node) ? 'not reporting' : '', tally));
     yield;
   }
-  if (isPerNode(sample)) return top(nodes);
+  const page = yield* splitPage(nodes, paging);
+  if (isPerNode(sample)) return page;
 
   const merged = new Tally();
   yield* reader.rows(scope, selected, (row) => addTo(merged, row));
-  return top(nodes, [rowFor('All nodes', '', 'merged', merged)]);
+  return { ...page, merged: rowFor('All nodes', '', 'merged', merged) };
 }
