@@ -25,6 +25,15 @@ const DRIVERS = {
       return () => client.query('SELECT 1');
     },
   },
+  "pg's pool": {
+    start: startPostgres,
+    rival: () => DRIVERS.pg.rival(),
+    connect(port) {
+      const pool = new (require('pg').Pool)({ host, port, user: 'postgres', max: 2 });
+      pool.on('error', () => {});
+      return () => pool.query('SELECT 1');
+    },
+  },
   mysql2: {
     start: startMariadb,
     rival: () => new (require('@opentelemetry/instrumentation-mysql2').MySQL2Instrumentation)(),
@@ -70,7 +79,9 @@ const MEASURERS = {
   OpenTelemetry({ rival }) {
     const { NodeTracerProvider } = require('@opentelemetry/sdk-trace-node');
     let spans = 0;
-    const spanProcessors = [{ onStart() {}, onEnd: () => spans++ }];
+    const spanProcessors = [
+      { onStart() {}, onEnd: ({ name }) => (spans += name.endsWith('connect') ? 0 : 1) },
+    ];
     const instrumentation = rival();
     instrumentation.setTracerProvider(new NodeTracerProvider({ spanProcessors }));
     instrumentation.setMeterProvider({ getMeter: () => openTelemetryMeter() });

@@ -3,7 +3,7 @@ import { now } from '@statman/core/internal';
 import { breakdowns, keepsExemplars } from '@statman/core/internal/recording';
 import type { Cohort, HistogramSeries, RunningCalls } from '@statman/core/internal/recording';
 import { noteFailure } from './failure';
-import { attempt, type Method } from './patch';
+import { warnOfFault, type Method } from './patch';
 import type { Server } from './server';
 import type { Statement } from './statement';
 
@@ -30,9 +30,8 @@ export abstract class Call {
     if (!this.close()) return;
     const milliseconds = now() - this.startedAt;
     this.breakdown?.add(this.source, milliseconds);
-    const record = (): void => this.conclude(error, value)?.record(milliseconds / 1000);
-    if (this.caller) this.caller.runInAsyncScope(attempt, undefined, record);
-    else attempt(record);
+    if (!this.caller) this.record(error, value, milliseconds);
+    else this.caller.runInAsyncScope(() => this.record(error, value, milliseconds));
   }
 
   /** For what turns out to be no call to count. */
@@ -69,6 +68,14 @@ export abstract class Call {
 
   /** Deals with the outcome, and gives the series that the time belongs in. */
   protected abstract conclude(error: unknown, value: unknown): HistogramSeries | undefined;
+
+  private record(error: unknown, value: unknown, milliseconds: number): void {
+    try {
+      this.conclude(error, value)?.record(milliseconds / 1000);
+    } catch (fault) {
+      warnOfFault(fault);
+    }
+  }
 
   protected close(): boolean {
     if (!this.isOpen) return false;

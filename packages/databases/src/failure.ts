@@ -1,6 +1,6 @@
 import type { LabelValues } from '@statman/core';
-import { countFailure, errorStandIns, memberOf } from '@statman/core/internal/recording';
-import { typeOfFailure } from '@statman/core/internal/recording';
+import { countFailure, memberOf, standInOf } from '@statman/core/internal/recording';
+import { typeOfFailure, withhold } from '@statman/core/internal/recording';
 import type { System } from './statement';
 
 // A server's message can quote any value, in any form, so no part of it is kept. Nor is that of an
@@ -31,13 +31,13 @@ export function noteFailure(system: System, source: string, error: unknown): Lab
   const message = textOf(error, 'message');
   const status = statusOf(system, error, message);
   const isObject = typeof error === 'object' && error !== null;
-  if (isObject && !errorStandIns.has(error)) {
+  if (isObject && !standInOf(error)) {
     const sentence = status ? `The server answered ${status}` : SENTENCES.exec(message)?.[0];
     const details = DETAILS.flatMap((name) => {
       const value = textOf(error, name);
       return value !== status && /^\w{1,64}$/.test(value) ? `${name} ${value}` : [];
     });
-    errorStandIns.set(error, {
+    withhold(error, {
       code: status,
       message: [sentence ?? 'The message is withheld', ...details].join(', '),
       withheld: message,

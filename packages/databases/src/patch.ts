@@ -110,9 +110,13 @@ export function attempt<Result>(work: () => Result): Result | undefined {
   try {
     return work();
   } catch (error) {
-    warnOnce('STATMAN_DATABASES', 'attempt', () => {
-      return `a database operation is not measured: ${quoteError(error)}`;
-    });
+    warnOfFault(error);
     return undefined;
   }
+}
+
+export function warnOfFault(error: unknown): void {
+  warnOnce('STATMAN_DATABASES', 'fault', () => {
+    return `a database operation is not measured: ${quoteError(error)}`;
+  });
 }

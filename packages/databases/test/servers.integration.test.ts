@@ -6,6 +6,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { configure, run, snapshot } from '@statman/core';
 import { gaugeValue, histogramSummary } from '@statman/core/testing';
 import { instrumentHttp } from '@statman/http';
+import { Queue, Worker } from 'bullmq';
 import { buildSync } from 'esbuild';
 import Redis from 'ioredis';
 import Redis5 from 'ioredis5';
@@ -269,7 +270,16 @@ describe.each([
       const { message, detail } = await run('Orders.save', work).catch((error) => error);
       expect(message + detail).toContain('hunter2');
     }
+    // As libraries on top of a driver do.
+    for (const wrap of [
+      ({ message }) => new Error(`Could not save: ${message}`),
+      (cause) => new Error(`Failed query, with the parameters ${note}`, { cause }),
+    ]) {
+      const save = () => pool.query('hunter2').catch((error) => Promise.reject(wrap(error)));
+      await expect(run('Orm.save', save)).rejects.toThrow('hunter2');
+    }
     const all = samples();
+    expect(all.filter(({ source }) => source.startsWith('Orm'))).toHaveLength(2);
     expect(all.filter(({ origin }) => origin?.startsWith(`DB ${system}`))).toHaveLength(5);
     expect(all[0].message).toMatch(/^The server answered \w+/);
     expect(JSON.stringify([all, snapshot()])).not.toContain('hunter2');
@@ -459,6 +469,24 @@ describe.each([
 });
 
 describe('Redis', () => {
+  test("an idle BullMQ worker is in no latency, and its queue's commands are", async () => {
+    const connection = ioredisClient(Redis, { maxRetriesPerRequest: null });
+    const worker = new Worker('mail', async () => {}, { connection });
+    const queue = new Queue('mail', { connection });
+    afterTest(() => Promise.all([worker.close(), queue.close()]));
+    await until(async () => /cmd=bzpopmin/.test(await connection.client('LIST')));
+    // Until a call that began after it hangs.
+    const other = ioredisClient();
+    other.blpop('never', 0).catch(ignore);
+    other.echo('a').catch(ignore);
+    await until(() => Object.keys(hung()).length > 0);
+    expect(hung()).toEqual({ 'DB redis ECHO': 1 });
+    await Promise.all([once(worker, 'completed'), queue.add('welcome', {})]);
+    await connection.lpush('never', 'a');
+    expect(Object.keys(commands())).toContain('EVALSHA');
+    expect(Object.keys(commands())).not.toContain('BZPOPMIN');
+  });
+
   test('a command that times out and is answered later counts once', async () => {
     const client = ioredisClient();
     await client.ping();

@@ -1,4 +1,5 @@
-import { errorStandIns, innerErrorOf, isObject, memberOf, ownTypeOf } from './thrown';
+import { innerErrorOf, isObject, memberOf, ownTypeOf } from './thrown';
+import { standInOf, type StandIn } from './withheld';
 
 export interface ErrorText {
   readonly type: string;
@@ -42,14 +43,16 @@ export function describeError(thrown: unknown): Omit<ErrorSample, 'source'> {
     if (inner === undefined || inner === null || chain.includes(inner)) break;
     chain.push(inner);
   }
-  const own = textOf(thrown, MAX_STACK);
-  const causes = chain.slice(1).map((cause) => textOf(cause, MAX_CAUSE_STACK));
+  // An error that wraps a withheld one may quote the same data, as an ORM's quotes its query.
+  const standIns = chain.map((error) => standInOf(error, memberOf(error, 'message')));
+  const [own, ...causes] = chain.map((error, i) => {
+    return textOf(error, i === 0 ? MAX_STACK : MAX_CAUSE_STACK, standIns.slice(i).find(Boolean));
+  }) as [ErrorText, ...ErrorText[]];
   if (causes.length === 0) return own;
   return { ...own, message: own.message || causes[0]!.message, causes };
 }
 
-function textOf(thrown: unknown, maxStack: number): ErrorText {
-  const standIn = errorStandIns.get(thrown as object);
+function textOf(thrown: unknown, maxStack: number, standIn: StandIn | undefined): ErrorText {
   const message =
     standIn?.message ?? (isObject(thrown) ? memberOf(thrown, 'message') : String(thrown));
   const text = {

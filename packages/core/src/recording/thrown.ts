@@ -1,4 +1,4 @@
-import { sharedByCopies } from '../base/host';
+import { standInOf } from './withheld';
 
 // Anything can be thrown. Its members are read, but none of its methods is called.
 
@@ -10,20 +10,6 @@ const PARTICULAR = /\d{7}|[\da-f]{8}-|[\da-f]{16}|\d\.\d+\.\d|^\/|\/\//i;
 /** These say less than the error that they were caused by. */
 const WRAPPERS = ['Error', 'TypeError', 'Object'];
 const MAX_DEPTH = 5;
-
-/** What stands for an error whose own message may quote data, wherever it is counted. */
-export interface StandIn {
-  /** For an error that has no `code`. */
-  readonly code: string | undefined;
-  readonly message: string;
-  /** The message that the error first had, which its stack repeats. */
-  readonly withheld: string;
-}
-
-export const errorStandIns = /* @__PURE__ */ sharedByCopies(
-  'error-stand-ins.v1',
-  () => new WeakMap<object, StandIn>(),
-);
 
 /** `undefined` if there is none, or its getter throws. */
 export function memberOf(thrown: unknown, name: string): unknown {
@@ -65,7 +51,7 @@ export function innerErrorOf(thrown: unknown): unknown {
 }
 
 function codeOf(thrown: unknown): string | undefined {
-  const code: unknown = memberOf(thrown, 'code') ?? errorStandIns.get(thrown as object)?.code;
+  const code: unknown = memberOf(thrown, 'code') ?? standInOf(thrown)?.code;
   if (typeof code === 'string') return NAME.test(code) && !PARTICULAR.test(code) ? code : undefined;
   if (!Number.isInteger(code) || Math.abs(code as number) >= 1e6) return undefined;
   // Its code is a relic, such as 23 for what its name calls a TimeoutError.

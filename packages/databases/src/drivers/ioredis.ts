@@ -1,6 +1,6 @@
 import { Operation } from '../call';
 import { isRedirection } from '../failure';
-import { attempt, type Driver, type Method } from '../patch';
+import { attempt, warnOfFault, type Driver, type Method } from '../patch';
 import { serverAt, type Server } from '../server';
 import { blocks, isRouting, redisStatement } from '../statement';
 
@@ -69,13 +69,16 @@ function serverOf({ isCluster, startupNodes, options }: Client): Server {
 }
 
 function sendCommand(original: Method, client: Client, args: unknown[]): unknown {
-  const [command, pipeline] = args as [Command, unknown];
-  attempt(() => {
+  const command = args[0] as Command;
+  try {
     const known = command[OPERATION];
+    const isHandshake = client.status === 'connect' && HANDSHAKE.has(command.name);
+    const isInPipeline = Boolean(args[1]);
     if (known && !client.isCluster) known.server = serverOf(client);
-    if (known || pipeline) return;
-    if (client.status !== 'connect' || !HANDSHAKE.has(command.name)) follow(client, command, false);
-  });
+    if (!known && !isHandshake && !isInPipeline) follow(client, command, false);
+  } catch (error) {
+    warnOfFault(error);
+  }
   return original.apply(client, args);
 }
 
