@@ -28,7 +28,7 @@ interface Module {
   readonly RedisClient?: { prototype: object };
   readonly RedisClientPool?: { prototype: object };
   createClient(): object;
-  createClientPool(): object;
+  createClientPool?(): object;
 }
 
 export const nodeRedis: Driver = {
@@ -39,19 +39,20 @@ export const nodeRedis: Driver = {
   sign: ['One (or more) of the', 'watched keys has been changed'],
   rivals: ['@opentelemetry/instrumentation-redis', 'node-redis'],
   seams(module: Module) {
-    // Version 5 exports no classes. Neither of these connects.
-    const pool = module.RedisClientPool?.prototype ?? module.createClientPool();
+    // Version 5 exports no classes, and at first no pool. Neither of these connects.
+    const pool = module.RedisClientPool?.prototype ?? module.createClientPool?.();
     const client = module.RedisClient?.prototype ?? module.createClient();
-    // A bundler's exports cannot be replaced, and then a pool's limit is not known.
-    const canReplace = Object.getOwnPropertyDescriptor(module, 'createClientPool')?.writable;
-    const creation: Seam[] = canReplace ? [[module, 'createClientPool', createPool]] : [];
-    return [
+    const seams: Seam[] = [
       [client, 'sendCommand', sendCommand],
       [client, '_executeMulti', executeMulti],
       [client, '_executePipeline', executePipeline],
-      [pool, 'execute', execute],
-      ...creation,
     ];
+    if (pool) seams.push([pool, 'execute', execute]);
+    // A bundler's exports cannot be replaced, and then a pool's limit is not known.
+    if (Object.getOwnPropertyDescriptor(module, 'createClientPool')?.writable) {
+      seams.push([module, 'createClientPool', createPool]);
+    }
+    return seams;
   },
 };
 
