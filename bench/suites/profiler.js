@@ -5,6 +5,7 @@
 const { fork } = require('node:child_process');
 const { once } = require('node:events');
 const { setTimeout: sleep } = require('node:timers/promises');
+const { getHeapStatistics } = require('node:v8');
 const { median } = require('../lib/measure');
 
 const TRIALS = 5;
@@ -12,6 +13,7 @@ const WARM_UP_MS = 5000;
 const WATCHED_MS = 45_000;
 const CONNECTIONS = 10;
 const SLICES = { warmUp: 300, measured: 1000 };
+const SLICES_PER_READING = 50;
 
 async function cpu() {
   const { STATMAN, trial } = require('./register');
@@ -82,15 +84,19 @@ async function pauses() {
 async function memory() {
   await startService();
   const profiler = require('@statman/profiler').startProfiler();
-  async function megabytesAfter(slices) {
-    for (let i = 0; i < slices; i++) await sleep(30).then(profiler.flush);
+  // RSS as a whole follows how V8 sizes the heap, which a busy service changes all the time.
+  const readings = [];
+  for (let slice = 1; slice <= SLICES.warmUp + SLICES.measured; slice++) {
+    await sleep(30).then(profiler.flush);
+    if (slice % SLICES_PER_READING > 0) continue;
     global.gc();
-    const { rss, heapUsed } = process.memoryUsage();
-    return [rss / 2 ** 20, heapUsed / 2 ** 20];
+    await sleep(200);
+    const heap = getHeapStatistics();
+    readings.push(heap.used_heap_size + process.memoryUsage.rss() - heap.total_physical_size);
   }
-  const before = await megabytesAfter(SLICES.warmUp);
-  const after = await megabytesAfter(SLICES.measured);
-  return { 'RSS, after / before': after[0] / before[0], 'heap, MB gained': after[1] - before[1] };
+  const count = SLICES.warmUp / SLICES_PER_READING;
+  const [before, after] = [readings.slice(0, count), readings.slice(-count)].map(median);
+  return { 'MB at first': before / 2 ** 20, 'MB at last': after / 2 ** 20 };
 }
 
 if (require.main === module) beLoad(process.argv[2]);
@@ -111,8 +117,8 @@ module.exports = {
       atMost: 10,
     },
     {
-      name: 'RSS after 1,000 slices / before',
-      value: (f) => f['1,000 slices: RSS, after / before'],
+      name: 'live heap and memory outside it, after 1,000 slices / before',
+      value: (f) => f['1,000 slices: MB at last'] / f['1,000 slices: MB at first'],
       atMost: 1.05,
     },
   ],

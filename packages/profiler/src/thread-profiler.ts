@@ -1,8 +1,9 @@
 import { performance } from 'node:perf_hooks';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { threadId } from 'node:worker_threads';
 import { addExitHook, isEnabled, quoteError, randomId } from '@statman/core/internal';
-import { waitAtMost, warnOnce } from '@statman/core/internal';
-import { clamp, runAtOnce, Task, type Steps } from '@statman/core/internal/reading';
+import { now, waitAtMost, warnOnce } from '@statman/core/internal';
+import { clamp, runAtOnce, SHORTEST_SLICE, Task, type Steps } from '@statman/core/internal/reading';
 import { attach } from '@statman/core/internal/recording';
 import { CallTree, packing, PROFILE_VERSION } from '@statman/delivery';
 import type { ProfileBody, StallBody } from '@statman/delivery';
@@ -173,7 +174,10 @@ export class ThreadProfiler {
     const task = new Task(steps);
     const sent = this.sites
       .prepare(frames)
-      .then(() => (task.isDone ? undefined : task.run()))
+      .then(async () => {
+        // Not by the shared queue, whose turns on a busy loop are four times as long.
+        for (; !task.isDone; await nextTurn()) task.runUntil(now() + SHORTEST_SLICE);
+      })
       .catch(warnOfNoProfile)
       .finally(() => this.pending.delete(task));
     this.pending.set(task, sent);

@@ -66,6 +66,8 @@ export abstract class Role {
     const [earlier, stopEarlier] = [pipeline.lines, this.stopCollecting];
     // Before the reporter, so that at each tick the readings come first and are reported fresh.
     const stopCollecting = await collectRuntime(plan);
+    // Before the servers open, for the workers that are starting meanwhile.
+    const profiler = plan.profile ? startProfiler() : undefined;
     // It holds the series that are removed while the servers open.
     progress.reporter ??= reporterFrom(undefined, plan);
     let lines: Line[];
@@ -76,13 +78,12 @@ export abstract class Role {
       if (!stopEarlier) retire(progress.reporter);
       pipeline.keepOnly(earlier);
       stopCollecting();
+      void profiler?.stop();
       throw error;
     }
     stopEarlier?.();
-    const earlierProfiler = this.profiler;
-    this.profiler = plan.profile ? startProfiler() : undefined;
-    void earlierProfiler?.stop();
-    Object.assign(this, { plan, metrics, stopCollecting });
+    void this.profiler?.stop();
+    Object.assign(this, { plan, metrics, stopCollecting, profiler });
     const beginRun = (backlog?: Report): void => {
       for (const { address } of backlog ? networkTargets(plan) : []) {
         const isNew = !earlier.some(({ target }) => target.address === address);
