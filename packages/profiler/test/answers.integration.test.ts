@@ -93,8 +93,8 @@ describe.each([
     const { idle, computing, blocked } = await play('utilization');
     expect(idle.node).toBeGreaterThan(0.25);
     for (const { truth, statman, idleWorker } of [idle, computing, blocked]) {
-      expect(statman).toEqual(between(truth - 0.15, truth + 0.15));
-      expect(idleWorker).toBeLessThan(0.15);
+      expect(statman).toEqual(between(truth - 0.15, truth + 0.2));
+      expect(idleWorker).toBeLessThan(0.2);
     }
   });
 

@@ -13,6 +13,8 @@ import { ownSlot } from './discovery';
 export const TICK = 20;
 /** How late a timer can be on a loop with nothing to do. */
 const TIMER_RESOLUTION = 2;
+/** Between two ticks. Signals and the tick itself take about a tenth of this. */
+const REAL_WORK = 2;
 
 interface ThreadClock {
   /** The time on a CPU, and waiting for one. */
@@ -42,12 +44,16 @@ export function makeUpForSignals(onTick: () => void): () => void {
       next.ran - last.ran,
       next.queued - last.queued,
     ];
-    // A thread also queues for a CPU when a signal wakes it, which is no work.
-    const working = ran + queued * Math.min(1, ran / Math.max(elapsed - queued, 0.001));
+    const uncounted = elapsed - (next.idle - last.idle);
+    // A thread also queues for a CPU when a signal wakes it, and then hardly runs.
+    const heldUp = Math.min(
+      queued * Math.min(1, ran / REAL_WORK) ** 2,
+      Math.max(0, uncounted - ran),
+    );
     const overdue = elapsed - queued - TICK - TIMER_RESOLUTION;
     // On average, a block began halfway between the last tick and the one that it held up.
-    const active = overdue > working ? overdue + Math.min(overdue, TICK / 2) : working;
-    return lost + elapsed - active - (next.idle - last.idle);
+    const active = overdue > ran ? overdue + Math.min(overdue, TICK / 2) : ran;
+    return lost + uncounted - active - heldUp;
   }
 
   function settle(time: number): void {
