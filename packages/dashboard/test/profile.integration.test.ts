@@ -102,3 +102,12 @@ test('on a phone, the delay chart says how to profile and then leads to the stal
   await page.getByText('Zoom out').tap();
   expect(await width('price')).toBeCloseTo(0.6, 2);
 });
+
+test("the application's code is brought into sight below a deep stack of libraries", async () => {
+  const { url, aggregator } = await serve();
+  send(aggregator, 'cpu', [profileOf({ [`${'route '.repeat(60)}list`]: 10 })]);
+  const { page, bar } = await visit(`${url}/#view=profile&window=300`);
+  const own = (await bar('list').boundingBox())!;
+  const scroller = (await page.locator('.flame-scroller').boundingBox())!;
+  expect(own.y + own.height).toBeLessThanOrEqual(scroller.y + scroller.height + 1);
+});

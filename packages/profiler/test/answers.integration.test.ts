@@ -92,9 +92,11 @@ describe.each([
   test("statman's utilization stays true, where Node's own does not", async () => {
     const { idle, computing, blocked } = await play('utilization');
     expect(idle.node).toBeGreaterThan(0.25);
-    for (const { truth, statman, idleWorker } of [idle, computing, blocked]) {
-      expect(statman).toEqual(between(truth - 0.15, truth + 0.2));
-      expect(idleWorker).toBeLessThan(0.2);
+    for (const { truth, queued, statman, idleWorker } of [idle, computing, blocked]) {
+      // On a loaded machine, nobody knows how much of the wait for a CPU was part of the work.
+      const slack = 0.12 + queued;
+      expect(statman).toEqual(between(truth - slack, truth + slack));
+      expect(idleWorker).toBeLessThan(slack);
     }
   });
 

@@ -66,7 +66,7 @@ export class FlameGraph {
   readonly element = h('div', {}, this.detail, this.scroller);
   private elements = new Map<Bar, HTMLElement>();
   private shown = '';
-  private search = '';
+  private search: string | undefined;
   private format: (amount: number) => string = String;
   private root!: Bar;
   private zoomed!: Bar;
@@ -78,7 +78,7 @@ export class FlameGraph {
     this.graph.addEventListener('pointerleave', () => this.describe(this.current));
   }
 
-  /** For a new `search`, it scrolls to the widest match. */
+  /** At first and for a new `search`, it brings the widest match, or the application's code, into sight. */
   update(flame: Flame, format: (amount: number) => string, search: string): void {
     const json = JSON.stringify(flame);
     if (json === this.shown) return;
@@ -88,9 +88,12 @@ export class FlameGraph {
     this.draw(this.graph.contains(document.activeElement));
     if (search === this.search) return;
     this.search = search;
-    const matches = [...this.elements.keys()].filter(({ isMatch }) => isMatch);
-    const [widest] = matches.sort((a, b) => b.total - a.total);
-    if (widest) this.scrollTo(widest);
+    const isWanted = ({ isMatch, file }: Bar) => (search ? isMatch : ownerOf(file) === 'app');
+    const [widest] = [...this.elements.keys()].filter(isWanted).sort((a, b) => b.total - a.total);
+    if (!widest) return;
+    const { offsetTop, offsetHeight } = this.elements.get(widest)!;
+    const top = offsetTop - this.scroller.scrollTop;
+    if (top < 0 || top + offsetHeight > this.scroller.clientHeight) this.scrollTo(widest);
   }
 
   private zoomTo(bar: Bar): void {
