@@ -176,7 +176,10 @@ export class ThreadProfiler {
       .prepare(frames)
       .then(async () => {
         // Not by the shared queue, whose turns on a busy loop are four times as long.
-        for (; !task.isDone; await nextTurn()) task.runUntil(now() + SHORTEST_SLICE);
+        while (!task.isDone) {
+          task.runUntil(now() + SHORTEST_SLICE);
+          await nextTurn();
+        }
       })
       .catch(warnOfNoProfile)
       .finally(() => this.pending.delete(task));

@@ -136,7 +136,10 @@ test("a cluster's profiles merge at an aggregator elsewhere, and can be read by 
     setInterval(() => {}, 1e6);
     require(process.cwd()).start({ service: 'shop' }).then(async (statman) => {
       if (cluster.isPrimary) return [cluster.fork(), cluster.fork()];
-      require(${WORK}).heavy(400);
+      const { heavy } = require(${WORK});
+      // Or the stall would take in the start, which on a loaded machine is longer.
+      await require('node:timers/promises').setTimeout(100);
+      heavy(400);
       await statman.flush();
     });`,
   );
@@ -149,8 +152,9 @@ test("a cluster's profiles merge at an aggregator elsewhere, and can be read by 
   });
   const heavy = async (query = '') =>
     (await readWithGo(`${url}/api/profile?window=300${query}`)).total('heavy');
+  // A slice can come a report later than its stalls.
   const [first, second] = await Promise.all(
-    stalls.map(({ node }) => heavy(`&node=${encodeURIComponent(node)}`)),
+    stalls.map(({ node }) => until(() => heavy(`&node=${encodeURIComponent(node)}`))),
   );
   expect([first, second]).toEqual([between(250, 800), between(250, 800)]);
   expect(await heavy()).toBe(first + second);
