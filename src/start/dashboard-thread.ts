@@ -25,7 +25,10 @@ export class DashboardThread {
     const { node, service, interval, runtime, aggregator, prometheus, dashboard, nats } = plan;
     const push = plan.push && { ...plan.push, url: String(plan.push.url) };
     const plain = { node, service, interval, runtime, aggregator, prometheus, dashboard };
-    const thread = new DashboardThread(spawn({ ...plain, push, nats }), pipeline);
+    const thread = new DashboardThread(
+      spawn({ ...plain, version: plan.version, push, nats }),
+      pipeline,
+    );
     const answer = await thread.answer();
     if (answer?.op === 'done') return Object.assign(thread, { url: answer.url });
     await thread.worker.terminate();

@@ -15,6 +15,7 @@ import type { ServeDashboardOptions } from '@statman/dashboard';
 import { ACCESS_OPTIONS } from '@statman/dashboard/internal';
 import type { PrometheusOptions } from '@statman/exporters';
 import { portVariable, scrapeAddressOf, type ScrapeAddress } from './ports';
+import { versionOf } from './version';
 
 export interface StartDashboardOptions extends Omit<
   ServeDashboardOptions,
@@ -49,6 +50,8 @@ export interface StartOptions {
   readonly node?: string;
   /** The service's name. By default `STATMAN_SERVICE`, or else `OTEL_SERVICE_NAME`. */
   readonly service?: string;
+  /** The program's version. By default `STATMAN_VERSION`, or else OpenTelemetry's `service.version`. */
+  readonly version?: string;
   /** The ms between reports, and between readings of the runtime's metrics; 1000 by default. */
   readonly interval?: number;
   /**
@@ -76,7 +79,10 @@ export interface StartOptions {
 }
 
 /** The options with the environment's defaults filled in, and `undefined` for what is off. */
-export interface Plan extends Pick<StartOptions, 'node' | 'service' | 'interval' | 'aggregator'> {
+export interface Plan extends Pick<
+  StartOptions,
+  'node' | 'service' | 'version' | 'interval' | 'aggregator'
+> {
   readonly prometheus?: PrometheusOptions;
   readonly gzip?: boolean;
   readonly scrapeAddress?: ScrapeAddress;
@@ -104,6 +110,7 @@ export interface Plan extends Pick<StartOptions, 'node' | 'service' | 'interval'
 export const PLAIN_OPTIONS = [
   'node',
   'service',
+  'version',
   'interval',
   'runtime',
   'profile',
@@ -149,6 +156,7 @@ export function planOf(options: StartOptions, opensUnasked = true): Plan {
   return {
     node,
     service: serviceOf(options.service),
+    version: versionOf(options.version),
     interval,
     runtime,
     profile: options.profile ?? environmentFlag('STATMAN_PROFILE'),

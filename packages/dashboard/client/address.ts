@@ -8,6 +8,8 @@ export type Changes = Readonly<Record<string, string | readonly string[] | undef
 
 export const DEFAULT_WINDOW = 60;
 
+const KEPT = ['window', 'from', 'to', 'service', 'node'];
+
 export function address(): URLSearchParams {
   return new URLSearchParams(location.hash.slice(1));
 }
@@ -25,15 +27,24 @@ export function linkWith(changes: Changes): string {
   return withChanges(address(), changes);
 }
 
-/** A link to another view, which keeps the window, the service and the node. */
+/** A link to another view, which keeps the time, the service and the node. */
 export function linkTo(view: ViewName, changes: Changes = {}): string {
-  const kept = ['window', 'service', 'node'].map((name) => address().get(name) ?? undefined);
-  const [window, service, node] = kept;
-  return withChanges(new URLSearchParams(), { view, window, service, node, ...changes });
+  const now = address();
+  const kept = Object.fromEntries(KEPT.map((name) => [name, now.get(name) ?? undefined]));
+  return withChanges(new URLSearchParams(), { view, ...kept, ...changes });
+}
+
+/** A link to this view of a range, in ms since the epoch; or with none, live. */
+export function linkToRange(from?: number, to?: number): string {
+  return linkWith({ from: from?.toFixed(), to: to?.toFixed() });
+}
+
+export function hasRange(): boolean {
+  return address().has('from') || address().has('to');
 }
 
 export function linkToSubject(subject: Subject): string {
-  const { type, key, labels, isExact, node, service, variant } = subject;
+  const { type, key, labels, isExact, node, service, variant, version } = subject;
   const label = Object.entries(labels).map(spellLabel);
   return linkTo('metric', {
     type,
@@ -41,6 +52,7 @@ export function linkToSubject(subject: Subject): string {
     label,
     exact: isExact ? 'true' : undefined,
     variant: variant && spell(variant),
+    version,
     ...(service !== undefined && { service: spellService(service) }),
     ...(node !== undefined && { node: spell(node) }),
   });
@@ -53,6 +65,8 @@ export function change(changes: Changes): void {
 
 /** The page may be mounted under any path, and be opened with or without a trailing slash. */
 export function streamUrl(view: ViewName): string {
-  const query = linkWith({ view }).slice(1);
+  // Beside a whole range, the window is only the one to go back to.
+  const isWhole = address().has('from') && address().has('to');
+  const query = linkWith({ view, ...(isWhole && { window: undefined }) }).slice(1);
   return `${location.origin}${location.pathname.replace(/\/$/, '')}/api/stream?${query}`;
 }

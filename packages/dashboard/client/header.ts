@@ -1,6 +1,15 @@
 import type { Status } from '../src/shared/updates';
-import { address, change, DEFAULT_WINDOW, linkTo, linkWith } from './address';
+import {
+  address,
+  change,
+  DEFAULT_WINDOW,
+  hasRange,
+  linkTo,
+  linkToRange,
+  linkWith,
+} from './address';
 import { button, h, icon, plural, refresh, setChildren, setText } from './dom';
+import { rangeText } from './range';
 import { ServicePicker } from './service-picker';
 import { toggleTheme } from './theme';
 import { currentView, TABS, VIEWS } from './views/table';
@@ -12,6 +21,11 @@ export type Liveness = 'Connecting' | 'Live' | 'Paused' | 'Offline';
 function windowTitle(seconds: number): string {
   if (seconds % 3600 === 0) return `${seconds / 3600}h`;
   return seconds % 60 === 0 ? `${seconds / 60}m` : `${seconds}s`;
+}
+
+/** In whole seconds, where the address has it in ms. */
+function rangeLength(): number {
+  return Math.floor((Number(address().get('to')) - Number(address().get('from'))) / 1000);
 }
 
 /** The tabs and the controls. */
@@ -31,6 +45,16 @@ export class Header {
     this.nodeName,
     icon('close'),
   );
+  private readonly rangeName = h('span');
+  /** Says what time the views cover, unless they are live. */
+  readonly range = h(
+    'a',
+    { class: 'chip node-filter', title: 'Back to live' },
+    this.rangeName,
+    icon('close'),
+  );
+  /** Of the range that is shown, in ms since the epoch. */
+  private end: number | undefined;
   private choices: number[] = [];
   private window = DEFAULT_WINDOW;
 
@@ -54,7 +78,8 @@ export class Header {
     );
   }
 
-  show(liveness: Liveness, isPaused: boolean, status: Status | undefined): void {
+  show(liveness: Liveness, status: Status | undefined): void {
+    const isPaused = hasRange();
     this.brand.href = linkTo('overview');
     for (const [i, tab] of this.tabs.entries()) {
       tab.href = linkTo(TABS[i]!);
@@ -71,6 +96,11 @@ export class Header {
     this.node.href = linkWith({ node: undefined });
     setText(this.nodeName, `Node ${node ?? ''}`);
 
+    this.range.hidden = !isPaused || !status;
+    this.range.href = linkToRange();
+    if (status) setText(this.rangeName, rangeText(status));
+    this.end = isPaused ? status?.to : undefined;
+
     setText(this.liveness, liveness);
     this.liveness.dataset.state = liveness;
     this.liveness.title = status ? plural(status.nodeCount, 'node') : '';
@@ -84,7 +114,14 @@ export class Header {
   /** Goes to the next longer (1) or shorter (-1) window. */
   stepWindow(step: number): void {
     const seconds = this.choices[this.choices.indexOf(this.window) + step];
-    if (seconds !== undefined) change({ window: String(seconds) });
+    if (seconds !== undefined) this.choose(seconds);
+  }
+
+  /** A range takes that length, and keeps its end. */
+  private choose(seconds: number): void {
+    const { end } = this;
+    const range = end && { from: String(end - 1000 * seconds), to: String(end) };
+    change({ window: String(seconds), ...range });
   }
 
   private showWindows(longest: number): void {
@@ -96,12 +133,12 @@ export class Header {
     ]);
     const choices = [...offered].sort((a, b) => a - b);
     if (String(choices) !== String(this.choices)) {
-      const choose = (seconds: number) => () => change({ window: String(seconds) });
+      const choose = (seconds: number) => () => this.choose(seconds);
       setChildren(this.windows, ...choices.map((s) => button({}, choose(s), windowTitle(s))));
       this.choices = choices;
     }
     for (const [i, choice] of [...this.windows.children].entries()) {
-      choice.ariaPressed = String(choices[i] === this.window);
+      choice.ariaPressed = String(choices[i] === (hasRange() ? rangeLength() : this.window));
     }
   }
 }

@@ -1,11 +1,13 @@
-import type { Status } from '../src/shared/updates';
-import { streamUrl } from './address';
+import type { Status, Update } from '../src/shared/updates';
+import { hasRange, linkToRange, streamUrl } from './address';
+import { setMarks } from './charts/timeline';
 import { connect, type Problem } from './connection';
 import { h, refresh } from './dom';
 import { Header, type Liveness } from './header';
 import { listenToKeys } from './keyboard';
 import { noticesOf } from './notices';
 import { moveToPlace, restorePosition } from './places';
+import { isOver, rangeShown } from './range';
 import { followTheme } from './theme';
 import { currentView, VIEWS } from './views/table';
 import type { View } from './views/view';
@@ -18,37 +20,44 @@ let shown: { id: string; view: View<unknown> } | undefined;
 let disconnect: (() => void) | undefined;
 let status: Status | undefined;
 let problem: Problem | undefined;
-let isPaused = false;
+/** What the view shows, while that is of the address. */
+let latest: Update | undefined;
 
 function liveness(): Liveness {
   if (problem) return 'Offline';
-  if (isPaused) return 'Paused';
+  if (hasRange()) return 'Paused';
   return status ? 'Live' : 'Connecting';
 }
 
 function showState(): void {
-  header.show(liveness(), isPaused, status);
+  header.show(liveness(), status);
   refresh(notices, ...noticesOf(status, problem));
   content.classList.toggle('is-outdated', problem !== undefined);
   content.hidden =
     problem?.kind === 'invalid' || (shown?.id === 'overview' && status?.hasNodes === false);
 }
 
-/** While paused, takes one update and hangs up, so that links still work. */
+function show(update: Update): void {
+  latest = update;
+  status = update.status;
+  problem = undefined;
+  showState();
+  content.ariaBusy = 'false';
+  setMarks(status.marks);
+  shown?.view.update(update.content);
+  restorePosition();
+}
+
+/** Of a range that is over, takes one update and hangs up. */
 function listen(): void {
   disconnect?.();
   disconnect = connect(streamUrl(currentView()), {
     update(update) {
-      status = update.status;
-      problem = undefined;
-      showState();
-      content.ariaBusy = 'false';
-      shown?.view.update(update.content);
-      restorePosition();
-      if (isPaused) disconnect?.();
+      show(update);
+      if (hasRange() && isOver(update.status)) disconnect?.();
     },
-    problem(latest) {
-      problem = latest;
+    problem(found) {
+      problem = found;
       showState();
     },
   });
@@ -65,24 +74,31 @@ function navigate(): void {
     content.ariaBusy = 'true';
   }
   document.title = `${subject?.() ?? tab} · statman`;
+  latest = undefined;
   showState();
   listen();
 }
 
+/** A pause is the range that is shown. Its figures stay, and are drawn again for their links. */
 function togglePause(): void {
-  isPaused = !isPaused;
-  if (isPaused) disconnect?.();
-  else listen();
-  showState();
+  if (hasRange()) {
+    location.assign(linkToRange());
+  } else if (latest) {
+    disconnect?.();
+    history.pushState(history.state, '', linkToRange(...rangeShown(latest.status)));
+    show(latest);
+  } else if (status) {
+    location.assign(linkToRange(...rangeShown(status)));
+  }
 }
 
 followTheme();
-const main = h('main', {}, header.node, notices, content);
+const main = h('main', {}, header.range, header.node, notices, content);
 document.body.append(header.element, main, listenToKeys(header, togglePause));
 addEventListener('hashchange', navigate);
 // A tab that nobody sees costs the service nothing.
 document.addEventListener('visibilitychange', () => {
   if (document.hidden) disconnect?.();
-  else if (!isPaused) listen();
+  else if (!hasRange() || !latest) listen();
 });
 navigate();

@@ -183,7 +183,7 @@ describe('the API', () => {
   test('it gives the errors and the running calls of a window, a service or a node', async () => {
     const { url, aggregator } = await serve({ traceUrl: 'https://traces.example/{traceId}' });
     const json = async (path) => (await get(`${url}/api/${path}`)).json;
-    expect([(await json('errors')).errors, await json('running')]).toEqual([[], { running: [] }]);
+    expect([(await json('errors')).errors, (await json('running')).running]).toEqual([[], []]);
     fill(aggregator);
     const kind = { source: ROUTE, type: 'E', message: `secret of ${ROUTE}`, stack: 'secret stack' };
     const traceUrl = 'https://traces.example/secret%2F1';

@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import type { ServerResponse } from 'node:http';
 import { Aggregator } from '@statman/aggregator';
+import { Reader } from '../src/reading/reader';
 import { useManualClock, type ManualClock } from '@statman/core/testing';
 import { dashboardHandler } from '../src';
 import { MAX_READS, MAX_WAITING, READ_TIMEOUT } from '../src/server/respond';
@@ -44,7 +45,7 @@ test('a stream sends the summary at once, and again each second', async () => {
 test('an update is made once for all clients, and not at all without any', async () => {
   const { url, aggregator } = await serve();
   aggregator.receive(report('a', [counter('hits', 1)]));
-  const reads = jest.spyOn(aggregator, 'nodes');
+  const reads = jest.spyOn(Reader.prototype, 'covered');
   const readsInASecond = async () => {
     reads.mockClear();
     await clock.advanceAsync(1000);

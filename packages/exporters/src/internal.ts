@@ -3,3 +3,4 @@ export type { Grouper } from './prometheus/families';
 export { grouperFor } from './prometheus/format';
 export { namesTakenBy } from './prometheus/names';
 export { addSummaryWindow, type RecentValues } from './prometheus/summaries';
+export { resource as otelResource } from './otlp/environment';

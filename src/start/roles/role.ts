@@ -1,4 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
+import { isMainThread } from 'node:worker_threads';
 import { Aggregator } from '@statman/aggregator';
 import { adoptOptions } from '@statman/aggregator/internal';
 import type { Metric, Report, Reporter } from '@statman/core';
@@ -10,11 +11,13 @@ import { networkTargets, type Line, type Positions, type Target } from '../line'
 import { PLAIN_OPTIONS, type Plan } from '../options';
 import { aggregatorOptionsOf, Pipeline } from '../pipeline';
 import { reporterFrom, retire } from '../reporters';
+import { changeVersion } from '../version';
 
 /** What one start leaves for the next to carry on from, so that nothing is reported twice. */
 export interface Progress {
   reporter?: Reporter;
   positions?: Positions;
+  version?: string;
 }
 
 export function warnOfIgnored(option: string): void {
@@ -89,6 +92,8 @@ export abstract class Role {
         const isNew = !earlier.some(({ target }) => target.address === address);
         if (isNew) pipeline.positions.set(address, undefined);
       }
+      if (isMainThread) changeVersion(progress.version, plan.version);
+      progress.version = plan.version;
       adoptOptions(pipeline.aggregator, model);
       pipeline.begin(progress.reporter, plan);
       progress.reporter = pipeline.reporter;

@@ -5,6 +5,8 @@ export interface Span {
   /** The time that it stands for. Slots and reports do not begin and end exactly there. */
   readonly start: number;
   readonly end: number;
+  /** Of a range: where it was asked to end. That decides which runs were live, however wide the slot. */
+  readonly asOf?: number;
 }
 
 /** How much of a span one run accounts for. */

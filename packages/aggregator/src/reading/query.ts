@@ -97,11 +97,11 @@ export class Query {
     const { store, now, wallOffset } = this;
     const kept = (time: number) => clamp(time - wallOffset, store.horizon, now + 1);
     const [first, last] = [kept(wallFrom), kept(wallTo)];
-    if (first === last) return { from: first, to: first, start: first, end: first };
+    if (first === last) return { from: Infinity, to: -Infinity, start: first, end: first };
     const from = floorTo(first, this.widestAt(first));
     const width = this.widestAt(last - 1);
     const to = Math.ceil(last / width) * width;
-    return { from, to, start: from, end: Math.min(to, now) };
+    return { from, to, start: from, end: Math.min(to, now), asOf: last };
   }
 
   /** The time that a read of the span covers, in ms since the epoch: no more than has been heard. */
@@ -112,10 +112,10 @@ export class Query {
     return { from: shown(Math.max(earliest, Math.min(from, start))), to: shown(end) };
   }
 
-  /** Steps of about `wanted` seconds that make up a range. The last may be shorter. */
-  stepsOf({ from, to, end }: Span, wanted: number): Span[] {
+  /** At most `count` steps that make up a range. The last may be shorter. */
+  stepsOf({ from, to, end }: Span, count: number): Span[] {
     const width = this.widestAt(from);
-    const step = Math.ceil(Math.max(1000 * wanted, this.usualInterval()) / width) * width;
+    const step = Math.ceil(Math.max((to - from) / count, this.usualInterval()) / width) * width;
     const spans: Span[] = [];
     for (let start = from; start < to; start += step) {
       const next = Math.min(start + step, to);

@@ -19,11 +19,11 @@ export interface Run {
 export type NodeState = NodeStatus & { readonly started: number };
 
 /** The nodes as they stood at the end of a span, in order of name. */
-export function nodeStates(store: Store, span: Pick<Span, 'to' | 'end'>): NodeState[] {
+export function nodeStates(store: Store, span: Pick<Span, 'to' | 'end' | 'asOf'>): NodeState[] {
   const { wallOffset } = store;
-  const { to } = span;
+  const { to, asOf = to } = span;
   return store.nodes.all.flatMap(byService).flatMap((all) => {
-    const runs = all.filter((run) => run.lastBefore(to) > -Infinity);
+    const runs = all.filter((run) => run.firstAt <= asOf && run.lastBefore(to) > -Infinity);
     if (runs.length === 0) return [];
     const latest = runs.reduce((a, b) => (b.lastBefore(to) >= a.lastBefore(to) ? b : a));
     const { node, service, version, interval } = latest;
@@ -35,7 +35,7 @@ export function nodeStates(store: Store, span: Pick<Span, 'to' | 'end'>): NodeSt
       lastHeard: Math.round(latest.lastBefore(to) + wallOffset),
       interval,
       stale: !runs.some((run) => store.wasLive(run, span)),
-      left: runs.every((run) => run.hasEnded(to)),
+      left: runs.every((run) => run.hasEnded(asOf)),
       series: latest.lastAt < to ? latest.series.kept.size : latest.coverage.lastBefore(to)!.series,
     };
   });

@@ -31,8 +31,8 @@ export class NodeRun {
   readonly id: string;
   readonly service: string | undefined;
   readonly version: string | undefined;
-  /** Whether it was heard from its first report on, so that `firstAt` is when it really began. */
-  readonly isWhole: boolean;
+  /** Whether it was heard from the start of its process on, which `firstAt` then is. */
+  isWhole: boolean;
   readonly worker: number | undefined;
   readonly series: RunSeries;
   readonly coverage = new Timeline(CoverageSlot);
@@ -46,6 +46,8 @@ export class NodeRun {
   sequence = 0;
   lastAt = -Infinity;
   lastHeard = -Infinity;
+  /** When that report ended, by the node's own clock. */
+  reportedUntil = NaN;
   hasLeft = false;
   /** A newer run of the same name has begun since its latest report. */
   isReplaced = false;
@@ -167,11 +169,12 @@ export class NodeRun {
     }
   }
 
-  private noteLatest({ sequence, interval }: Header, at: number, observed: number): void {
+  private noteLatest({ sequence, interval, end }: Header, at: number, observed: number): void {
     if (sequence > this.sequence) this.hasLeft = false;
     this.sequence = sequence;
     this.interval = interval;
     this.lastAt = at;
+    this.reportedUntil = end;
     this.lastHeard = Math.max(this.lastHeard, observed);
     // It is still reporting, so the two runs are processes that share a name.
     if (at > this.replacedAt) this.isReplaced = false;

@@ -81,8 +81,9 @@ export class Store {
   }
 
   /** Whether it was live at the end of a span. */
-  wasLive(run: NodeRun, { to, end }: { to: number; end: number }): boolean {
-    return !run.hasEnded(to) && end <= run.lastBefore(to) + this.staleAfter(run);
+  wasLive(run: NodeRun, { to, end, asOf }: { to: number; end: number; asOf?: number }): boolean {
+    if (run.firstAt > (asOf ?? to) || run.hasEnded(asOf ?? to)) return false;
+    return (asOf ?? end) <= run.lastBefore(to) + this.staleAfter(run);
   }
 
   /** `undefined` for a message that was counted before. */
@@ -130,6 +131,9 @@ export class Store {
   /** While there has been one run, nothing is kept or folded twice. */
   private addRun(key: string, message: Message): NodeRun {
     const run = new NodeRun(message, ++this.runCount, this.catalog);
+    // A process that calls `start` again carries on in a new run.
+    const others = this.nodes.runsOf(run.node);
+    if (others.some(({ reportedUntil }) => reportedUntil === message.start)) run.isWhole = false;
     const [first] = this.runsByKey.values();
     if (first)
       first.amounts ??= new Timeline(

@@ -5,6 +5,7 @@ import { h } from '../dom';
 import { color } from '../theme';
 import { binAxis } from './bins';
 import { Plot, timeAxis, type Format } from './plot';
+import { startOfStep, timeline } from './timeline';
 
 /** The opacity of a cell with a single value, so that one outlier still shows. */
 const FAINTEST = 0.24;
@@ -25,12 +26,12 @@ export class Heatmap {
     this.element.draw([[...bins.times], bins.times.map(() => 0)], () => ({
       cursor: { show: false },
       scales: {
-        x: { time: false, range: () => [this.startOf(0), this.bins.times.at(-1)!] },
+        x: { time: false, range: () => [startOfStep(this.bins.times, 0), this.bins.times.at(-1)!] },
         y: { range: () => [0, this.bins.counts.length] },
       },
       axes: [timeAxis(), binAxis(() => this.bins, this.format, 'height')],
       series: [{}, { paths: () => null, points: { show: false } }],
-      hooks: { draw: [(plot) => this.drawCells(plot)] },
+      hooks: timeline((plot) => this.drawCells(plot)),
     }));
   }
 
@@ -39,18 +40,13 @@ export class Heatmap {
     return [new Text('values per cell'), least!, h('i'), most!];
   }
 
-  private startOf(column: number): number {
-    const [first = 0, second = first + 1000] = this.bins.times;
-    return this.bins.times[column - 1] ?? first - (second - first);
-  }
-
   private drawCells(plot: uPlot): void {
     const { ctx } = plot;
     const pixel = (value: number, scale: string) => Math.round(plot.valToPos(value, scale, true));
     ctx.save();
     ctx.fillStyle = color('blue');
     for (const [column, counts] of this.bins.columns.entries()) {
-      const left = pixel(this.startOf(column), 'x');
+      const left = pixel(startOfStep(this.bins.times, column), 'x');
       const width = pixel(this.bins.times[column]!, 'x') - left;
       for (const [bin, count] of counts.entries()) {
         if (count === 0) continue;

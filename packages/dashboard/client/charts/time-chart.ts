@@ -4,6 +4,7 @@ import { h } from '../dom';
 import { color } from '../theme';
 import { axis, clockTime, fitLabels, legendEntry, Plot, timeAxis } from './plot';
 import type { Format, PlotOptions } from './plot';
+import { startOfStep, timeline } from './timeline';
 
 const PALETTE = ['blue', 'teal', 'amber', 'violet', 'pink', 'muted'];
 
@@ -77,7 +78,8 @@ export class TimeChart {
       return [Math.min(0, min * 1.08), top === 0 && min >= 0 ? 1 : top];
     };
     return {
-      scales: { x: { time: false }, y: { range } },
+      hooks: timeline(),
+      scales: { x: { time: false, range: timeRange }, y: { range } },
       axes: [
         timeAxis(),
         axis({ size: fitLabels, space: 24, values: (_plot, ys) => ys.map((y) => format(y)) }),
@@ -85,6 +87,10 @@ export class TimeChart {
       series: [{}, ...series],
     };
   }
+}
+
+function timeRange({ data: [times] }: uPlot, min: number, max: number): uPlot.Range.MinMax {
+  return [min < max ? min : startOfStep(times, 0), max];
 }
 
 /** A point with no neighbour has no line, so it gets a dot. */

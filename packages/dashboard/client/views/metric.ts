@@ -3,12 +3,13 @@ import { BY_NODE, defaultSplitSort, SPLIT_PARAMETERS } from '../../src/shared/up
 import type { Detail, Subject } from '../../src/shared/updates';
 import { OUTGOING } from '../../src/shared/outgoing';
 import { formatPercent, formatRate, formatValue } from '../../src/shared/units';
-import { address, linkToSubject, linkWith } from '../address';
+import { address, linkToSubject, linkWith, type Changes } from '../address';
 import { DistributionChart, PERCENTILE_COLORS } from '../charts/distribution';
 import { Heatmap } from '../charts/heatmap';
 import { TimeChart, type TimeChartOptions } from '../charts/time-chart';
 import { FIGURES, nameColumn, rowId } from '../columns';
 import { card, h, icon, refresh, setChildren, wrappable } from '../dom';
+import { tableCard, topOf } from '../grid';
 import { backLink } from '../places';
 import { breakdownCard } from './breakdown';
 import { poolPart } from './dependencies';
@@ -95,6 +96,8 @@ function build(element: HTMLElement, found: Found, above: Element[], errors: Ele
   const segments = breakdownCard();
   const series = splitCard('By label', 'Series', found);
   const nodes = splitCard('By node', 'Node', found, BY_NODE);
+  const columns = [nameColumn('Version'), ...FIGURES[found.list]];
+  const versions = tableCard({ label: 'By version', columns, idOf: rowId });
   const charts = [values, rates, heatmap, distribution].map((chart) => chart.element);
   setChildren(
     element,
@@ -104,7 +107,7 @@ function build(element: HTMLElement, found: Found, above: Element[], errors: Ele
     segments.element,
     errors,
     h('div', { class: 'panels pairs' }, ...charts),
-    ...[slowest, series, nodes].map((table) => table.element),
+    ...[slowest, series, versions, nodes].map((table) => table.element),
   );
 
   return (now: Found): void => {
@@ -117,6 +120,7 @@ function build(element: HTMLElement, found: Found, above: Element[], errors: Ele
     slowest.update(now.slowest ?? []);
     segments.update(now.segments, 'Per request; calls can overlap');
     series.update(now.series);
+    versions.update(now.versions?.rows ?? [], now.versions ? topOf(now.versions) : '');
     nodes.update(now.nodes);
   };
 }
@@ -128,18 +132,18 @@ function originOf({ service, variant }: Subject): string {
 function heading({ row, list, description, others }: Found): HTMLElement {
   const { key, type } = row.subject;
   const labels = Object.entries(row.subject.labels);
-  const chip = (text: string, kept: typeof labels) => {
-    const href = linkWith({ ...UNPAGED, label: kept.map(spellLabel), exact: undefined });
+  const chip = (text: string, changes: Changes) => {
+    const href = linkWith({ ...UNPAGED, ...changes });
     const title = `Remove the filter ${text}`;
     return h('a', { class: 'chip', href, title }, h('span', {}, text), icon('close'));
   };
-  const chips = labels.map((pair) =>
-    chip(
-      pair.join('='),
-      labels.filter((other) => other !== pair),
-    ),
-  );
-  if (row.subject.isExact) chips.push(chip('no other labels', labels));
+  const chips = labels.map((pair) => {
+    const label = labels.filter((other) => other !== pair).map(spellLabel);
+    return chip(pair.join('='), { label, exact: undefined });
+  });
+  if (row.subject.isExact) chips.push(chip('no other labels', { exact: undefined }));
+  const version = address().get('version');
+  if (version) chips.push(chip(`Version ${version}`, { version: undefined }));
   return h(
     'div',
     { class: 'heading' },

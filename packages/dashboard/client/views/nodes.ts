@@ -11,9 +11,9 @@ const COLUMNS: Column<NodeRow>[] = [
   {
     title: 'Node',
     classes: 'name',
-    render(cell, { node, service }) {
+    render(cell, { node, service, version }) {
       const within = service === undefined ? {} : { service: spellService(service) };
-      const note = service === '' ? NO_SERVICE : service;
+      const note = [service === '' ? NO_SERVICE : service, version].filter(Boolean).join(' · ');
       renderLink(cell, linkTo('overview', { ...within, node: spell(node) }), { text: node, note });
     },
   },

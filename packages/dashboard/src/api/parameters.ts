@@ -1,22 +1,23 @@
-import type { WindowFilter } from '@statman/aggregator';
-import { LIMITS, quote } from '@statman/core/internal';
+import type { SeriesFilter } from '@statman/aggregator';
+import { LIMITS, quote, wallTime } from '@statman/core/internal';
 import { METRIC_TYPES } from '@statman/core/internal/reading';
+import type { Reader, Scope } from '../reading/reader';
 import type { Order } from '../reading/search';
 import { Refusal } from '../server/refusal';
 import { defaultOrder, type SortName } from '../shared/updates';
+import { parseTime } from './times';
 
-export const SCOPE_PARAMETERS = ['window', 'service', 'node'];
+export const SCOPE_PARAMETERS = ['window', 'from', 'to', 'service', 'node'];
 export const PAGING_PARAMETERS = ['search', 'sort', 'order', 'offset'];
 
 export const ROW_PARAMETERS = [
-  'window',
+  ...SCOPE_PARAMETERS,
   'merged',
   'key',
   'prefix',
   'type',
   'label',
-  'node',
-  'service',
+  'version',
 ];
 
 const REPEATABLE = ['key', 'label'];
@@ -31,11 +32,10 @@ export interface Paging<Sort = SortName> {
 }
 
 export interface RowQuery {
-  /** In seconds. */
-  readonly window: number;
+  readonly scope: Scope;
   readonly isMerged: boolean;
   readonly service: string | undefined;
-  readonly filter: WindowFilter;
+  readonly filter: SeriesFilter;
 }
 
 function badParameter(name: string, rule: string, given: string): Refusal {
@@ -85,8 +85,51 @@ export function wholeNumber(
   throw badParameter(name, `a whole number from ${min} to ${max}`, given);
 }
 
-export function windowOf(query: URLSearchParams, maxWindow: number): number {
-  return wholeNumber(query, 'window', 1, maxWindow) ?? Math.min(DEFAULT_WINDOW, maxWindow);
+function timeOf(query: URLSearchParams, name: string, now: number): number | undefined {
+  const given = query.get(name);
+  if (given === null) return undefined;
+  const time = parseTime(given, now);
+  // As ms, ten digits are a day in 1970.
+  if (time >= 1e9 && time < 1e10) throw badParameter(name, 'in ms rather than seconds', given);
+  if (!Number.isNaN(time)) return time;
+  const rule = 'ms since the epoch, a date such as 2026-03-01T14:30:00Z, or such as now-15m';
+  throw badParameter(name, rule, given);
+}
+
+/** Any two of `from`, `to` and `window` give the third. Without `from` and `to`, it is live. */
+export function scopeOf(query: URLSearchParams, maxWindow: number): Scope {
+  const now = wallTime();
+  const node = query.get('node') ?? undefined;
+  const [from, to] = [timeOf(query, 'from', now), timeOf(query, 'to', now)];
+  const window = wholeNumber(query, 'window', 1, maxWindow);
+  if (from === undefined)
+    return { window: window ?? Math.min(DEFAULT_WINDOW, maxWindow), to, node };
+  if (window !== undefined && to !== undefined) {
+    throw new Refusal(400, 'give at most two of the parameters from, to and window');
+  }
+  const end = to ?? (window === undefined ? now : from + 1000 * window);
+  if (from < end) return { window: (end - from) / 1000, to: end, node };
+  throw badParameter('from', to === undefined ? 'in the past' : 'before to', query.get('from')!);
+}
+
+/** What an answer says of its time. A live one has the `window` asked for, and no more before any report. */
+export function timeCovered(reader: Reader, scope: Scope) {
+  const { from, to } = reader.covered(scope);
+  if (scope.to !== undefined) return { window: (to - from) / 1000, from, to };
+  return { window: scope.window, ...(from < to && { from, to }) };
+}
+
+/** Puts `timeCovered` first in the pieces of a JSON object. */
+export function* withTimeCovered(
+  reader: Reader,
+  scope: Scope,
+  pieces: Iterable<string | undefined>,
+): Iterable<string | undefined> {
+  let head: string | undefined = JSON.stringify(timeCovered(reader, scope)).replace('}', ',');
+  for (const piece of pieces) {
+    yield piece && head ? head + piece.slice(1) : piece;
+    if (piece) head = undefined;
+  }
 }
 
 export function pagingOf<Sort extends string>(
@@ -115,13 +158,12 @@ export function rowQuery(query: URLSearchParams, maxWindow: number): RowQuery {
   const keys = new Set(query.getAll('key'));
   const prefix = query.get('prefix') ?? '';
   return {
-    window: windowOf(query, maxWindow),
+    scope: { ...scopeOf(query, maxWindow), version: query.get('version') ?? undefined },
     isMerged: choice(query, 'merged', ['true', 'false']) !== 'false',
     service: query.get('service') ?? undefined,
     filter: {
       type: choice(query, 'type', METRIC_TYPES),
       labels: Object.fromEntries(query.getAll('label').map(labelOfParameter)),
-      node: query.get('node') ?? undefined,
       where: ({ key }) => key.startsWith(prefix) && (keys.size === 0 || keys.has(key)),
     },
   };

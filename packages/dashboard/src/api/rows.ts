@@ -2,7 +2,7 @@ import type { WindowRow } from '@statman/aggregator';
 import { toNodeRow } from '@statman/aggregator/internal';
 import { frequencyTable, summarize } from '@statman/core';
 import type { Reader } from '../reading/reader';
-import type { RowQuery } from './parameters';
+import { timeCovered, type RowQuery } from './parameters';
 
 /** An idle histogram keeps every field, so that all its rows have one shape. */
 const NO_SUMMARY = {
@@ -23,15 +23,14 @@ export function summaryRow(row: WindowRow): object {
 /** So many rows are spelt at a time. */
 const ROWS_PER_PIECE = 100;
 
-/** The pieces of `{ window, metrics }`, on one line. `undefined` is only a chance to pause. */
+/** The pieces of `{ window, from, to, metrics }`, on one line. `undefined` is only a chance to pause. */
 export function* rowsJson(
   whole: Reader,
-  { window, isMerged, service, filter }: RowQuery,
+  { scope, isMerged, service, filter }: RowQuery,
   toJson: (row: WindowRow) => object,
 ): Iterable<string | undefined> {
-  yield `{"window":${window},"metrics":[`;
+  yield `${JSON.stringify(timeCovered(whole, scope)).slice(0, -1)},"metrics":[`;
   const reader = whole.within(service);
-  const scope = { window, node: filter.node };
   const series = yield* reader.select(filter);
   const rows: string[] = [];
   const steps = isMerged

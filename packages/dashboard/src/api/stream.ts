@@ -1,3 +1,4 @@
+import type { Scope } from '../reading/reader';
 import type { Topic } from '../server/streams';
 import type { Update } from '../shared/updates';
 import { readStatus } from '../views/status';
@@ -5,7 +6,7 @@ import { VIEWS } from '../views/table';
 import type { Read, ViewSettings } from '../views/view';
 import { namesOf, type Names } from './names';
 import { choice, readParameters, ROW_PARAMETERS, rowQuery } from './parameters';
-import { SCOPE_PARAMETERS, windowOf } from './parameters';
+import { SCOPE_PARAMETERS, scopeOf } from './parameters';
 import { rowsJson, summaryRow } from './rows';
 
 /** The summary; or, with `view`, the updates of the page, whose form is no part of the API. */
@@ -15,7 +16,8 @@ export function streamTopic(
   settings: ViewSettings,
 ): Topic {
   query.sort();
-  const id = query.toString();
+  // A time such as `now-5m` is another one for each client.
+  const id = `${query.toString()} ${scopeOf(query, maxWindow).to}`;
   const name = choice(query, 'view', Object.keys(VIEWS) as (keyof typeof VIEWS)[]);
   if (name === undefined) {
     const wanted = rowQuery(readParameters(query, ROW_PARAMETERS), maxWindow);
@@ -23,20 +25,21 @@ export function streamTopic(
   }
   const view = VIEWS[name];
   readParameters(query, ['view', ...SCOPE_PARAMETERS, ...(view.parameters ?? [])]);
-  const window = windowOf(query, maxWindow);
+  const asked = scopeOf(query, maxWindow);
   const makeRead = view.open(query, settings);
   const findNames = namesOf(query);
-  let current: { names: Names; read: Read } | undefined;
+  let current: { names: Names; scope: Scope; read: Read } | undefined;
   return {
     id,
     *update(reader) {
       if (!current?.names.isResolved) {
         const names = yield* findNames(reader);
-        current = { names, read: makeRead({ window, node: names.node }, names) };
+        const scope = { ...asked, node: names.node };
+        current = { names, scope, read: makeRead(scope, names) };
       }
       const { service } = current.names;
       const content = yield* current.read(reader.within(service));
-      const update: Update = { content, status: yield* readStatus(reader, service) };
+      const update: Update = { content, status: yield* readStatus(reader, current.scope, service) };
       yield JSON.stringify(update, shorten);
     },
   };

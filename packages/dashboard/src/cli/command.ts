@@ -1,6 +1,7 @@
 import { parseArgs } from 'node:util';
 import { environmentFlag, environmentVariable, FLAG_SPELLINGS } from '@statman/core/internal';
 import { parseFlag, quote } from '@statman/core/internal';
+import { parseDuration } from '../api/times';
 
 /** The command line or the environment is wrong. */
 export class UsageError extends Error {}
@@ -118,6 +119,18 @@ export class Settings {
     if (text === undefined) return undefined;
     if (/^\d+$/.test(text) && Number(text) >= min && Number(text) <= max) return Number(text);
     throw this.mistake(name, `a whole number from ${min} to ${max}`);
+  }
+
+  /** In whole seconds, up to a day. */
+  duration(name: string): number | undefined {
+    const text = this.text(name);
+    if (text === undefined) return undefined;
+    const seconds = parseDuration(text);
+    if (Number.isInteger(seconds) && seconds >= 1 && seconds <= 86_400) return seconds;
+    throw this.mistake(
+      name,
+      'a whole number from 1 to 86400 (seconds), or a time such as 15m or 2h',
+    );
   }
 
   private fromEnvironment(name: string): string | undefined {

@@ -40,7 +40,7 @@ export class Remote {
     const token = settings.checked('token', checkToken);
     if (token !== undefined) this.headers.authorization = `Bearer ${token}`;
     for (const name of ['window', 'service', 'node', 'prefix']) {
-      const value = name === 'window' ? settings.integer(name, 1, 86_400) : settings.text(name);
+      const value = name === 'window' ? settings.duration(name) : settings.text(name);
       if (value !== undefined) this.filter.set(name, String(value));
     }
   }

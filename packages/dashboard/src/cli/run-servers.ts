@@ -10,8 +10,8 @@ import { MAKE_WAY_PATH, type Wanted } from './run-client';
 const ROLE = { takesLocalReports: false, maxShare: 0.5 };
 
 /** Reports have a port of their own, so that the dashboard can make way for the application's. */
-export async function serveRun({ port, token }: Wanted) {
-  const aggregator = new Aggregator();
+export async function serveRun({ port, token, maxWindow }: Wanted & { maxWindow: number }) {
+  const aggregator = new Aggregator({ maxWindow });
   const pushToken = randomUUID();
 
   async function open(at: number | undefined): Promise<Dashboard> {

@@ -25,6 +25,11 @@ export const run: Command = {
       help: `The dashboard's; by default ${DEFAULT_PORT}, or a free one if that is in use`,
     },
     token: { value: 'token', variable: 'STATMAN_TOKEN', help: 'Needed to read the dashboard' },
+    'max-window': {
+      value: 'time',
+      variable: 'STATMAN_MAX_WINDOW',
+      help: 'The longest window kept, in seconds or such as 15m or 2h; 1h by default',
+    },
     'no-breakdown': { help: "Do not find where each route's time goes, which slows promises" },
     profile: { variable: 'STATMAN_PROFILE', help: 'Profiles CPU, stalls and the heap' },
   },
@@ -47,6 +52,7 @@ async function runProgram(settings: Settings): Promise<void> {
   const servers = await serveRun({
     port: settings.integer('port', 0, 65_535),
     token: settings.checked('token', checkToken),
+    maxWindow: settings.duration('max-window') ?? 3600,
   });
   const env: NodeJS.ProcessEnv = {
     ...process.env,

@@ -71,9 +71,9 @@ export const serve: Command = {
       help: `Forward to ${EXPORTER_NAMES}`,
     },
     'max-window': {
-      value: 'seconds',
+      value: 'time',
       variable: 'STATMAN_MAX_WINDOW',
-      help: 'The longest window kept; 300 by default',
+      help: 'The longest window kept, in seconds or such as 15m or 2h; 300 by default',
     },
     'max-nodes': { value: 'count', variable: 'STATMAN_MAX_NODES', help: '10000 by default' },
     'max-series': { value: 'count', variable: 'STATMAN_MAX_SERIES', help: '100000 by default' },
@@ -93,7 +93,7 @@ export const serve: Command = {
 
 async function run(settings: Settings): Promise<void> {
   const aggregator = new Aggregator({
-    maxWindow: settings.integer('max-window', 1, 86_400),
+    maxWindow: settings.duration('max-window'),
     maxNodes: settings.integer('max-nodes', 1, 1_000_000),
     maxSeries: settings.integer('max-series', 1, 10_000_000),
   });

@@ -63,7 +63,7 @@ export class History<Sum> {
     const spans =
       to === undefined
         ? query.steps(window, wanted, version === undefined && !node ? [] : query.nodeNames(node))
-        : query.stepsOf(source.span(this.scope), wanted);
+        : query.stepsOf(source.span(this.scope), count);
     const known = size > FEW_SERIES ? this.steps.slice(0, -OVERLAP) : [];
     const steps: Step<Sum>[] = [];
     for (const span of spans.filter(({ to }) => to <= query.now)) {

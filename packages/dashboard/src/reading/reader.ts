@@ -115,10 +115,12 @@ export class Reader {
     return [...new Set(this.nodes().map(serviceOf))].sort(compareNames);
   }
 
-  /** The keys of the series in the longest window, in order. */
-  *keys(): Steps<string[]> {
+  /** The keys of the series in a scope, or else in the longest window, in order. */
+  *keys(scope?: Scope): Steps<string[]> {
     const held = (yield* this.select({})).filter(({ holders }) => holders > 0);
-    return [...new Set(held.map(({ descriptor }) => descriptor.key))].sort();
+    const keys = new Set(scope ? [] : held.map(({ descriptor }) => descriptor.key));
+    if (scope) yield* this.rows(scope, held, ({ key }) => keys.add(key));
+    return [...keys].sort();
   }
 
   /** The series that pass a filter. Reads no values. */

@@ -6,11 +6,12 @@ import { streamInSlices } from '@statman/delivery';
 import { Task } from '@statman/core/internal/reading';
 import { prometheusHandler } from '@statman/exporters';
 import { readParameters, ROW_PARAMETERS, rowQuery } from '../api/parameters';
-import { SCOPE_PARAMETERS, windowOf } from '../api/parameters';
+import { SCOPE_PARAMETERS, scopeOf } from '../api/parameters';
+import { timeCovered, withTimeCovered } from '../api/parameters';
 import { rowsJson, summaryRow } from '../api/rows';
 import { streamTopic } from '../api/stream';
 import { checkBasePath, checkDashboardOptions, type DashboardHandlerOptions } from '../options';
-import { Reader } from '../reading/reader';
+import { Reader, type Scope } from '../reading/reader';
 import { VIEWS } from '../views/table';
 import type { Answer, Download } from '../views/view';
 import { readGuard } from './access';
@@ -112,23 +113,26 @@ function readRoutes(options: DashboardHandlerOptions, streams: Streams): Map<str
       return sendChunks(response, streamInSlices(rowsJson(new Reader(aggregator), wanted, toJson)));
     };
   const list =
-    (name: string, read: (reader: Reader) => unknown): Route =>
+    (name: string, read: (reader: Reader, scope?: Scope) => unknown): Route =>
     async (_request, response, query) => {
-      const service = readParameters(query, ['service']).get('service') ?? undefined;
-      await limit.admit(response);
-      sendJson(response, 200, { [name]: await read(new Reader(aggregator).within(service)) });
+      const [reader, scope] = await admit(response, query, ['service', 'from', 'to']);
+      // Unless it is asked about a range, it tells of all that is kept.
+      const asked = scope.to === undefined ? undefined : scope;
+      const head = asked && timeCovered(reader, asked);
+      sendJson(response, 200, { ...head, [name]: await read(reader, asked) });
     };
   async function admit(response: ServerResponse, query: URLSearchParams, known: string[]) {
-    const window = windowOf(readParameters(query, known), aggregator.maxWindow);
+    const scope = scopeOf(readParameters(query, known), aggregator.maxWindow);
     await limit.admit(response);
     const reader = new Reader(aggregator).within(query.get('service') ?? undefined);
-    return [reader, { window, node: query.get('node') ?? undefined }] as const;
+    return [reader, scope] as const;
   }
   const ofView =
     (answer: Answer): Route =>
     async (_request, response, query) => {
       const [reader, scope] = await admit(response, query, SCOPE_PARAMETERS);
-      return sendChunks(response, streamInSlices(answer(reader, scope, settings)));
+      const pieces = withTimeCovered(reader, scope, answer(reader, scope, settings));
+      return sendChunks(response, streamInSlices(pieces));
     };
   const ofDownload =
     (file: Download): Route =>
@@ -147,8 +151,8 @@ function readRoutes(options: DashboardHandlerOptions, streams: Streams): Map<str
     ['/', sendPage],
     ['/api/summary', rows(summaryRow)],
     ['/api/raw', rows((row) => row)],
-    ['/api/keys', list('keys', (reader) => new Task(reader.keys()).run())],
-    ['/api/nodes', list('nodes', (reader) => reader.nodes())],
+    ['/api/keys', list('keys', (reader, scope) => new Task(reader.keys(scope)).run())],
+    ['/api/nodes', list('nodes', (reader, scope) => reader.nodes(scope))],
     ...answers.map(([path, answer]) => [path, ofView(answer)] as const),
     ...files.map(([path, file]) => [path, ofDownload(file)] as const),
     [

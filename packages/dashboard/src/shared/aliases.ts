@@ -19,6 +19,7 @@ export function spellLabel([name, value]: readonly [string, string]): string {
 }
 
 export const NO_SERVICE = '(no service)';
+export const NO_VERSION = '(no version)';
 
 /** The empty name stands for the nodes that name no service. */
 export function spellService(name: string): string {

@@ -72,6 +72,8 @@ export interface Subject {
   readonly service?: string;
   /** Only where the metric has series that cannot be added, such as `in ms` and `in s`. */
   readonly variant?: string;
+  /** Only the runs of this version of the program, as an address spells it. */
+  readonly version?: string;
 }
 
 /** The calls that have been running for over a second. */
@@ -146,6 +148,7 @@ export interface NodeRow {
   readonly node: string;
   /** Only where there are several; empty if it names none. */
   readonly service?: string;
+  readonly version?: string;
   /** The ms since its last report. */
   readonly age: number;
   readonly stale: boolean;
@@ -218,15 +221,30 @@ export interface Detail {
     readonly series?: Page<Row>;
     /** Missing if there is one node. `merged` is of them all, whatever the search. */
     readonly nodes?: Page<Row> & { readonly merged?: Row };
+    /** The latest first; no rows unless the view's time has several. */
+    readonly versions?: Page<Row>;
     readonly segments: readonly Segment[];
     /** The same metric in other services or units, which the figures leave out. */
     readonly others: readonly Subject[];
   };
 }
 
-export interface Status {
+/** A restart, or the first run of a new version. */
+export interface Mark {
   /** Ms since the epoch. */
   readonly time: number;
+  readonly version?: string;
+}
+
+/** Of the time that the view covers. Its nodes are as they stood at the end of that. */
+export interface Status {
+  /** Ms since the epoch, as are the next three. */
+  readonly time: number;
+  readonly from: number;
+  readonly to: number;
+  /** When the latest report before `to` was made; 0 if there is none. */
+  readonly lastHeard: number;
+  readonly marks: readonly Mark[];
   /** The longest window that the aggregator keeps, in seconds. */
   readonly maxWindow: number;
   /** All of them, whichever the view is about. The empty name is for nodes that name none. */

@@ -21,6 +21,7 @@ import { hasManyNodes } from './list';
 import { readPoolOf } from './pools';
 import { furtherLabels, readNodes, readSeries } from './splits';
 import { readVariants, splitPage, type Matches } from './splits';
+import { findVersion, readVersions } from './versions';
 import type { View, ViewSettings } from './view';
 
 const MAX_OTHERS = 20;
@@ -31,13 +32,14 @@ type Charts = Pick<Found, 'figures' | 'values' | 'rates' | 'distribution' | 'slo
 type Pagings = (isLevel: boolean) => [Paging, Paging];
 
 export const metricView: View = {
-  parameters: ['type', 'key', 'label', 'exact', 'variant', ...SPLIT_PARAMETERS],
+  parameters: ['type', 'key', 'label', 'exact', 'variant', 'version', ...SPLIT_PARAMETERS],
   open(query, settings) {
     const type = choice(query, 'type', METRIC_TYPES);
     if (!type || !query.has('key')) {
       throw new Refusal(400, 'a metric needs the parameters type and key');
     }
     const variant = query.get('variant') ?? undefined;
+    const version = query.get('version') ?? undefined;
     const isExact = choice(query, 'exact', ['true', 'false']) === 'true';
     const pagingsOf: Pagings = (isLevel) => {
       const sort = defaultSplitSort(isLevel);
@@ -45,7 +47,12 @@ export const metricView: View = {
     };
     pagingsOf(false); // Refuses bad ones at once.
     return (scope, { key, labels }) =>
-      metricRead(scope, { type, key: key!, labels, isExact, variant }, pagingsOf, settings);
+      metricRead(
+        scope,
+        { type, key: key!, labels, isExact, variant, version },
+        pagingsOf,
+        settings,
+      );
   },
 };
 
@@ -53,9 +60,10 @@ export const metricView: View = {
  * One metric, or those of its series that have the subject's labels. Where several services or
  * variants match, it shows the newest and lists the others. The wanted variant is as an address spells it.
  */
-function metricRead(scope: Scope, wanted: Subject, pagingsOf: Pagings, settings: ViewSettings) {
+function metricRead(asked: Scope, wanted: Subject, pagingsOf: Pagings, settings: ViewSettings) {
   let shown: { id: string; history: History<Tally> } | undefined;
   return function* (whole: Reader): Steps<Detail> {
+    const scope = { ...asked, version: wanted.version && findVersion(whole, wanted.version) };
     const variants = yield* readVariants(whole, scope, wanted);
     const subject = variants.findLast(({ variant }) => {
       return variant === undefined || (wanted.variant ?? spell(variant)) === spell(variant);
@@ -63,7 +71,7 @@ function metricRead(scope: Scope, wanted: Subject, pagingsOf: Pagings, settings:
     const reader = whole.within(subject?.service);
     const troubles = yield* readTroubles(reader, scope, wanted, settings);
     if (!subject) return { view: 'metric', ...troubles };
-    const id = JSON.stringify(subject);
+    const id = JSON.stringify([subject, scope.version]);
     if (shown?.id !== id)
       shown = { id, history: new History(scope, CHART_STEPS, () => new Tally()) };
     const { history } = shown;
@@ -83,6 +91,7 @@ function metricRead(scope: Scope, wanted: Subject, pagingsOf: Pagings, settings:
       others: variants.filter((other) => other !== subject).slice(0, MAX_OTHERS),
       series: series.length > 0 ? yield* splitPage(series, bySeries) : undefined,
       nodes: hasNodeFigure ? yield* readNodes(reader, scope, subject, matches, byNode) : undefined,
+      versions: hasNodeFigure ? yield* readVersions(reader, scope, subject, matches) : undefined,
       segments: isServed(sample) ? yield* readSegments(reader, scope, subject) : [],
     };
     return { view: 'metric', ...troubles, found };
@@ -126,9 +135,10 @@ function* levelCharts(
     ? [...now, ...values.lines[0]!.points.filter((point) => point !== null)]
     : now;
   const [lowest, highest] = [Math.min, Math.max].map((pick) => spread.reduce((a, b) => pick(a, b)));
+  const when = scope.to === undefined ? 'now' : 'at the end';
   const figures = isOne
-    ? { Now: now[0], Lowest: lowest, Highest: highest }
-    : { 'Lowest now': lowest, 'Highest now': highest, Series: rows.length };
+    ? { [scope.to === undefined ? 'Now' : 'At the end']: now[0], Lowest: lowest, Highest: highest }
+    : { [`Lowest ${when}`]: lowest, [`Highest ${when}`]: highest, Series: rows.length };
   return { values, figures: named(figures) };
 }
 

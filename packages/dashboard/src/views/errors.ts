@@ -149,7 +149,7 @@ function* kindRows(
 }
 
 function* errorsJson(reader: Reader, scope: Scope, settings: ViewSettings) {
-  yield `{"window":${scope.window},"samplesWithheld":${String(!settings.showsSamples)},"errors":[`;
+  yield `{"samplesWithheld":${String(!settings.showsSamples)},"errors":[`;
   const hasManyServices = reader.services().length > 1;
   for (const [i, kind] of (yield* readErrorKinds(reader, scope)).entries()) {
     const { source, type, count, rate, first, last } = kind;

@@ -60,7 +60,7 @@ function selectFigures(reader: Reader, scope: Scope): Steps<readonly Series[]> {
 function* readNode(
   reader: Reader,
   scope: Scope,
-  { node, lastHeard, stale, left }: NodeStatus,
+  { node, version, lastHeard, stale, left }: NodeStatus,
   end: number,
 ): Steps<NodeRow> {
   const series = yield* selectFigures(reader, scope);
@@ -73,5 +73,5 @@ function* readNode(
     else rate = (rate ?? 0) + row.rate;
   });
   const age = Math.max(0, end - lastHeard);
-  return { node, age, stale, left, rate: stale ? null : rate, utilization, memory };
+  return { node, version, age, stale, left, rate: stale ? null : rate, utilization, memory };
 }

@@ -73,11 +73,13 @@ export const profileView: View = {
 };
 
 /** The API has no name for the nodes without a service. */
-function downloadQuery(type: string, { window, node }: Scope, service: string | undefined) {
+function downloadQuery(type: string, { window, to, node }: Scope, service: string | undefined) {
   if (type === 'growth' || service === '') return undefined;
   const given = {
     type,
-    window: String(window),
+    ...(to === undefined
+      ? { window: String(window) }
+      : { from: String(Math.max(0, Math.round(to - 1000 * window))), to: String(to) }),
     ...(node && { node }),
     ...(service && { service }),
   };
@@ -154,7 +156,7 @@ function pageOf<Row>(
 }
 
 function* stallsJson(reader: Reader, scope: Scope, settings: ViewSettings) {
-  const head = { window: scope.window, samplesWithheld: !settings.showsSamples };
+  const head = { samplesWithheld: !settings.showsSamples };
   yield `${JSON.stringify({ ...head, profiled: isProfiled(reader, scope) }).slice(0, -1)},"stalls":[`;
   for (const [i, stall] of (yield* shownStalls(reader, scope, settings)).entries()) {
     const stack = settings.showsSamples ? stall.stack.map(textOf).join('\n') : undefined;

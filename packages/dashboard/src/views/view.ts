@@ -12,7 +12,7 @@ export interface ViewSettings {
 /** Gives what the view's drawing gets. It is kept from one update to the next. */
 export type Read = (reader: Reader) => Steps<{ readonly view: string }>;
 
-/** Gives the pieces of a JSON answer. `undefined` is only a chance to pause. */
+/** Gives the pieces of a JSON object, to which the time covered is added. `undefined` is only a chance to pause. */
 export type Answer = (
   reader: Reader,
   scope: Scope,
@@ -32,11 +32,11 @@ export interface Download {
 
 /** The server's half of a view. */
 export interface View {
-  /** What its address may have beside `view`, `window`, `service` and `node`. */
+  /** What its address may have beside `view` and the `SCOPE_PARAMETERS`. */
   readonly parameters?: readonly string[];
   /** Refuses a bad address at once. Its result is called when the address's aliases have been looked up. */
   open(query: URLSearchParams, settings: ViewSettings): (scope: Scope, names: Names) => Read;
-  /** The routes of the API that give its data, by path. Each takes `window`, `service` and `node`. */
+  /** The routes of the API that give its data, by path. Each takes the `SCOPE_PARAMETERS`. */
   readonly routes?: Readonly<Record<string, Answer>>;
   readonly downloads?: Readonly<Record<string, Download>>;
 }
