@@ -253,7 +253,7 @@ describe('expiry', () => {
     expect(snapshot()).toEqual([]);
   });
 
-  test('frees a slot for a new series, and for a handle that was refused, with no read', () => {
+  test('frees a seat for a new series, and for a handle that was refused, with no read', () => {
     const hits = counter('hits', { labels: ['id'], maxSeries: 2, expireAfter: 50 });
     for (const id of [1, 2]) hits.with({ id }).inc();
     clock.advance(1500);

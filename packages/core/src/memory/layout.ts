@@ -91,21 +91,21 @@ export const COHORT_SOURCE = 5;
 export const COHORT_RESETS = 6;
 export const COHORT_WORDS = 8;
 
-// A slot for entries. It holds one metric or series after another, told apart by generation.
-export const SLOT_STATE = 0;
-export const SLOT_RECORD = 1;
-/** How many cells refer to the slot. It is reused only at 0. */
-export const SLOT_REFERENCES = 2;
-export const SLOT_WORDS = 4;
+// A seat for entries. It holds one metric or series after another, told apart by generation.
+export const SEAT_STATE = 0;
+export const SEAT_RECORD = 1;
+/** How many cells refer to the seat. It is reused only at 0. */
+export const SEAT_REFERENCES = 2;
+export const SEAT_WORDS = 4;
 
-// A link of the directory, as large as a slot.
+// A link of the directory, as large as a seat.
 /** Odd while the link is being written. */
 export const LINK_VERSION = 0;
 export const LINK_HASH = 1;
-export const LINK_SLOT = 2;
+export const LINK_SEAT = 2;
 export const LINK_STATE = 3;
 
-// A slot's record, which it keeps for good. It starts the same for a metric and a series.
+// A seat's record, which it keeps for good. It starts the same for a metric and a series.
 export const RECORD_NAME = 0;
 export const METRIC_DECLARATION = 1;
 export const METRIC_REVISION = 2;
@@ -116,7 +116,7 @@ export const METRIC_OUTLIVES_SERIES = 4;
 export const GAUGE_POLLERS = 3;
 /** Of any other series: 0, or the id plus 1 of the thread that sets its total; see totals.ts. */
 export const SERIES_STATED_BY = 3;
-export const SERIES_METRIC_SLOT = 4;
+export const SERIES_METRIC_SEAT = 4;
 export const SERIES_METRIC_STATE = 5;
 /** 1 for a series that counts against its metric's limit, 2 for an overflow series; 0 for a metric. */
 export const RECORD_KIND = 6;
@@ -136,9 +136,9 @@ export const CELL_ROLE = 0;
 export const CELL_EXEMPLARS = 0;
 export const CELL_NEXT = 1;
 /** 0 while the cell is free. */
-export const CELL_SLOT = 2;
+export const CELL_SEAT = 2;
 export const CELL_STATE = 3;
-export const CELL_METRIC_SLOT = 4;
+export const CELL_METRIC_SEAT = 4;
 export const CELL_PAGES = 5;
 export const CELL_SCALE = 6;
 export const CELL_GAUGE_ROUND = 6;
@@ -210,7 +210,7 @@ export const NOTE_LENGTH = 2;
 /** The text's hash, mixed with its number. */
 export const NOTE_CHECK = 3;
 export const NOTE_WORDS = 4;
-export const NOTE_SLOTS = 1024;
+export const NOTES_PER_RING = 1024;
 
 // A ring: the latest attachments of one kind; see rings.ts.
 /** How many code units have been given out. */
@@ -218,4 +218,4 @@ export const RING_HEAD = 0;
 export const RING_COUNT = 1;
 export const RING_FIRST = 2;
 export const RING_NOTES = 4;
-export const RING_TEXT = RING_NOTES + NOTE_SLOTS * NOTE_WORDS;
+export const RING_TEXT = RING_NOTES + NOTES_PER_RING * NOTE_WORDS;

@@ -35,7 +35,7 @@ export interface ThreadState {
   readonly lineage: readonly number[];
   /** 0 until the thread first needs one. */
   lane: number;
-  /** Cells that the lane's earlier owners left, by the slot of their series. */
+  /** Cells that the lane's earlier owners left, by the seat of their series. */
   readonly inherited: Map<number, number[]>;
   clock: ClockOverride | undefined;
   sampler: Sampler | undefined;

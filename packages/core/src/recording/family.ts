@@ -134,7 +134,7 @@ export class Family<Handle extends Series> extends DeclaredMetric implements Ser
       const limit = this.isOverflow(handle) ? undefined : maxSeries;
       const series = openSeries(thread.lane, metric, handle.id, limit);
       const cell = typeof series === 'string' ? 0 : openCell(thread.lane, series, precision);
-      release(metric.slot);
+      release(metric.seat);
       if (typeof series === 'string') return series;
       if (handle !== this.plain) noteSeries(metric, series);
       if (cell !== 0) return { series, cell };

@@ -63,7 +63,7 @@ function shownSources(): string[] {
   if (seriesCountOf(metric) === shown.length && resets === i32[RESETS]) return shown;
   resets = i32[RESETS]!;
   return (shown = liveSeries().flatMap((series) => {
-    const id = metricOf(series).slot === metric.slot ? nameOf(series) : undefined;
+    const id = metricOf(series).seat === metric.seat ? nameOf(series) : undefined;
     const [name, source] = (id === undefined ? undefined : splitSeriesId(id)[2]) ?? [];
     return name === 'source' ? [source!] : [];
   }));

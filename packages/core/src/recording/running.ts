@@ -10,14 +10,14 @@ export interface RunningCounter {
 
 /** The very cell that a piece of work was counted in, whatever becomes of its handle meanwhile. */
 export class RunningCount {
-  private readonly slot: number;
+  private readonly seat: number;
   private readonly state: number;
 
   constructor(
     private readonly cell: number,
     series: Entry,
   ) {
-    this.slot = series.slot;
+    this.seat = series.seat;
     this.state = series.state;
     i32[cell + L.CELL_ROLE] = L.RUNNING;
   }
@@ -25,7 +25,7 @@ export class RunningCount {
   /** Takes the 1 back, even while recording is off, unless it went with a removed series. */
   leave(): void {
     // Only this thread frees the cell, and not before it has seen the removal.
-    if (i32[this.slot + L.SLOT_STATE] !== this.state) return;
+    if (i32[this.seat + L.SEAT_STATE] !== this.state) return;
     const sum = (this.cell >> 1) + L.CELL_SUM_F64;
     // It is 0 already if the thread was terminated, which on Deno does not stop a running call.
     if (f64[sum]! > 0) f64[sum]! -= 1;

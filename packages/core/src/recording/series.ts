@@ -36,7 +36,7 @@ export interface SeriesFamily {
 export abstract class Series {
   protected epoch = L.STALE;
   /** The series' entry in the directory; 0 until bound. */
-  slot = 0;
+  seat = 0;
   state = 0;
   /** The epoch at which the table last had no place for this series. */
   private refusedAt = L.STALE;
@@ -67,7 +67,7 @@ export abstract class Series {
   }
 
   protected isBound(): boolean {
-    return this.slot !== 0 && isLive(this);
+    return this.seat !== 0 && isLive(this);
   }
 
   /** Starts to write to `cell`, which may hold values already. */
@@ -132,7 +132,7 @@ export abstract class Series {
       this.refusal = binding;
       return false;
     }
-    this.slot = binding.series.slot;
+    this.seat = binding.series.seat;
     this.state = binding.series.state;
     this.attach(binding.cell);
     return true;

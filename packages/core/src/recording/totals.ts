@@ -131,10 +131,10 @@ export class UpDownTotal implements Total<number> {
     }
     if (!this.isPart) claim(series);
     const [handle, { place }] = [series.endWithThread(), this];
-    if (handle?.slot !== place?.slot || handle?.state !== place?.state) {
+    if (handle?.seat !== place?.seat || handle?.state !== place?.state) {
       if (place && isLive(place)) place.handle.dec(this.value);
       this.value = 0;
-      this.place = handle && { slot: handle.slot, state: handle.state, handle };
+      this.place = handle && { seat: handle.seat, state: handle.state, handle };
     }
     // The second step makes up for what the first has rounded away.
     for (let step = 0; step < 2 && this.value !== total; step++) {
@@ -167,7 +167,7 @@ export class GaugeTotal implements Total<number> {
 
 /** Whether another thread sets a total in this counter or histogram, which its removal would repeat. */
 export function isStatedElsewhere(series: Entry): boolean {
-  if (series.slot === 0 || !isLive(series)) return false;
+  if (series.seat === 0 || !isLive(series)) return false;
   const statedBy = Atomics.load(i32, recordOf(series) + SERIES_STATED_BY);
   return statedBy !== 0 && statedBy !== thread.lineage[0];
 }
@@ -189,7 +189,7 @@ function claim(series: Series): Entry | undefined {
       return `several threads each give a total for one series of ${quote(key)}, and these are added up; if it is the same total, give it in one thread only, and if not, give each thread a label of its own`;
     });
   }
-  return { slot: series.slot, state: series.state };
+  return { seat: series.seat, state: series.state };
 }
 
 function sumOf(values: readonly number[]): number {

@@ -1,4 +1,4 @@
-import { NOTE_SLOTS } from '../memory/layout';
+import { NOTES_PER_RING } from '../memory/layout';
 import { ATTACHMENT_KINDS, type Attachment, type AttachmentKind } from '../model/attachment';
 import { attachWaiting, countDroppedAttachments } from '../recording/attach';
 import { comesAfter } from '../table/leases';
@@ -27,7 +27,7 @@ export class AttachmentReader {
     const cursor = this.cursors[kind] ?? first;
     const from = comesAfter(first, cursor) ? first : cursor;
     const attachments: Attachment[] = [];
-    let number = comesAfter(count - NOTE_SLOTS, from) ? (count - NOTE_SLOTS) | 0 : from;
+    let number = comesAfter(count - NOTES_PER_RING, from) ? (count - NOTES_PER_RING) | 0 : from;
     for (; number !== count; number = (number + 1) | 0) {
       // Only until the next read, as its thread may have been terminated.
       if (!ring.isNoted(number) && this.waitedAt[kind] !== number) {

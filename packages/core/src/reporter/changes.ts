@@ -39,7 +39,7 @@ interface Farewell {
 
 /** What a tracker has reported, in a form that survives `postMessage`. */
 export interface Reported {
-  /** By slot. A serial means nothing on another thread, but for finding copies in the shadow. */
+  /** By seat. A serial means nothing on another thread, but for finding copies in the shadow. */
   readonly series: Map<number, { state: number; serial: number; baseline: Baseline }>;
   readonly shadow: Shadow;
   readonly frames: number;
@@ -142,8 +142,8 @@ export class ChangeTracker {
   /** For a tracker that has stopped. */
   get reported(): Reported {
     const series: Reported['series'] = new Map();
-    for (const [{ slot, state, serial }, baseline] of this.baselines) {
-      series.set(slot, { state, serial, baseline });
+    for (const [{ seat, state, serial }, baseline] of this.baselines) {
+      series.set(seat, { state, serial, baseline });
     }
     return {
       series,
@@ -159,7 +159,7 @@ export class ChangeTracker {
     this.frames = reported.frames;
     Object.assign(this.attachments.cursors, reported.attachments);
     for (const series of [...live, ...removed, ...leaving]) {
-      const earlier = reported.series.get(series.slot);
+      const earlier = reported.series.get(series.seat);
       if (earlier?.state !== series.state) continue;
       this.baselines.set(series, { ...earlier.baseline });
       this.shadow.adopt(series, reported.shadow, earlier.serial);

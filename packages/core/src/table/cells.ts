@@ -12,8 +12,8 @@ import { freePages } from './pages';
  * 0 if the table is full or the series is gone.
  */
 export function openCell(lane: number, series: Entry, scale: number): number {
-  const inherited = thread.inherited.get(series.slot)?.pop();
-  if (thread.inherited.get(series.slot)?.length === 0) thread.inherited.delete(series.slot);
+  const inherited = thread.inherited.get(series.seat)?.pop();
+  if (thread.inherited.get(series.seat)?.length === 0) thread.inherited.delete(series.seat);
   if (inherited !== undefined && belongsTo(inherited, series)) return inherited;
 
   if (!retain(series)) return 0;
@@ -21,18 +21,18 @@ export function openCell(lane: number, series: Entry, scale: number): number {
   const hasMetric = retain(metric);
   const cell = hasMetric ? takeFree(lane, L.LANE_FREE_CELLS) || appendCell(lane) : 0;
   if (cell === 0) {
-    if (hasMetric) release(metric.slot);
-    release(series.slot);
+    if (hasMetric) release(metric.seat);
+    release(series.seat);
     return 0;
   }
   i32.fill(0, cell + L.CELL_PAGES, cell + L.CELL_WORDS);
   i32[cell + L.CELL_ROLE] = 0;
   i32[cell + L.CELL_STATE] = series.state;
-  i32[cell + L.CELL_METRIC_SLOT] = metric.slot;
+  i32[cell + L.CELL_METRIC_SEAT] = metric.seat;
   i32[cell + L.CELL_SCALE] = scale;
   f64[(cell >> 1) + L.CELL_MIN_F64] = Infinity;
   f64[(cell >> 1) + L.CELL_MAX_F64] = -Infinity;
-  Atomics.store(i32, cell + L.CELL_SLOT, series.slot);
+  Atomics.store(i32, cell + L.CELL_SEAT, series.seat);
   invalidateCensus();
   return cell;
 }
@@ -48,20 +48,20 @@ function appendCell(lane: number): number {
 
 /** The series that a cell is for, if any. Another thread's cell may change: see `belongsTo`. */
 export function seriesIn(cell: number): Entry | undefined {
-  const slot = Atomics.load(i32, cell + L.CELL_SLOT);
-  return slot === 0 ? undefined : { slot, state: i32[cell + L.CELL_STATE]! };
+  const seat = Atomics.load(i32, cell + L.CELL_SEAT);
+  return seat === 0 ? undefined : { seat, state: i32[cell + L.CELL_STATE]! };
 }
 
-export function belongsTo(cell: number, { slot, state }: Entry): boolean {
-  return Atomics.load(i32, cell + L.CELL_SLOT) === slot && i32[cell + L.CELL_STATE] === state;
+export function belongsTo(cell: number, { seat, state }: Entry): boolean {
+  return Atomics.load(i32, cell + L.CELL_SEAT) === seat && i32[cell + L.CELL_STATE] === state;
 }
 
 /** Frees a cell of a lane that this thread owns. */
 export function closeCell(lane: number, cell: number): void {
-  const slot = Atomics.exchange(i32, cell + L.CELL_SLOT, 0);
+  const seat = Atomics.exchange(i32, cell + L.CELL_SEAT, 0);
   invalidateCensus();
-  release(slot);
-  release(i32[cell + L.CELL_METRIC_SLOT]!);
+  release(seat);
+  release(i32[cell + L.CELL_METRIC_SEAT]!);
   replacePageCache(lane, cell, 0);
   freePages(lane, cell);
   freeExemplars(lane, cell);

@@ -1,7 +1,7 @@
 import { cancelEntry, confirmEntry, createEntry, isLive, isPendingOrLive } from './entries';
 import { nameOf, type Entry } from './entries';
 import * as L from '../memory/layout';
-import { claimSlot, TIER_COUNT, groupOf, GROUP_WORDS } from './tiers';
+import { claimSeat, TIER_COUNT, groupOf, GROUP_WORDS } from './tiers';
 import { i32 } from '../memory/memory';
 import { hashText } from './text';
 
@@ -48,9 +48,9 @@ function search(name: string, hash: number, own: Entry | undefined): Entry | und
   for (let tier = 0; tier < TIER_COUNT; tier++) {
     const first = groupOf(L.LINK_TIERS, tier, hash);
     if (first === 0) break;
-    for (let link = first; link < first + GROUP_WORDS; link += L.SLOT_WORDS) {
+    for (let link = first; link < first + GROUP_WORDS; link += L.SEAT_WORDS) {
       const entry = i32[link + L.LINK_HASH] === hash ? follow(link) : undefined;
-      if (!entry || entry.slot === own?.slot) continue;
+      if (!entry || entry.seat === own?.seat) continue;
       if (!isPendingOrLive(entry) || nameOf(entry) !== name) continue;
       if (own) cancelEntry(entry);
       if (isLive(entry)) return entry;
@@ -63,16 +63,16 @@ function search(name: string, hash: number, own: Entry | undefined): Entry | und
 function follow(link: number): Entry | undefined {
   const version = Atomics.load(i32, link + L.LINK_VERSION);
   if (version & 1) return undefined;
-  const entry = { slot: i32[link + L.LINK_SLOT]!, state: i32[link + L.LINK_STATE]! };
-  const isWhole = entry.slot !== 0 && Atomics.load(i32, link + L.LINK_VERSION) === version;
+  const entry = { seat: i32[link + L.LINK_SEAT]!, state: i32[link + L.LINK_STATE]! };
+  const isWhole = entry.seat !== 0 && Atomics.load(i32, link + L.LINK_VERSION) === version;
   return isWhole ? entry : undefined;
 }
 
-function addLink(hash: number, { slot, state }: Entry): boolean {
-  const link = claimSlot(L.LINK_TIERS, hash, claim);
+function addLink(hash: number, { seat, state }: Entry): boolean {
+  const link = claimSeat(L.LINK_TIERS, hash, claim);
   if (link === 0) return false;
   i32[link + L.LINK_HASH] = hash;
-  i32[link + L.LINK_SLOT] = slot;
+  i32[link + L.LINK_SEAT] = seat;
   i32[link + L.LINK_STATE] = state;
   Atomics.add(i32, link + L.LINK_VERSION, 1);
   return true;

@@ -1,12 +1,12 @@
 import { allocate } from './allocator';
 import * as L from '../memory/layout';
-import { claimSlot, forEachSlot } from './tiers';
+import { claimSeat, forEachSeat } from './tiers';
 import { i32 } from '../memory/memory';
 import { readText, writeText } from './text';
 
-// An entry is a metric or a series, from its making until the last cell lets go of it. Its slot's
-// state is a generation and a phase, so a thread can always tell whether the slot is still that
-// entry's. The slot does not depend on the name: a series that is removed and made again many
+// An entry is a metric or a series, from its making until the last cell lets go of it. Its seat's
+// state is a generation and a phase, so a thread can always tell whether the seat is still that
+// entry's. The seat does not depend on the name: a series that is removed and made again many
 // times between two reports has as many entries.
 
 const FREE = 0;
@@ -20,9 +20,9 @@ const GENERATION = 8;
 /** Steps through hashes so that groups fill evenly: 2^32 over the golden ratio. */
 const STRIDE = 0x9e3779b9;
 
-/** One occupant of a slot. `state` is the slot's state while that occupant is live. */
+/** One occupant of a seat. `state` is the seat's state while that occupant is live. */
 export interface Entry {
-  readonly slot: number;
+  readonly seat: number;
   readonly state: number;
 }
 
@@ -33,29 +33,29 @@ export function createEntry(
   fill: (record: number) => boolean,
 ): Entry | undefined {
   const turn = Atomics.add(i32, L.ENTRIES_MADE, 1);
-  const slot = claimSlot(L.ENTRY_TIERS, Math.imul(turn, STRIDE) >>> 8, claim);
-  if (slot === 0) return undefined;
-  const entry = { slot, state: inPhase(i32[slot + L.SLOT_STATE]!, LIVE) };
-  const record = (i32[slot + L.SLOT_RECORD] ||= allocate(lane, L.RECORD_WORDS));
+  const seat = claimSeat(L.ENTRY_TIERS, Math.imul(turn, STRIDE) >>> 8, claim);
+  if (seat === 0) return undefined;
+  const entry = { seat, state: inPhase(i32[seat + L.SEAT_STATE]!, LIVE) };
+  const record = (i32[seat + L.SEAT_RECORD] ||= allocate(lane, L.RECORD_WORDS));
   const isFilled = record !== 0 && writeText(lane, record + L.RECORD_NAME, name) && fill(record);
   changePhase(entry, WRITING, isFilled ? PENDING : FREE);
   return isFilled ? entry : undefined;
 }
 
-function claim(slot: number): boolean {
-  const state = i32[slot + L.SLOT_STATE]!;
+function claim(seat: number): boolean {
+  const state = i32[seat + L.SEAT_STATE]!;
   const phase = state & PHASE;
-  if ((phase !== FREE && phase !== REMOVED) || isReferredTo(slot)) return false;
+  if ((phase !== FREE && phase !== REMOVED) || isReferredTo(seat)) return false;
   const claimed = inPhase((state + GENERATION) | 0, WRITING);
-  if (Atomics.compareExchange(i32, slot + L.SLOT_STATE, state, claimed) !== state) return false;
-  if (!isReferredTo(slot)) return true;
+  if (Atomics.compareExchange(i32, seat + L.SEAT_STATE, state, claimed) !== state) return false;
+  if (!isReferredTo(seat)) return true;
   // A thread retained the old entry just before the claim; give it back untouched.
-  Atomics.store(i32, slot + L.SLOT_STATE, state);
+  Atomics.store(i32, seat + L.SEAT_STATE, state);
   return false;
 }
 
-function isReferredTo(slot: number): boolean {
-  return Atomics.load(i32, slot + L.SLOT_REFERENCES) !== 0;
+function isReferredTo(seat: number): boolean {
+  return Atomics.load(i32, seat + L.SEAT_REFERENCES) !== 0;
 }
 
 // Each of these three is true for the one caller that makes the change.
@@ -72,48 +72,48 @@ export function removeEntry(entry: Entry): boolean {
   return changePhase(entry, LIVE, REMOVED);
 }
 
-export function isLive({ slot, state }: Entry): boolean {
-  return Atomics.load(i32, slot + L.SLOT_STATE) === state;
+export function isLive({ seat, state }: Entry): boolean {
+  return Atomics.load(i32, seat + L.SEAT_STATE) === state;
 }
 
 /** Once false, it stays so. */
-export function isPendingOrLive({ slot, state }: Entry): boolean {
-  const current = Atomics.load(i32, slot + L.SLOT_STATE);
+export function isPendingOrLive({ seat, state }: Entry): boolean {
+  const current = Atomics.load(i32, seat + L.SEAT_STATE);
   return current === state || current === inPhase(state, PENDING);
 }
 
-/** Whether the slot still holds this entry, in any phase. */
-export function isIntact({ slot, state }: Entry): boolean {
-  return (Atomics.load(i32, slot + L.SLOT_STATE) & ~PHASE) === (state & ~PHASE);
+/** Whether the seat still holds this entry, in any phase. */
+export function isIntact({ seat, state }: Entry): boolean {
+  return (Atomics.load(i32, seat + L.SEAT_STATE) & ~PHASE) === (state & ~PHASE);
 }
 
-export function recordOf({ slot }: Entry): number {
-  return i32[slot + L.SLOT_RECORD]!;
+export function recordOf({ seat }: Entry): number {
+  return i32[seat + L.SEAT_RECORD]!;
 }
 
-/** The entry's name, or `undefined` if its slot has gone to another. */
+/** The entry's name, or `undefined` if its seat has gone to another. */
 export function nameOf(entry: Entry): string | undefined {
   const name = readText(i32[recordOf(entry) + L.RECORD_NAME]!);
   return isIntact(entry) ? name : undefined;
 }
 
-/** Keeps the slot from being reused until `release`. False if the entry is already gone. */
+/** Keeps the seat from being reused until `release`. False if the entry is already gone. */
 export function retain(entry: Entry): boolean {
-  Atomics.add(i32, entry.slot + L.SLOT_REFERENCES, 1);
+  Atomics.add(i32, entry.seat + L.SEAT_REFERENCES, 1);
   if (isIntact(entry)) return true;
-  release(entry.slot);
+  release(entry.seat);
   return false;
 }
 
-export function release(slot: number): void {
-  Atomics.sub(i32, slot + L.SLOT_REFERENCES, 1);
+export function release(seat: number): void {
+  Atomics.sub(i32, seat + L.SEAT_REFERENCES, 1);
 }
 
 export function liveEntries(): Entry[] {
   const entries: Entry[] = [];
-  forEachSlot(L.ENTRY_TIERS, (slot) => {
-    const state = i32[slot + L.SLOT_STATE]!;
-    if ((state & PHASE) === LIVE) entries.push({ slot, state });
+  forEachSeat(L.ENTRY_TIERS, (seat) => {
+    const state = i32[seat + L.SEAT_STATE]!;
+    if ((state & PHASE) === LIVE) entries.push({ seat, state });
   });
   return entries;
 }
@@ -122,9 +122,9 @@ function inPhase(state: number, phase: number): number {
   return (state & ~PHASE) | phase;
 }
 
-function changePhase({ slot, state }: Entry, from: number, to: number): boolean {
+function changePhase({ seat, state }: Entry, from: number, to: number): boolean {
   const expected = inPhase(state, from);
   return (
-    Atomics.compareExchange(i32, slot + L.SLOT_STATE, expected, inPhase(state, to)) === expected
+    Atomics.compareExchange(i32, seat + L.SEAT_STATE, expected, inPhase(state, to)) === expected
   );
 }

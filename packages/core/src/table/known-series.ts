@@ -27,11 +27,11 @@ export class KnownSeries implements Entry {
   private metric: Entry | undefined;
 
   constructor(
-    readonly slot: number,
+    readonly seat: number,
     readonly state: number,
   ) {}
 
-  /** Brings the descriptor up to date. False if the series' slot has gone to another. */
+  /** Brings the descriptor up to date. False if the series' seat has gone to another. */
   refresh(): boolean {
     const metric = this.metric ?? metricOf(this);
     const declaration = declarationOf(metric);
@@ -56,7 +56,7 @@ export class KnownSeries implements Entry {
   }
 }
 
-// Both by slot. Slots are reused, so neither outgrows the directory.
+// Both by seat. Seats are reused, so neither outgrows the directory.
 const known = new Map<number, KnownSeries>();
 const declarations = new Map<number, { revision: number; declaration: Declaration }>();
 
@@ -96,17 +96,17 @@ function reassign(place: number): void {
   const previous = owners[place];
   if (previous) {
     previous.cells = previous.cells.filter((other) => other !== cell);
-    const isLast = previous.cells.length === 0 && known.get(previous.slot) === previous;
-    if (isLast) known.delete(previous.slot);
+    const isLast = previous.cells.length === 0 && known.get(previous.seat) === previous;
+    if (isLast) known.delete(previous.seat);
   }
   owners[place] = undefined;
   const entry = seriesIn(cell);
   if (!entry) return;
-  let series = known.get(entry.slot);
+  let series = known.get(entry.seat);
   if (series?.state !== entry.state) {
-    // Another thread may have reused the cell between the reads of its slot and its state.
+    // Another thread may have reused the cell between the reads of its seat and its state.
     if (!isIntact(entry)) return;
-    known.set(entry.slot, (series = new KnownSeries(entry.slot, entry.state)));
+    known.set(entry.seat, (series = new KnownSeries(entry.seat, entry.state)));
   }
   series.cells = series.cells.concat(cell);
   owners[place] = series;
@@ -114,11 +114,11 @@ function reassign(place: number): void {
 
 function declarationOf(metric: Entry): Declaration | undefined {
   const revision = revisionOf(metric);
-  const cached = declarations.get(metric.slot);
+  const cached = declarations.get(metric.seat);
   if (cached?.revision === revision) return cached.declaration;
   const text = readDeclaration(metric);
   if (text === undefined) return undefined;
   const declaration = JSON.parse(text) as Declaration;
-  declarations.set(metric.slot, { revision, declaration });
+  declarations.set(metric.seat, { revision, declaration });
   return declaration;
 }

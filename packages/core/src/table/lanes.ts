@@ -27,8 +27,8 @@ export function ownLane(): number {
   thread.lane = allLanes().find(occupy) ?? createLane();
   if (thread.lane === 0) return 0;
   for (const cell of cellsOf(thread.lane)) {
-    const slot = i32[cell + L.CELL_SLOT]!;
-    if (slot !== 0) thread.inherited.set(slot, [...(thread.inherited.get(slot) ?? []), cell]);
+    const seat = i32[cell + L.CELL_SEAT]!;
+    if (seat !== 0) thread.inherited.set(seat, [...(thread.inherited.get(seat) ?? []), cell]);
   }
   return thread.lane;
 }

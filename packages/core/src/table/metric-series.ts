@@ -7,14 +7,14 @@ import { isCounted, liveSeries, metricOf, seriesCountOf } from './registration';
 
 const SLACK = 16;
 
-/** By the metric's slot: the state of each series, by its slot. Some may have gone. */
+/** By the metric's seat: the state of each series, by its seat. Some may have gone. */
 const met = new Map<number, Map<number, number>>();
 
-export function noteSeries(metric: Entry, { slot, state }: Entry): void {
-  let states = met.get(metric.slot);
+export function noteSeries(metric: Entry, { seat, state }: Entry): void {
+  let states = met.get(metric.seat);
   if (states && states.size > 2 * seriesCountOf(metric) + SLACK) liveAmong(states);
-  if (!states) met.set(metric.slot, (states = new Map<number, number>()));
-  states.set(slot, state);
+  if (!states) met.set(metric.seat, (states = new Map<number, number>()));
+  states.set(seat, state);
 }
 
 /** The metric's live series. `ids` are those of any that are never noted or never counted. */
@@ -22,8 +22,8 @@ export function seriesOf(metric: Entry, ids: readonly string[]): Entry[] {
   // First, so that it includes every series that is found alive below.
   const count = seriesCountOf(metric);
   for (const series of ids.map(findEntry)) if (series) noteSeries(metric, series);
-  const isOwn = (series: Entry): boolean => metricOf(series).slot === metric.slot;
-  const known = liveAmong(met.get(metric.slot)).filter(isOwn);
+  const isOwn = (series: Entry): boolean => metricOf(series).seat === metric.seat;
+  const known = liveAmong(met.get(metric.seat)).filter(isOwn);
   if (known.filter(isCounted).length >= count) return known;
   const all = liveSeries().filter(isOwn);
   for (const series of all) noteSeries(metric, series);
@@ -33,9 +33,9 @@ export function seriesOf(metric: Entry, ids: readonly string[]): Entry[] {
 /** Forgets the others. */
 function liveAmong(states: Map<number, number> | undefined): Entry[] {
   const live: Entry[] = [];
-  states?.forEach((state, slot) => {
-    if (isLive({ slot, state })) live.push({ slot, state });
-    else states.delete(slot);
+  states?.forEach((state, seat) => {
+    if (isLive({ seat, state })) live.push({ seat, state });
+    else states.delete(seat);
   });
   return live;
 }

@@ -1,5 +1,5 @@
 import { OVERFLOW } from '../base/limits';
-import { CENSUS_VERSION, SLOT_REFERENCES } from '../memory/layout';
+import { CENSUS_VERSION, SEAT_REFERENCES } from '../memory/layout';
 import { i32, thread } from '../memory/memory';
 import { metricId } from '../model/metric';
 import { isPauseDue, type Steps } from '../thread/slices';
@@ -56,5 +56,5 @@ export function removeSharedSeries(id: string, gone: readonly KnownSeries[]): vo
 export function countCells(id: string): number {
   const metric = findEntry(id);
   const all = metric ? seriesOf(metric, [`${id}]`]) : [];
-  return all.reduce((count, { slot }) => count + Atomics.load(i32, slot + SLOT_REFERENCES), 0);
+  return all.reduce((count, { seat }) => count + Atomics.load(i32, seat + SEAT_REFERENCES), 0);
 }

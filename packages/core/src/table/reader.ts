@@ -71,7 +71,7 @@ export function readValue(series: KnownSeries): Metric['value'] | undefined {
 
 /** The value since the series began. `undefined` if it was removed, and a cell has been freed. */
 export function readAmount(series: KnownSeries, into: DistributionBuffer): Amount | undefined {
-  if (series.slot === NO_SLOT) return Number(Atomics.load(i64, L.DROPPED));
+  if (series.seat === NO_SEAT) return Number(Atomics.load(i64, L.DROPPED));
   const { cells, descriptor } = series;
   if (!holdsCells(series)) return undefined;
   let value;
@@ -86,13 +86,13 @@ function holdsCells(series: KnownSeries): boolean {
   return series.cells.length > 0;
 }
 
-const NO_SLOT = 0;
+const NO_SEAT = 0;
 let dropCounter: KnownSeries | undefined;
 
 /** This count is in the header, so that it works when the table is full. A reset begins a new one. */
 function droppedSeries(): KnownSeries {
   if (dropCounter && dropCounter.state === i32[L.RESETS]) return dropCounter;
-  dropCounter = new KnownSeries(NO_SLOT, i32[L.RESETS]!);
+  dropCounter = new KnownSeries(NO_SEAT, i32[L.RESETS]!);
   const description = 'Values that statman could not record';
   dropCounter.descriptor = describeSeries({ key: DROPPED_KEY, type: 'counter', description }, {});
   return dropCounter;

@@ -39,7 +39,7 @@ export function openSeries(
   if (existing) return existing;
   const fill = (record: number): boolean => {
     i32.fill(0, record + L.METRIC_SERIES_COUNT, record + L.RECORD_WORDS);
-    i32[record + L.SERIES_METRIC_SLOT] = metric.slot;
+    i32[record + L.SERIES_METRIC_SEAT] = metric.seat;
     i32[record + L.SERIES_METRIC_STATE] = metric.state;
     i32[record + L.RECORD_KIND] = limit === undefined ? OVERFLOW_SERIES : SERIES;
     i32[record + L.SERIES_RESETS] = i32[L.RESETS]!;
@@ -69,7 +69,7 @@ function insertCounted(
 
 export function metricOf(series: Entry): Entry {
   const record = recordOf(series);
-  return { slot: i32[record + L.SERIES_METRIC_SLOT]!, state: i32[record + L.SERIES_METRIC_STATE]! };
+  return { seat: i32[record + L.SERIES_METRIC_SEAT]!, state: i32[record + L.SERIES_METRIC_STATE]! };
 }
 
 export function revisionOf(metric: Entry): number {
@@ -112,7 +112,7 @@ export function replaceDeclaration(
     if (outlivesSeries) i32[record + L.METRIC_OUTLIVES_SERIES] = 1;
   }
   if (chain !== 0) freeText(lane, isReplaced ? replaced : chain);
-  release(metric.slot);
+  release(metric.seat);
   return isReplaced || chain === 0;
 }
 
@@ -130,7 +130,7 @@ export function removeSeries(series: Entry): boolean {
     Atomics.add(i32, L.REMOVALS, 1);
     if (isCounted(series)) leaveMetric(metricOf(series));
   }
-  release(series.slot);
+  release(series.seat);
   return isRemoved;
 }
 
@@ -144,7 +144,7 @@ function leaveMetric(metric: Entry): void {
   const record = recordOf(metric);
   const wasLast = Atomics.sub(i32, record + L.METRIC_SERIES_COUNT, 1) === 1;
   if (wasLast && i32[record + L.METRIC_OUTLIVES_SERIES] === 0) removeMetric(metric);
-  release(metric.slot);
+  release(metric.seat);
 }
 
 export function removeMetric(metric: Entry): void {

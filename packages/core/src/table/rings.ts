@@ -90,7 +90,7 @@ export class Ring {
   }
 
   private noteOf(number: number): number {
-    return this.address + L.RING_NOTES + (number & (L.NOTE_SLOTS - 1)) * L.NOTE_WORDS;
+    return this.address + L.RING_NOTES + (number & (L.NOTES_PER_RING - 1)) * L.NOTE_WORDS;
   }
 }
 
