@@ -1,8 +1,8 @@
 import { addExitHook, isEnabled, sharedByCopies } from '@statman/core/internal';
 import type { PollerSample } from '@statman/poller';
 import { attempt } from '../os/files';
-import { Slot } from '../threads/board';
-import { liveSlots, watchForWorkers } from '../threads/discovery';
+import { Post } from '../threads/board';
+import { livePosts, watchForWorkers } from '../threads/discovery';
 import { ContainerMetrics } from './container-metrics';
 import { isKeptByOthers, LoopGauges } from './loop-gauges';
 import { produceAll, removeProcessGauges } from './metrics';
@@ -65,7 +65,7 @@ function createCollection(counted: Map<string, number>) {
   }
 
   function sample(interval: number): PollerSample[] {
-    loopGauges.update(liveSlots(), interval);
+    loopGauges.update(livePosts(), interval);
     recordTotals();
     return threadMetrics.gauges();
   }
@@ -90,10 +90,10 @@ function createCollection(counted: Map<string, number>) {
     stop() {
       recordLastTotals();
       for (const stop of stops) stop();
-      const slots = liveSlots();
-      loopGauges.remove((id) => !isKeptByOthers(id, slots));
+      const posts = livePosts();
+      loopGauges.remove((id) => !isKeptByOthers(id, posts));
       containerMetrics.removeGauges();
-      if (!Slot.isAnyBeating()) removeProcessGauges();
+      if (!Post.isAnyBeating()) removeProcessGauges();
       stopProducing();
     },
   };

@@ -1,8 +1,8 @@
 import { threadId } from 'node:worker_threads';
 import { gauge, type Gauge } from '@statman/core';
 import { uptime } from '../loop';
-import type { Slot } from '../threads/board';
-import { family, liveSlots } from '../threads/discovery';
+import type { Post } from '../threads/board';
+import { family, livePosts } from '../threads/discovery';
 import { sampleLoops } from '../threads/sample';
 import { SHORTEST_WINDOW, spans } from '../threads/utilization';
 import { THREAD, threadName } from './metrics';
@@ -10,7 +10,7 @@ import { THREAD, threadName } from './metrics';
 /** The ms that a heartbeat may be overdue before its thread is taken to be stuck. */
 const PATIENCE = 100;
 
-export function isStuck({ dueAt }: Slot): boolean {
+export function isStuck({ dueAt }: Post): boolean {
   return dueAt !== undefined && uptime() > dueAt + PATIENCE;
 }
 
@@ -21,18 +21,18 @@ export function isStuck({ dueAt }: Slot): boolean {
 export class LoopGauges {
   private readonly metric = gauge(THREAD.utilization.key, THREAD.utilization.options);
   private readonly shown = new Map<number, Gauge>();
-  private previous = sampleLoops(liveSlots());
+  private previous = sampleLoops(livePosts());
 
   /** Ends a window. Without `publish`, only removes the gauges of loops that have ended. */
-  update(slots: readonly Slot[], interval: number, publish = true): void {
+  update(posts: readonly Post[], interval: number, publish = true): void {
     // A first run, or one on the heels of a late one, would show a moment for a whole interval.
     if (uptime() - this.previous.time < Math.max(SHORTEST_WINDOW, interval / 2)) return;
-    const sample = sampleLoops(slots);
+    const sample = sampleLoops(posts);
     const window = spans(this.previous, sample, 'loops');
     this.previous = sample;
     this.remove((id) => !window.some((span) => span.id === id));
     for (const { id, utilization } of publish ? window : []) {
-      if (hasBetterReader(id, slots)) continue;
+      if (hasBetterReader(id, posts)) continue;
       const series = this.shown.get(id) ?? this.metric.with({ thread: threadName(id) });
       this.shown.set(id, series);
       series.set(utilization);
@@ -47,14 +47,14 @@ export class LoopGauges {
 }
 
 /** Only a loop's own thread and its parent read it exactly. Others step in if neither can. */
-function hasBetterReader(id: number, slots: readonly Slot[]): boolean {
-  return id !== threadId && !family.children.has(id) && isKeptByOthers(id, slots);
+function hasBetterReader(id: number, posts: readonly Post[]): boolean {
+  return id !== threadId && !family.children.has(id) && isKeptByOthers(id, posts);
 }
 
 /** Whether the loop's own thread or its parent is collecting, and is not stuck. */
-export function isKeptByOthers(id: number, slots: readonly Slot[]): boolean {
-  const parent = slots.find((slot) => slot.id === id)?.parent;
-  return slots.some((slot) => {
-    return (slot.id === id || slot.id === parent) && slot.dueAt !== undefined && !isStuck(slot);
+export function isKeptByOthers(id: number, posts: readonly Post[]): boolean {
+  const parent = posts.find((post) => post.id === id)?.parent;
+  return posts.some((post) => {
+    return (post.id === id || post.id === parent) && post.dueAt !== undefined && !isStuck(post);
   });
 }

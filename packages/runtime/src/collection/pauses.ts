@@ -3,7 +3,7 @@ import { histogram, type Histogram } from '@statman/core';
 import { DEFAULT_PERIOD, probeDelay } from '../delay-probe';
 import { observeGc } from '../gc';
 import { uptime } from '../loop';
-import { ownSlot } from '../threads/discovery';
+import { ownPost } from '../threads/discovery';
 import { ownActiveTime } from '../threads/sample';
 import { noteFullCollection } from './heap-after-gc';
 import { GC_TYPE, THREAD, threadName } from './metrics';
@@ -26,16 +26,16 @@ export function recordPauses(interval: number): () => void {
     (pausesByKind[kind] ??= pauses.with({ thread, [GC_TYPE]: kind })).record(seconds);
     if (kind === 'major') noteFullCollection();
   });
-  const slot = ownSlot();
+  const post = ownPost();
   const stopProbe = probeDelay(
     Math.min(DEFAULT_PERIOD, Math.max(SHORTEST_PERIOD, interval / PROBES_PER_INTERVAL)),
     (delay) => delays.record(delay / 1000),
-    (dueAt) => slot?.beat(dueAt, ownActiveTime(uptime()) ?? 0),
+    (dueAt) => post?.beat(dueAt, ownActiveTime(uptime()) ?? 0),
   );
 
   return () => {
     stopProbe();
-    slot?.stopBeating();
+    post?.stopBeating();
     stopGc();
   };
 }

@@ -1,5 +1,5 @@
 import { isMainThread } from 'node:worker_threads';
-import { liveSlots, MAIN_ID } from '../threads/discovery';
+import { livePosts, MAIN_ID } from '../threads/discovery';
 import { isStuck, LoopGauges } from './loop-gauges';
 import { intervalOf, poll, type RuntimeCollector, type RuntimeMetricsOptions } from './poll';
 import { ProcessMetrics } from './process-metrics';
@@ -15,9 +15,9 @@ export function watchMainThread(options: RuntimeMetricsOptions = {}): RuntimeCol
   const processMetrics = new ProcessMetrics();
   const loopGauges = new LoopGauges();
   const stop = poll(() => {
-    const slots = liveSlots();
-    const isNeeded = slots.some((slot) => slot.id === MAIN_ID && isStuck(slot));
-    loopGauges.update(slots, interval, isNeeded);
+    const posts = livePosts();
+    const isNeeded = posts.some((post) => post.id === MAIN_ID && isStuck(post));
+    loopGauges.update(posts, interval, isNeeded);
     if (isNeeded) processMetrics.record();
     return [];
   }, interval);

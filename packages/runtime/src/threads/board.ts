@@ -1,16 +1,16 @@
 import { runtimeArea } from '@statman/core/internal/recording';
 
-// What threads tell each other, in the table's shared memory: a slot for each event loop, and how
+// What threads tell each other, in the table's shared memory: a post for each event loop, and how
 // much of each process-wide total has been counted. Times are ms of uptime. Nothing here waits for
 // another thread. Every installed copy reads this layout, so core's layout version covers it too.
 
 const MAX_TOTALS = 16;
 const MAX_LOOPS = 256;
-const SLOT_WORDS = 12;
-const FIRST_SLOT = 2 * MAX_TOTALS;
-const WORDS = FIRST_SLOT + MAX_LOOPS * SLOT_WORDS;
+const POST_WORDS = 12;
+const FIRST_POST = 2 * MAX_TOTALS;
+const WORDS = FIRST_POST + MAX_LOOPS * POST_WORDS;
 
-/** The thread's id plus 1; 0 in a free slot. */
+/** The thread's id plus 1; 0 in a free post. */
 const OWNER = 0;
 const BEING_FREED = -1;
 const PARENT = 1;
@@ -46,7 +46,7 @@ export function takeIncrease(index: number, total: number): number {
   }
 }
 
-export class Slot {
+export class Post {
   private readonly i32: Int32Array;
   private readonly f64: Float64Array;
 
@@ -54,36 +54,36 @@ export class Slot {
     readonly id: number,
     at: number,
   ) {
-    this.i32 = board().i32.subarray(at, at + SLOT_WORDS);
-    this.f64 = board().f64.subarray(at / 2, (at + SLOT_WORDS) / 2);
+    this.i32 = board().i32.subarray(at, at + POST_WORDS);
+    this.f64 = board().f64.subarray(at / 2, (at + POST_WORDS) / 2);
   }
 
-  static all(): Slot[] {
+  static all(): Post[] {
     const { i32 } = board();
-    const slots = [];
-    for (let at = FIRST_SLOT; at < WORDS; at += SLOT_WORDS) {
+    const posts = [];
+    for (let at = FIRST_POST; at < WORDS; at += POST_WORDS) {
       const owner = i32[at + OWNER]!;
-      if (owner > 0) slots.push(new Slot(owner - 1, at));
+      if (owner > 0) posts.push(new Post(owner - 1, at));
     }
-    return slots;
+    return posts;
   }
 
-  /** Finds or makes a thread's slot, which it and its parent may do at once. None if all are taken. */
-  static open(id: number, startedAt: number): Slot | undefined {
-    const existing = Slot.all().find((slot) => slot.id === id);
+  /** Finds or makes a thread's post, which it and its parent may do at once. None if all are taken. */
+  static open(id: number, startedAt: number): Post | undefined {
+    const existing = Post.all().find((post) => post.id === id);
     if (existing) return existing;
-    for (let at = FIRST_SLOT; at < WORDS; at += SLOT_WORDS) {
+    for (let at = FIRST_POST; at < WORDS; at += POST_WORDS) {
       const owner = Atomics.compareExchange(board().i32, at + OWNER, 0, id + 1);
       if (owner !== 0 && owner !== id + 1) continue;
-      const slot = new Slot(id, at);
-      slot.f64[STARTED_AT_F64] = startedAt;
-      return slot;
+      const post = new Post(id, at);
+      post.f64[STARTED_AT_F64] = startedAt;
+      return post;
     }
     return undefined;
   }
 
   static isAnyBeating(): boolean {
-    return Slot.all().some(({ dueAt }) => dueAt !== undefined);
+    return Post.all().some(({ dueAt }) => dueAt !== undefined);
   }
 
   get startedAt(): number {

@@ -5,7 +5,7 @@ import { removeProcessGauges, removeSeriesOf } from '../collection/metrics';
 import { loopStart, uptime } from '../loop';
 import { attempt } from '../os/files';
 import { hasEnded, listTasks, ownTask } from '../os/tasks';
-import { Slot } from './board';
+import { Post } from './board';
 
 // Each thread puts the workers that it makes on the board, for the threads that cannot reach them.
 
@@ -45,7 +45,7 @@ function watchThreads(): Family {
       else attempt(() => forget(id));
     },
   });
-  const startedAt = isMainThread ? 0 : (ownSlot()?.startedAt ?? loopStart());
+  const startedAt = isMainThread ? 0 : (ownPost()?.startedAt ?? loopStart());
   return { children: new Map(), startedAt };
 }
 
@@ -68,44 +68,44 @@ export function watchForWorkers(watcher: object): () => void {
 function adopt(worker: Worker, newestTask: number | undefined): void {
   const id = worker.threadId;
   if (id === -1 || family.children.has(id)) return;
-  const isTaken = liveSlots().some((slot) => slot.task === newestTask && slot.id !== id);
+  const isTaken = livePosts().some((post) => post.task === newestTask && post.id !== id);
   const child = { worker, startedAt: uptime(), task: isTaken ? undefined : newestTask };
   family.children.set(id, child);
   // A worker that never loads this package is on the board by its parent alone.
-  Slot.open(id, child.startedAt)?.setParent(threadId, child.task);
-  ownSlot();
+  Post.open(id, child.startedAt)?.setParent(threadId, child.task);
+  ownPost();
 }
 
-/** Frees the slots of a thread that has ended and of its workers, which end with it. */
+/** Frees the posts of a thread that has ended and of its workers, which end with it. */
 function forget(id: number): void {
   family.children.delete(id);
-  for (const slot of Slot.all()) {
-    if (slot.parent === id) forget(slot.id);
-    const { hasSeries } = slot;
-    if (slot.id !== id || !slot.free() || !hasSeries) continue;
+  for (const post of Post.all()) {
+    if (post.parent === id) forget(post.id);
+    const { hasSeries } = post;
+    if (post.id !== id || !post.free() || !hasSeries) continue;
     removeSeriesOf(id);
-    if (!Slot.isAnyBeating()) removeProcessGauges();
+    if (!Post.isAnyBeating()) removeProcessGauges();
   }
 }
 
-/** The slots of the threads that are running, as far as can be told. */
-export function liveSlots(): Slot[] {
+/** The posts of the threads that are running, as far as can be told. */
+export function livePosts(): Post[] {
   noticeEndedWorkers();
-  for (const { id, parent, task } of Slot.all()) {
+  for (const { id, parent, task } of Post.all()) {
     const isOrphan = id !== MAIN_ID && parent === undefined && task !== undefined;
     const isWatched = isOrphan || family.children.get(id)?.mayRunOn;
     if (isWatched && (task === undefined || hasEnded(task))) forget(id);
   }
-  return Slot.all();
+  return Post.all();
 }
 
-/** This thread's slot. A worker takes none if no other thread could tell when to free it. */
-export function ownSlot(): Slot | undefined {
+/** This thread's post. A worker takes none if no other thread could tell when to free it. */
+export function ownPost(): Post | undefined {
   const task = ownTask();
-  const slot =
+  const post =
     isMainThread || task !== undefined
-      ? Slot.open(threadId, isMainThread ? 0 : loopStart())
-      : Slot.all().find(({ id }) => id === threadId);
-  if (task !== undefined) slot?.setTask(task);
-  return slot;
+      ? Post.open(threadId, isMainThread ? 0 : loopStart())
+      : Post.all().find(({ id }) => id === threadId);
+  if (task !== undefined) post?.setTask(task);
+  return post;
 }

@@ -4,7 +4,7 @@ import { clearInterval, setInterval } from 'node:timers';
 import { warnOnce } from '@statman/core/internal';
 import { lostIdle, uptime } from '../loop';
 import { attempt } from '../os/files';
-import { ownSlot } from './discovery';
+import { ownPost } from './discovery';
 
 // V8 samples a thread by a signal, and libuv forgets the part of a wait that came before a signal.
 // So an idle thread would seem busy. The kernel knows how long the thread ran, and a timer shows
@@ -28,7 +28,7 @@ interface ThreadClock {
  */
 export function makeUpForSignals(onTick: () => void): () => void {
   const clock = openThreadClock();
-  const slot = ownSlot();
+  const post = ownPost();
   const readAll = (time: number) => {
     const [ran, queued] = clock?.read() ?? [NaN, NaN];
     return { time, idle: performance.nodeTiming.idleTime, ran, queued };
@@ -59,7 +59,7 @@ export function makeUpForSignals(onTick: () => void): () => void {
   function settle(time: number): void {
     const next = readAll(time);
     [lost, last] = [lostBy(next), next];
-    if (slot) slot.lostIdle = lost;
+    if (post) post.lostIdle = lost;
   }
 
   lostIdle.read = () => lostBy(readAll(uptime()));

@@ -2,8 +2,8 @@ import { isMainThread, threadId } from 'node:worker_threads';
 import { checkFlag, checkOptions, isNode } from '@statman/core/internal';
 import { idleTime, uptime } from '../loop';
 import { busyTime, listTasks, ownTask, taskName } from '../os/tasks';
-import type { Slot } from './board';
-import { family, liveSlots, MAIN_ID, watchForWorkers, type Child } from './discovery';
+import type { Post } from './board';
+import { family, livePosts, MAIN_ID, watchForWorkers, type Child } from './discovery';
 
 /** `pool` is libuv's, and `v8` the helpers for collecting garbage and compiling. */
 export type ThreadType = 'main' | 'worker' | 'pool' | 'v8' | 'other';
@@ -41,24 +41,24 @@ export function getSample(options: UtilizationOptions = {}): UtilizationSample {
   checkFlag('all', all);
   // Nothing says that a sample is the last.
   watchForWorkers(getSample);
-  const sample = sampleLoops(liveSlots());
+  const sample = sampleLoops(livePosts());
   return all ? { ...sample, others: readOthers(sample.loops) } : sample;
 }
 
-export function sampleLoops(slots: readonly Slot[]): UtilizationSample {
+export function sampleLoops(posts: readonly Post[]): UtilizationSample {
   const time = uptime();
-  if (!isNode) return { time, loops: readFromKernel(slots) };
-  const task = slots.find(({ id }) => id === threadId)?.task;
+  if (!isNode) return { time, loops: readFromKernel(posts) };
+  const task = posts.find(({ id }) => id === threadId)?.task;
   const own = { startedAt: family.startedAt, active: ownActiveTime(time), task };
   const loops = new Map([[threadId, loop(threadId, own)]]);
   for (const [id, child] of family.children) {
-    const slot = slots.find((each) => each.id === id);
-    loops.set(id, loop(id, readChild(child, slot, time)));
+    const post = posts.find((each) => each.id === id);
+    loops.set(id, loop(id, readChild(child, post, time)));
   }
-  for (const slot of slots) {
-    if (loops.has(slot.id)) continue;
-    const { id, startedAt, task } = slot;
-    loops.set(id, loop(id, { startedAt, task, active: slot.activeAt(time), busy: busyOf(task) }));
+  for (const post of posts) {
+    if (loops.has(post.id)) continue;
+    const { id, startedAt, task } = post;
+    loops.set(id, loop(id, { startedAt, task, active: post.activeAt(time), busy: busyOf(task) }));
   }
   if (!loops.has(MAIN_ID)) {
     const task = process.pid;
@@ -74,9 +74,9 @@ export function ownActiveTime(time: number): number | undefined {
 }
 
 /** Where loops keep no account of their own. Only a thread that has loaded statman knows its task. */
-function readFromKernel(slots: readonly Slot[]): ThreadReading[] {
+function readFromKernel(posts: readonly Post[]): ThreadReading[] {
   const main = { id: MAIN_ID, startedAt: 0, task: isMainThread ? ownTask() : process.pid };
-  return [main, ...slots.filter(({ id }) => id !== MAIN_ID)]
+  return [main, ...posts.filter(({ id }) => id !== MAIN_ID)]
     .map(({ id, startedAt, task }) => loop(id, { startedAt, task, busy: busyOf(task) }))
     .sort((a, b) => a.id - b.id);
 }
@@ -88,9 +88,9 @@ function loop(id: number, totals: Totals): ThreadReading {
 }
 
 /** Node reads a worker's idle time without its help, so one that is stuck reads true. */
-function readChild(child: Child, slot: Slot | undefined, time: number): Totals {
+function readChild(child: Child, post: Post | undefined, time: number): Totals {
   const { worker, startedAt } = child;
-  const { task = child.task, lostIdle = 0 } = slot ?? {};
+  const { task = child.task, lostIdle = 0 } = post ?? {};
   if (Number.isNaN(lostIdle)) return { startedAt, task };
   const { idle, active } = worker.performance.eventLoopUtilization();
   if (idle + active > 0) return { startedAt, task, active: time - startedAt - idle - lostIdle };
