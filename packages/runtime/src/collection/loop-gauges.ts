@@ -2,7 +2,7 @@ import { threadId } from 'node:worker_threads';
 import { gauge, type Gauge } from '@statman/core';
 import { uptime } from '../loop';
 import type { Post } from '../threads/board';
-import { family, livePosts } from '../threads/discovery';
+import { relatives, livePosts } from '../threads/discovery';
 import { sampleLoops } from '../threads/sample';
 import { SHORTEST_WINDOW, spans } from '../threads/utilization';
 import { THREAD, threadName } from './metrics';
@@ -48,7 +48,7 @@ export class LoopGauges {
 
 /** Only a loop's own thread and its parent read it exactly. Others step in if neither can. */
 function hasBetterReader(id: number, posts: readonly Post[]): boolean {
-  return id !== threadId && !family.children.has(id) && isKeptByOthers(id, posts);
+  return id !== threadId && !relatives.children.has(id) && isKeptByOthers(id, posts);
 }
 
 /** Whether the loop's own thread or its parent is collecting, and is not stuck. */

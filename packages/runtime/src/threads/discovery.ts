@@ -19,7 +19,7 @@ export interface Child {
   mayRunOn?: boolean;
 }
 
-interface Family {
+interface Relatives {
   /** By thread id. */
   readonly children: Map<number, Child>;
   /** When this thread started: the process's start for the main thread. */
@@ -33,14 +33,14 @@ interface Family {
 const isSandboxed = !((subscribe as unknown) instanceof Function);
 const watchers = new Set<object>();
 
-export const family = sharedByCopies('runtime.family.v2', watchThreads);
+export const relatives = sharedByCopies('runtime.family.v2', watchThreads);
 
-function watchThreads(): Family {
+function watchThreads(): Relatives {
   if (!isSandboxed) subscribe('worker_threads', onConstruction);
   watchWorkers('runtime.v2', {
     started: (worker) => attempt(() => adopt(worker, undefined)),
     ended(id, mayRunOn) {
-      const child = family.children.get(id);
+      const child = relatives.children.get(id);
       if (child && mayRunOn) child.mayRunOn = true;
       else attempt(() => forget(id));
     },
@@ -67,10 +67,10 @@ export function watchForWorkers(watcher: object): () => void {
 
 function adopt(worker: Worker, newestTask: number | undefined): void {
   const id = worker.threadId;
-  if (id === -1 || family.children.has(id)) return;
+  if (id === -1 || relatives.children.has(id)) return;
   const isTaken = livePosts().some((post) => post.task === newestTask && post.id !== id);
   const child = { worker, startedAt: uptime(), task: isTaken ? undefined : newestTask };
-  family.children.set(id, child);
+  relatives.children.set(id, child);
   // A worker that never loads this package is on the board by its parent alone.
   Post.open(id, child.startedAt)?.setParent(threadId, child.task);
   ownPost();
@@ -78,7 +78,7 @@ function adopt(worker: Worker, newestTask: number | undefined): void {
 
 /** Frees the posts of a thread that has ended and of its workers, which end with it. */
 function forget(id: number): void {
-  family.children.delete(id);
+  relatives.children.delete(id);
   for (const post of Post.all()) {
     if (post.parent === id) forget(post.id);
     const { hasSeries } = post;
@@ -93,7 +93,7 @@ export function livePosts(): Post[] {
   noticeEndedWorkers();
   for (const { id, parent, task } of Post.all()) {
     const isOrphan = id !== MAIN_ID && parent === undefined && task !== undefined;
-    const isWatched = isOrphan || family.children.get(id)?.mayRunOn;
+    const isWatched = isOrphan || relatives.children.get(id)?.mayRunOn;
     if (isWatched && (task === undefined || hasEnded(task))) forget(id);
   }
   return Post.all();

@@ -3,7 +3,7 @@ import { checkFlag, checkOptions, isNode } from '@statman/core/internal';
 import { idleTime, uptime } from '../loop';
 import { busyTime, listTasks, ownTask, taskName } from '../os/tasks';
 import type { Post } from './board';
-import { family, livePosts, MAIN_ID, watchForWorkers, type Child } from './discovery';
+import { relatives, livePosts, MAIN_ID, watchForWorkers, type Child } from './discovery';
 
 /** `pool` is libuv's, and `v8` the helpers for collecting garbage and compiling. */
 export type ThreadType = 'main' | 'worker' | 'pool' | 'v8' | 'other';
@@ -49,9 +49,9 @@ export function sampleLoops(posts: readonly Post[]): UtilizationSample {
   const time = uptime();
   if (!isNode) return { time, loops: readFromKernel(posts) };
   const task = posts.find(({ id }) => id === threadId)?.task;
-  const own = { startedAt: family.startedAt, active: ownActiveTime(time), task };
+  const own = { startedAt: relatives.startedAt, active: ownActiveTime(time), task };
   const loops = new Map([[threadId, loop(threadId, own)]]);
-  for (const [id, child] of family.children) {
+  for (const [id, child] of relatives.children) {
     const post = posts.find((each) => each.id === id);
     loops.set(id, loop(id, readChild(child, post, time)));
   }
@@ -70,7 +70,7 @@ export function sampleLoops(posts: readonly Post[]): UtilizationSample {
 /** All but the waiting for events: the code that runs before the loop starts is work too. */
 export function ownActiveTime(time: number): number | undefined {
   const idle = idleTime();
-  return idle === undefined ? undefined : time - family.startedAt - idle;
+  return idle === undefined ? undefined : time - relatives.startedAt - idle;
 }
 
 /** Where loops keep no account of their own. Only a thread that has loaded statman knows its task. */
