@@ -65,8 +65,8 @@ export const LANE_CELLS = 2;
 export const LANE_FREE_CELLS = 3;
 export const LANE_FREE_BLOCKS = 4;
 export const LANE_FREE_CHECKPOINTS = 5;
-export const LANE_CHUNK_TOP = 6;
-export const LANE_CHUNK_END = 7;
+export const LANE_SLAB_TOP = 6;
+export const LANE_SLAB_END = 7;
 /** The count of removals up to which the lane holds no cell of a removed series. */
 export const LANE_SWEPT = 8;
 export const LANE_FREE_SPILL = 9;

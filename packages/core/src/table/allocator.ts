@@ -1,12 +1,12 @@
 import * as L from '../memory/layout';
 import { i32 } from '../memory/memory';
 
-// Memory goes from the buffer to a lane in chunks and never returns; a lane reuses what it frees.
+// Memory goes from the buffer to a lane in slabs and never returns; a lane reuses what it frees.
 // Steps are ordered so that a thread terminated between any two leaks a piece but corrupts nothing.
 // Every function gives 0 when the table is full.
 
-const CHUNK_WORDS = 4096;
-/** Left unused at the end of a chunk, so that two threads never write one cache line. */
+const SLAB_WORDS = 4096;
+/** Left unused at the end of a slab, so that two threads never write one cache line. */
 export const GAP_WORDS = 32;
 /** The share of the table that new series may fill. The rest is for overflow series and buckets. */
 const NEW_SERIES_SHARE = 7 / 8;
@@ -31,15 +31,15 @@ export function runtimeArea(words: number): Int32Array | undefined {
 
 /** Takes zeroed words from a lane that this thread owns. */
 export function allocate(lane: number, words: number): number {
-  let top = i32[lane + L.LANE_CHUNK_TOP]!;
-  if (top + words > i32[lane + L.LANE_CHUNK_END]!) {
-    top = allocateShared(CHUNK_WORDS);
+  let top = i32[lane + L.LANE_SLAB_TOP]!;
+  if (top + words > i32[lane + L.LANE_SLAB_END]!) {
+    top = allocateShared(SLAB_WORDS);
     if (top === 0) return 0;
-    // The new chunk lies above the old, so between these two writes the lane merely looks full.
-    i32[lane + L.LANE_CHUNK_TOP] = top;
-    i32[lane + L.LANE_CHUNK_END] = top + CHUNK_WORDS - GAP_WORDS;
+    // The new slab lies above the old, so between these two writes the lane merely looks full.
+    i32[lane + L.LANE_SLAB_TOP] = top;
+    i32[lane + L.LANE_SLAB_END] = top + SLAB_WORDS - GAP_WORDS;
   }
-  i32[lane + L.LANE_CHUNK_TOP] = top + words;
+  i32[lane + L.LANE_SLAB_TOP] = top + words;
   return top;
 }
 
