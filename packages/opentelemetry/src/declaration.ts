@@ -1,7 +1,7 @@
 import type { MetricOptions } from '@opentelemetry/api';
 import { areBounds, LIMITS, quote, warnOnce, type LabelType } from '@statman/core/internal';
 import { gauges, productionOf } from '@statman/core/internal/recording';
-import type { Declaration, Family, Registry, Series } from '@statman/core/internal/recording';
+import type { Declaration, HandleFamily, Registry, Series } from '@statman/core/internal/recording';
 
 /** The most label names that can have a type. */
 const MAX_TYPED_LABELS = 64;
@@ -18,7 +18,7 @@ export function declare<Handle extends Series>(
   { registry, upDown }: Kind<Handle>,
   name: string,
   options: MetricOptions,
-): Family<Handle> {
+): HandleFamily<Handle> {
   // A metric of statman's keeps its type, buckets and name. A gauge does all that an up-down counter does.
   const ownType = productionOf(name).type();
   if (upDown && ownType === 'gauge') {
@@ -48,7 +48,7 @@ export function declare<Handle extends Series>(
 }
 
 /** The first advice for a metric holds. No bounds make one bucket. */
-function takeAdvice<Handle extends Series>(family: Family<Handle>, advice: unknown): void {
+function takeAdvice<Handle extends Series>(family: HandleFamily<Handle>, advice: unknown): void {
   if (!Array.isArray(advice) || family.declaration.bounds) return;
   const bounds = [...new Set(advice as number[])]
     .filter((bound) => Math.abs(bound) !== Infinity)
@@ -64,7 +64,7 @@ function takeAdvice<Handle extends Series>(family: Family<Handle>, advice: unkno
 
 /** Labels are text, so it is the metric that says what they stand for. */
 export function declareType<Handle extends Series>(
-  family: Family<Handle>,
+  family: HandleFamily<Handle>,
   name: string,
   value: unknown,
 ): void {

@@ -3,7 +3,7 @@ import type { LabelValues } from '@statman/core';
 import { drop, isEnabled, isRecordable, LIMITS, quote } from '@statman/core/internal';
 import { quoteError, warnOnce } from '@statman/core/internal';
 import { productionOf, type Production } from '@statman/core/internal/recording';
-import type { Family, Series } from '@statman/core/internal/recording';
+import type { HandleFamily, Series } from '@statman/core/internal/recording';
 import { declare, declareType, type Kind } from './declaration';
 
 /** Each run of its callback forgets the delays before, and runs are a second apart. */
@@ -17,7 +17,7 @@ const writers = new WeakMap<object, Set<object>>();
 /** An instrument's metric: it checks values, and finds the series for their attributes. */
 export class Stream<Handle extends Series> {
   /** Declared at the first value, so that an instrument whose values are left out changes nothing. */
-  private family: Family<Handle> | undefined = undefined;
+  private family: HandleFamily<Handle> | undefined = undefined;
   private readonly production: Production;
   private readonly isWhole: boolean;
   private readonly takesNegatives: boolean;
@@ -72,7 +72,7 @@ export class Stream<Handle extends Series> {
   }
 
   /** Namesakes that were made earlier go first, so that names do not depend on which is used first. */
-  open(): Family<Handle> {
+  open(): HandleFamily<Handle> {
     const waiting = undeclared.get(this.name);
     for (const earlier of waiting?.has(this) ? waiting : []) {
       waiting!.delete(earlier);
@@ -112,7 +112,7 @@ export class Stream<Handle extends Series> {
     return family.withUndeclared(labels as LabelValues);
   }
 
-  private begin(): Family<Handle> {
+  private begin(): HandleFamily<Handle> {
     const family = this.open();
     writers.set(family, (writers.get(family) ?? new Set()).add(this));
     if (this.name === LONGEST_DELAY) {

@@ -12,7 +12,7 @@ export { type Breakdown, breakdowns, type Owner } from '../recording/breakdown';
 export type { CounterSeries } from '../recording/counter';
 export { countFailure } from '../recording/failures';
 export { attachExemplar, keepsExemplars } from '../recording/exemplars';
-export type { Family } from '../recording/family';
+export type { HandleFamily } from '../recording/family';
 export type { GaugeSeries } from '../recording/gauge';
 export type { HistogramSeries } from '../recording/histogram';
 export { LabelIndex } from '../recording/label-index';

@@ -22,9 +22,9 @@ import type { Series, SeriesFamily } from './series';
 /** What the families of one type have in common. */
 export interface FamilyKind<Handle extends Series> {
   readonly type: MetricType;
-  createSeries(family: Family<Handle>, id: string): Handle;
+  createSeries(family: HandleFamily<Handle>, id: string): Handle;
   /** The family that takes the values of metrics for which there is no place. */
-  overflowFamily(): Family<Handle>;
+  overflowFamily(): HandleFamily<Handle>;
 }
 
 const MILLISECONDS_PER_UNIT = new Map([
@@ -40,7 +40,7 @@ const MILLISECONDS_PER_UNIT = new Map([
 const BIND_ATTEMPTS = 4;
 
 /** One metric as this thread sees it: it finds the handle for some labels and binds it to a cell. */
-export class Family<Handle extends Series> extends DeclaredMetric implements SeriesFamily {
+export class HandleFamily<Handle extends Series> extends DeclaredMetric implements SeriesFamily {
   readonly type: MetricType;
   /** The series with no labels. */
   readonly plain: Handle;

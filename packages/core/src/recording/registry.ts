@@ -5,7 +5,7 @@ import { DISABLED } from '../memory/layout';
 import { i32 } from '../memory/memory';
 import { drop, warnOnce } from '../thread/warnings';
 import { CounterSeries } from './counter';
-import { Family, type FamilyKind } from './family';
+import { HandleFamily, type FamilyKind } from './family';
 import { GaugeSeries } from './gauge';
 import { HistogramSeries } from './histogram';
 import { Pruner } from './pruner';
@@ -14,16 +14,16 @@ import type { Series } from './series';
 
 /** This thread's families of one type, by key. */
 export class Registry<Handle extends Series> implements FamilyKind<Handle> {
-  private readonly families = new Map<string, Family<Handle>>();
+  private readonly families = new Map<string, HandleFamily<Handle>>();
   private readonly pruner = new Pruner(this.families);
 
   constructor(
     readonly type: MetricType,
-    readonly createSeries: (family: Family<Handle>, id: string) => Handle,
+    readonly createSeries: (family: HandleFamily<Handle>, id: string) => Handle,
   ) {}
 
   /** The family of a key, or `undefined` for what is no key. */
-  family(key: unknown): Family<Handle> | undefined {
+  family(key: unknown): HandleFamily<Handle> | undefined {
     return this.families.get(key as string) ?? this.findOrCreate(key);
   }
 
@@ -33,7 +33,7 @@ export class Registry<Handle extends Series> implements FamilyKind<Handle> {
     return labels === undefined ? family?.plain : family?.with(labels);
   }
 
-  overflowFamily(): Family<Handle> {
+  overflowFamily(): HandleFamily<Handle> {
     return this.family(OVERFLOW)!;
   }
 
@@ -51,7 +51,7 @@ export class Registry<Handle extends Series> implements FamilyKind<Handle> {
     this.families.clear();
   }
 
-  private findOrDrop(key: unknown): Family<Handle> | undefined {
+  private findOrDrop(key: unknown): HandleFamily<Handle> | undefined {
     const family = this.findOrCreate(key);
     if (!family && i32[DISABLED] === 0) {
       drop('STATMAN_BAD_KEY', '', () => `${KEY_RULE}, not ${quote(key)}`);
@@ -59,7 +59,7 @@ export class Registry<Handle extends Series> implements FamilyKind<Handle> {
     return family;
   }
 
-  private findOrCreate(key: unknown): Family<Handle> | undefined {
+  private findOrCreate(key: unknown): HandleFamily<Handle> | undefined {
     const text = keyText(key);
     if (text === undefined) return undefined;
     if (text.length > LIMITS.keyLength) {
@@ -71,7 +71,7 @@ export class Registry<Handle extends Series> implements FamilyKind<Handle> {
     let family = this.families.get(text);
     if (!family) {
       this.pruner.pruneIfDue();
-      family = new Family(this, text);
+      family = new HandleFamily(this, text);
       this.families.set(text, family);
     }
     return family;
