@@ -36,7 +36,7 @@ export interface Head {
   readonly aggregator: string;
 }
 
-export interface Family extends Head {
+export interface CollectedFamily extends Head {
   readonly series: readonly Samples[];
   /** What a metric that is not ours gave, which is passed on as it is. */
   readonly json?: JsonMetric;
@@ -57,7 +57,7 @@ export interface JsonMetric extends Head {
 }
 
 export function* toJson(
-  { name, help, type, aggregator, series, json }: Family,
+  { name, help, type, aggregator, series, json }: CollectedFamily,
   defaults: GivenLabels,
   withTables = false,
 ): Steps<JsonMetric> {
@@ -89,7 +89,7 @@ export function* toJson(
 }
 
 /** For a metric that is not ours, or whose class has a `get` of its own. */
-export function fromJson(json: JsonMetric): Family {
+export function fromJson(json: JsonMetric): CollectedFamily {
   const { name, help, type, aggregator, values } = json;
   const series = (values ?? []).map(({ value, labels = {}, metricName, exemplar }) => {
     return {

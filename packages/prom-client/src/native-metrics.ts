@@ -3,7 +3,7 @@ import type { DistributionBuffer, Steps } from '@statman/core/internal/reading';
 import { grouperFor, namesTakenBy, type Grouper } from '@statman/exporters/internal';
 import type { BucketBounds } from '@statman/exporters/prometheus';
 import type { RegistryContentType } from './types';
-import { inSlices, type Family, type Samples } from './family';
+import { inSlices, type CollectedFamily, type Samples } from './family';
 import { HistogramLayout, ONE_LINE } from './layouts';
 import { register, Registry } from './registry';
 
@@ -28,7 +28,7 @@ export function includeStatmanMetrics(
   };
 }
 
-function* readNative(grouper: Grouper, own: readonly Family[]): Steps<Family[]> {
+function* readNative(grouper: Grouper, own: readonly CollectedFamily[]): Steps<CollectedFamily[]> {
   const taken = new Set(own.flatMap(({ name, type }) => namesTakenBy(name, type)));
   const kept: { values: number[]; bounds?: readonly number[] }[] = [];
   const aggregators = new Map<string, string>();
@@ -43,7 +43,7 @@ function* readNative(grouper: Grouper, own: readonly Family[]): Steps<Family[]> 
     const values = [...counts, table.count, table.sum, table.count];
     return kept.push({ values, bounds: buckets.bounds }) - 1;
   };
-  const families: Family[] = [];
+  const families: CollectedFamily[] = [];
   for (const family of yield* grouper.groupTable({ keep }, ({ prometheus }) => !prometheus)) {
     const { key, name, type, help, labelNames } = family;
     if (namesTakenBy(name, type).some((claim) => taken.has(claim))) {

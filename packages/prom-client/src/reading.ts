@@ -1,5 +1,5 @@
 import { findSharedSeries, type SharedSeries, type Steps } from '@statman/core/internal/reading';
-import { fromJson, inSlices, type Family, type JsonMetric } from './family';
+import { fromJson, inSlices, type CollectedFamily, type JsonMetric } from './family';
 import { ownsTable } from './table/place';
 import type { Snapshot, Store } from './values/store';
 
@@ -33,7 +33,7 @@ export async function readFamilies(metrics: readonly Gettable[], as: 'text' | 'j
   return inSlices(addThreads(await Promise.all(snapshots)));
 }
 
-function* addThreads(snapshots: readonly Snapshot[]): Steps<Family[]> {
+function* addThreads(snapshots: readonly Snapshot[]): Steps<CollectedFamily[]> {
   let shared: SharedSeries | undefined;
   for (const { addThreads } of snapshots) {
     if (addThreads) yield* addThreads((shared ??= yield* findSharedSeries()));

@@ -1,6 +1,6 @@
 import type { Steps } from '@statman/core/internal/reading';
 import { aggregateAll } from './aggregate';
-import { inSlices, toJson, type Family, type JsonMetric } from './family';
+import { inSlices, toJson, type CollectedFamily, type JsonMetric } from './family';
 import type { Counter } from './metrics/counter';
 import type { Gauge } from './metrics/gauge';
 import type { Histogram } from './metrics/histogram';
@@ -34,7 +34,7 @@ export class Registry<ContentType extends RegistryContentType = PrometheusConten
   /** @internal */
   _contentType: RegistryContentType;
   /** @internal Statman's own metrics, less those that have the names of the others. */
-  _extraSource: ((own: readonly Family[]) => Promise<Family[]>) | undefined;
+  _extraSource: ((own: readonly CollectedFamily[]) => Promise<CollectedFamily[]>) | undefined;
 
   constructor(contentType = prometheusContentType as ContentType) {
     this._contentType = checkContentType(contentType, TypeError);
@@ -149,7 +149,7 @@ async function getMetricsAsString(this: AnyRegistry, metric: Gettable): Promise<
 
 export async function registryJson(registry: AnyRegistry, aggregator?: string, withTables = false) {
   const defaults = registry._defaultLabels;
-  function* convert(families: readonly Family[]): Steps<JsonMetric[]> {
+  function* convert(families: readonly CollectedFamily[]): Steps<JsonMetric[]> {
     const all = [];
     for (const family of families) all.push(yield* toJson(family, defaults, withTables));
     return all;

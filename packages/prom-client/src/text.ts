@@ -1,5 +1,5 @@
 import type { Steps } from '@statman/core/internal/reading';
-import type { Exemplar, Family, Line } from './family';
+import type { Exemplar, CollectedFamily, Line } from './family';
 import type { GivenLabels } from './types';
 
 const LINES_PER_STEP = 64;
@@ -7,7 +7,7 @@ const PIECES_PER_CHUNK = 4096;
 
 /** A whole page, laid out as prom-client does it. */
 export function* pageText(
-  families: readonly Family[],
+  families: readonly CollectedFamily[],
   defaults: GivenLabels,
   isOpenMetrics: boolean,
 ): Steps<string> {
@@ -21,7 +21,7 @@ export function* pageText(
 
 /** Without the last line feed. */
 export function* familyText(
-  family: Family,
+  family: CollectedFamily,
   defaults: GivenLabels,
   isOpenMetrics: boolean,
 ): Steps<string> {

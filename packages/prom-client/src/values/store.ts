@@ -1,6 +1,6 @@
 import { LabelIndex } from '@statman/core/internal/recording';
 import { checkLabels, notANumber } from '../checks';
-import type { Family, Head } from '../family';
+import type { CollectedFamily, Head } from '../family';
 import type { Layout } from '../layouts';
 import { Bridge } from '../table/bridge';
 import { OtherThreads, type AddThreads } from '../table/other-threads';
@@ -23,7 +23,7 @@ export interface Kind<OwnRow extends Row> {
 
 /** A metric's values at one moment. */
 export interface Snapshot {
-  readonly family: Family;
+  readonly family: CollectedFamily;
   readonly addThreads?: AddThreads;
 }
 
