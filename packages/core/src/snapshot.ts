@@ -1,4 +1,4 @@
-import { toMetric, type Reading } from './frames/readings';
+import { toMetric, type BufferedMetric } from './frames/readings';
 import { DistributionBuffer } from './maths/distribution-buffer';
 import type { Description, Metric } from './model/metric';
 import { runObservers } from './reporter/observers';
@@ -16,7 +16,7 @@ export function snapshot(): Metric[] {
 /** As `snapshot`, but reads each series only when asked. `undefined` is only a chance to pause. */
 export function* scanTable(
   isWanted?: (metric: Description) => boolean,
-): Generator<Reading | undefined, void, undefined> {
+): Generator<BufferedMetric | undefined, void, undefined> {
   const buffer = new DistributionBuffer();
   for (const series of (yield* takeCensus()).live) {
     const { descriptor } = series;

@@ -1,4 +1,9 @@
-import { FrameCursor, type Frame, toMetric, type Reading } from '@statman/core/internal/reading';
+import {
+  FrameCursor,
+  type Frame,
+  toMetric,
+  type BufferedMetric,
+} from '@statman/core/internal/reading';
 import { DistributionBuffer } from '@statman/core/internal/reading';
 import type { Metric } from '@statman/core';
 
@@ -10,7 +15,7 @@ export class FramedTotals implements Iterable<Metric> {
     for (const reading of this.readings()) yield toMetric(reading);
   }
 
-  *readings(): Iterable<Reading> {
+  *readings(): Iterable<BufferedMetric> {
     for (const frame of this.frames) {
       for (const row = new FrameCursor(frame); row.next();) {
         yield { descriptor: row.descriptor, amount: row.readChange() };
@@ -19,16 +24,16 @@ export class FramedTotals implements Iterable<Metric> {
   }
 }
 
-export function readingsOf(metrics: Iterable<Metric>): Iterable<Reading> {
+export function readingsOf(metrics: Iterable<Metric>): Iterable<BufferedMetric> {
   return metrics instanceof FramedTotals ? metrics.readings() : loaded(metrics);
 }
 
-function* loaded(metrics: Iterable<Metric>): Iterable<Reading> {
+function* loaded(metrics: Iterable<Metric>): Iterable<BufferedMetric> {
   const buffer = new DistributionBuffer();
   for (const metric of metrics as Iterable<Metric | undefined>) {
     // A list of look-ups, such as `[snapshot().find(...)]`, may have gaps.
     if (!metric || (metric.value as unknown) == null) continue;
     const amount = metric.type === 'histogram' ? buffer.load(metric.value) : metric.value;
-    yield { descriptor: metric, amount, exemplars: (metric as Partial<Reading>).exemplars };
+    yield { descriptor: metric, amount, exemplars: (metric as Partial<BufferedMetric>).exemplars };
   }
 }

@@ -9,7 +9,7 @@ export { writeDistribution } from '../frames/distribution-codec';
 export { checkExemplars, checkExplicit } from '../frames/extras-codec';
 export { type Frame, FrameCursor, FrameWriter, HAS_CHANGE, HAS_LEVEL } from '../frames/frame';
 export { IS_IDLE, IS_REDESCRIBED, IS_REMOVED, nothingFor, reminderCycle } from '../frames/frame';
-export { type Reading, toMetric } from '../frames/readings';
+export { type BufferedMetric, toMetric } from '../frames/readings';
 export { type FramedReport, originOf, rowsOf } from '../frames/reports';
 export { type Amount, toValue } from '../maths/amount';
 export { bucketIndex, bucketValue, DEFAULT_SCALE, MAX_SCALE } from '../maths/bucket-index';

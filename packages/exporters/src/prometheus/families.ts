@@ -2,7 +2,7 @@ import type { Exemplar, Labels, Metric } from '@statman/core';
 import { quote, warnOnce } from '@statman/core/internal';
 import { readingsOf } from '@statman/delivery';
 import { scanTable, seriesId, toMetric, variantId } from '@statman/core/internal/reading';
-import type { Description, Reading, Steps } from '@statman/core/internal/reading';
+import type { Description, BufferedMetric, Steps } from '@statman/core/internal/reading';
 import { ownBuckets, type BucketChooser, type ClassicBuckets } from '../shared/classic-buckets';
 import { combine } from '../shared/combine';
 import { withDefaults } from '../shared/labels';
@@ -50,12 +50,12 @@ interface Variant {
  * `keep` boils each down at once: its distribution is good only until the next is read.
  */
 export interface Encoder {
-  keep(reading: Reading, buckets: ClassicBuckets | undefined): number;
+  keep(reading: BufferedMetric, buckets: ClassicBuckets | undefined): number;
   write(families: readonly Family[]): Pieces;
 }
 
 /** `undefined` is only a chance to pause. */
-type Readings = Iterable<Reading | undefined>;
+type Readings = Iterable<BufferedMetric | undefined>;
 
 const SERIES_BETWEEN_PAUSES = 4;
 
@@ -171,7 +171,7 @@ export class Grouper {
     return families;
   }
 
-  private familyOf(metric: Reading['descriptor'], variants: readonly Variant[]): Family {
+  private familyOf(metric: BufferedMetric['descriptor'], variants: readonly Variant[]): Family {
     const { key } = metric;
     const type = familyType(metric);
     const verbatim = verbatimName(metric);

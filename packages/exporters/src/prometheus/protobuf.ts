@@ -1,5 +1,9 @@
 import type { Exemplar } from '@statman/core';
-import type { BucketList, DistributionBuffer, Reading } from '@statman/core/internal/reading';
+import type {
+  BucketList,
+  DistributionBuffer,
+  BufferedMetric,
+} from '@statman/core/internal/reading';
 import type { ClassicBuckets } from '../shared/classic-buckets';
 import { ProtobufWriter } from '../shared/protobuf';
 import { wellFormed } from '../shared/text';
@@ -29,7 +33,7 @@ export class ProtobufEncoder implements Encoder {
   private readonly spans: number[] = [];
   private readonly writer = new ProtobufWriter();
 
-  keep({ amount }: Reading, buckets: ClassicBuckets | undefined): number {
+  keep({ amount }: BufferedMetric, buckets: ClassicBuckets | undefined): number {
     if (!buckets) return amount as number;
     const { writer } = this;
     if (writer.length >= CHUNK_BYTES) this.chunks.push(writer.take());

@@ -1,6 +1,6 @@
 import { quantile, type FrequencyTable, type HistogramMetric } from '@statman/core';
 import { sharedByCopies } from '@statman/core/internal';
-import { toMetric, type Reading } from '@statman/core/internal/reading';
+import { toMetric, type BufferedMetric } from '@statman/core/internal/reading';
 
 // A summary of the prom-client drop-in is a histogram in the table, and a summary again on a page.
 
@@ -38,7 +38,7 @@ export function addSummaryWindow(key: string, window: SummaryWindow): () => void
 }
 
 /** Only a series of this process's table has a window. */
-export function summaryValues(reading: Reading, isInTable: boolean): SummaryValues {
+export function summaryValues(reading: BufferedMetric, isInTable: boolean): SummaryValues {
   const metric = toMetric(reading) as HistogramMetric;
   const { key, value, prometheus } = metric;
   let recent: RecentValues | undefined;

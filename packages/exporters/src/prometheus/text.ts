@@ -1,5 +1,9 @@
 import type { Exemplar, Labels } from '@statman/core';
-import { isPauseDue, type DistributionBuffer, type Reading } from '@statman/core/internal/reading';
+import {
+  isPauseDue,
+  type DistributionBuffer,
+  type BufferedMetric,
+} from '@statman/core/internal/reading';
 import { Spare } from '@statman/delivery';
 import { TextWriter } from '../shared/text-writer';
 import type { ClassicBuckets } from '../shared/classic-buckets';
@@ -51,7 +55,7 @@ export class TextEncoder implements Encoder {
     this.isOpenMetrics = false;
   }
 
-  keep({ descriptor, amount }: Reading, buckets: ClassicBuckets | undefined): number {
+  keep({ descriptor, amount }: BufferedMetric, buckets: ClassicBuckets | undefined): number {
     if (!buckets) return amount as number;
     const table = amount as DistributionBuffer;
     const size = BUCKETS + buckets.bounds.length;
