@@ -11,7 +11,7 @@ type Handle = CounterSeries | GaugeSeries;
 type Observation = readonly [value: number, attributes: Attributes | undefined];
 type Observe = (instrument: unknown, value: number, attributes?: Attributes) => void;
 
-interface Reading {
+interface Observed {
   readonly series: Handle;
   readonly total: Total<number>;
   value: number;
@@ -41,7 +41,7 @@ export function observeWith(
 }
 
 export class TableObservable implements Observable {
-  private readonly readings = new Map<string, Reading>();
+  private readonly readings = new Map<string, Observed>();
   private readonly stops = new Map<ObservableCallback, () => void>();
   /** The callbacks whose totals so far statman has counted itself. */
   private readonly leftOut = new WeakSet<object>();
@@ -99,7 +99,7 @@ export class TableObservable implements Observable {
     reading.source = source;
   }
 
-  private add(series: Handle, source: object): Reading {
+  private add(series: Handle, source: object): Observed {
     const Kind = this.stream.kind.upDown ? UpDownTotal : CounterTotal;
     const total = 'setPolled' in series ? new GaugeTotal(series) : new Kind(series);
     const reading = { series, total, value: 0, source };
@@ -108,7 +108,7 @@ export class TableObservable implements Observable {
   }
 
   /** A counter stays, as it does in the SDK. */
-  private withdraw(reading: Reading): void {
+  private withdraw(reading: Observed): void {
     const { series, total } = reading;
     reading.source = undefined;
     if (total instanceof CounterTotal) {
