@@ -1,5 +1,5 @@
 import type { MetricType } from '@statman/core';
-import { every, isEnabled, Runner, setTimer, type Run } from '@statman/core/internal';
+import { every, isEnabled, Runner, setTimer, type Invocation } from '@statman/core/internal';
 import type { AnySampler, PollerSettings } from './options';
 import { parseResult } from './samples';
 import { createSink, type Sink } from './sinks';
@@ -52,7 +52,7 @@ export class Polling {
     else this.startAfresh();
   }
 
-  private sample(run: Run): unknown {
+  private sample(run: Invocation): unknown {
     run.onResult = (result) => {
       const { state, rows } = parseResult(result);
       // A generator's body runs only as it is read, and may have stopped the poller.

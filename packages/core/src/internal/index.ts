@@ -14,7 +14,7 @@ export { keyText, labelText, type LabelType } from '../model/metric';
 export { addExitHook, flushReporters } from '../reporter/exit';
 export { defaultNodeName, hostAndPid, randomId } from '../reporter/identity';
 export { addObserver, runObservers } from '../reporter/observers';
-export { Runner, type Run } from '../reporter/runner';
+export { Runner, type Invocation } from '../reporter/runner';
 export { waitAtMost } from '../reporter/wait';
 export { hasWorkerModule, loadWorkerModule, setWorkerModule } from '../table/worker-module';
 export { every, now, secondsSince, setTimer, systemNow, wallTime } from '../thread/clock';

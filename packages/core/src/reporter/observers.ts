@@ -3,7 +3,7 @@ import { sharedByCopies, workerThreads } from '../base/host';
 import { showHungCalls } from '../recording/hung-calls';
 import { DISABLED, READS } from '../memory/layout';
 import { i32 } from '../memory/memory';
-import { Runner, type Run } from './runner';
+import { Runner, type Invocation } from './runner';
 import { waitAtMost } from './wait';
 
 // An observer is a callback that brings series up to date just before the table is read. A reader
@@ -21,7 +21,7 @@ class Observer {
 
   constructor(
     name: string,
-    private readonly callback: (run: Run) => unknown,
+    private readonly callback: (run: Invocation) => unknown,
   ) {
     this.runner = new Runner('the callback of', { name, timeout: TIMEOUT });
   }
@@ -54,7 +54,7 @@ function ownObservers(): ThreadObservers {
  * Has `callback` run before each report, scrape and snapshot, and returns a function that ends
  * this. It may be async. Its failures are counted under `name`, and harm nothing else.
  */
-export function addObserver(name: string, callback: (run: Run) => unknown): () => void {
+export function addObserver(name: string, callback: (run: Invocation) => unknown): () => void {
   const own = ownObservers();
   const observer = new Observer(name, callback);
   own.observers.add(observer);

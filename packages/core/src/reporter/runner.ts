@@ -6,7 +6,7 @@ import { warnOnce } from '../thread/warnings';
 const ERRORS_KEY = 'statman.poller.errors';
 
 /** One call of a user's callback. Once it has ended, whatever it still does is ignored. */
-export class Run {
+export class Invocation {
   /** Gets the result, if that comes in time. If it throws, the run has failed. */
   onResult: ((result: unknown) => void) | undefined;
   /** The callback threw, rejected or timed out. */
@@ -52,7 +52,7 @@ export interface RunnerOptions {
  * and never thrown. It does not keep the process alive.
  */
 export class Runner {
-  private latest: Run | undefined;
+  private latest: Invocation | undefined;
   private hasWarned = false;
 
   constructor(
@@ -62,14 +62,14 @@ export class Runner {
   ) {}
 
   /** The run in progress. */
-  get run(): Run | undefined {
+  get run(): Invocation | undefined {
     return this.latest?.hasEnded === false ? this.latest : undefined;
   }
 
   /** Does nothing while a run is in progress. */
-  start(callback: (run: Run) => unknown): void {
+  start(callback: (run: Invocation) => unknown): void {
     if (this.run) return;
-    const run = (this.latest = new Run());
+    const run = (this.latest = new Invocation());
     const fail = (error: unknown): void => this.fail(run, error, 'error');
     const succeed = (result: unknown): void => {
       if (!run.hasEnded) run.onResult?.(result);
@@ -91,7 +91,7 @@ export class Runner {
     });
   }
 
-  private fail(run: Run, error: unknown, reason: 'error' | 'timeout'): void {
+  private fail(run: Invocation, error: unknown, reason: 'error' | 'timeout'): void {
     if (run.hasEnded) return;
     run.end();
     const { name, onError } = this.options;
