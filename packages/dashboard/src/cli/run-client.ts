@@ -10,7 +10,7 @@ export const MAKE_WAY_PATH = '/make-way';
 /** In ms. */
 const TIMEOUT = 5000;
 
-export interface Run {
+export interface Launch {
   readonly push: { readonly url: string; readonly token?: string };
   readonly dashboardUrl: string | undefined;
 }
@@ -21,13 +21,13 @@ export interface Wanted {
   readonly token: string | undefined;
 }
 
-export function findRun(): Run | undefined {
+export function findRun(): Launch | undefined {
   const [url, token, dashboardUrl] = environmentVariable(RUN_VARIABLE)?.split(' ') ?? [];
   return url ? { push: { url, token }, dashboardUrl } : undefined;
 }
 
 /** Has its dashboard leave the port, and take the token if it has none. Never rejects. */
-export async function makeWayInRun({ push }: Run, wanted: Wanted): Promise<void> {
+export async function makeWayInRun({ push }: Launch, wanted: Wanted): Promise<void> {
   const client = new HttpClient({ secrets: [] });
   // The client alone would not keep the process alive.
   const timeout = new AbortController();
