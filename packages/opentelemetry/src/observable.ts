@@ -1,7 +1,7 @@
 import type { Attributes, Observable, ObservableCallback } from '@opentelemetry/api';
 import { addObserver, quote, warnOnce } from '@statman/core/internal';
 import { CounterTotal, GaugeTotal, UpDownTotal } from '@statman/core/internal/recording';
-import type { CounterSeries, GaugeSeries, Total } from '@statman/core/internal/recording';
+import type { CounterSeries, GaugeSeries, StatedTotal } from '@statman/core/internal/recording';
 import type { Stream } from './stream';
 
 /** Past so many series, the totals of those that have no place in the table are forgotten. */
@@ -13,7 +13,7 @@ type Observe = (instrument: unknown, value: number, attributes?: Attributes) => 
 
 interface Observed {
   readonly series: Handle;
-  readonly total: Total<number>;
+  readonly total: StatedTotal<number>;
   value: number;
   /** The callback that observed it last; none once that has stopped doing so. */
   source: object | undefined;

@@ -27,7 +27,7 @@ export { type Cohort, type RunningCalls, runningCalls } from '../recording/runni
 export type { Series } from '../recording/series';
 export { memberOf, typeOfFailure } from '../recording/thrown';
 export { CounterTotal, GaugeTotal, HistogramTotal, UpDownTotal } from '../recording/totals';
-export { isStatedElsewhere, type Total } from '../recording/totals';
+export { isStatedElsewhere, type StatedTotal } from '../recording/totals';
 export { standInOf, withhold } from '../recording/withheld';
 export { runtimeArea } from '../table/allocator';
 export { resetCount } from '../table/registration';

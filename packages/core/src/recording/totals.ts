@@ -15,7 +15,7 @@ import type { Series } from './series';
  * For a source that says "the total is now x", where the table takes "add x". Keep one for each
  * series, and give it only what a complete and successful reading found.
  */
-export interface Total<Value> {
+export interface StatedTotal<Value> {
   set(total: Value): void;
   /** The source no longer has the series, so it leaves the table. */
   withdraw(): void;
@@ -47,7 +47,7 @@ abstract class RisingTotal<Handle extends Series> {
   }
 }
 
-export class CounterTotal extends RisingTotal<CounterSeries> implements Total<number> {
+export class CounterTotal extends RisingTotal<CounterSeries> implements StatedTotal<number> {
   private value = 0;
 
   /** The caller has itself brought the series to this total. */
@@ -71,7 +71,7 @@ export class CounterTotal extends RisingTotal<CounterSeries> implements Total<nu
 /** Its total is every value so far. It has fallen if one of the earlier values is missing. */
 export class HistogramTotal
   extends RisingTotal<HistogramSeries>
-  implements Total<readonly number[]>
+  implements StatedTotal<readonly number[]>
 {
   private count = 0;
   private sum = 0;
@@ -112,7 +112,7 @@ export class HistogramTotal
 }
 
 /** What it has put into the series goes when its thread ends. */
-export class UpDownTotal implements Total<number> {
+export class UpDownTotal implements StatedTotal<number> {
   private value = 0;
   /** Where `value` is: in the series, or past a limit in the overflow series. */
   private place: (Entry & { readonly handle: CounterSeries }) | undefined;
@@ -152,7 +152,7 @@ export class UpDownTotal implements Total<number> {
 }
 
 /** The last thread to set it wins, and it goes with the last that withdraws it or ends. */
-export class GaugeTotal implements Total<number> {
+export class GaugeTotal implements StatedTotal<number> {
   constructor(readonly series: GaugeSeries) {}
 
   set(total: number): void {
