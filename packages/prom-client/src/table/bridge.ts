@@ -2,7 +2,7 @@ import { hasOtherThreads } from '@statman/core/internal/reading';
 import { removeById } from '@statman/core/internal/recording';
 import type { GivenLabels } from '../types';
 import type { Collection, Unsettled } from '../values/collection';
-import type { Row, Total } from '../values/rows';
+import type { Row, RowTotal } from '../values/rows';
 import type { OtherThreads } from './other-threads';
 import type { Place } from './place';
 
@@ -20,8 +20,8 @@ const MAX_ABSENT_SERIES = 10_000;
 export class Bridge {
   private readonly waiting = new Set<Row>();
   /** By row id: the totals of the rows that have gone since the last reading, and of those before. */
-  private readonly former = new Map<string, Total>();
-  private readonly absent = new Map<string, Total>();
+  private readonly former = new Map<string, RowTotal>();
+  private readonly absent = new Map<string, RowTotal>();
   private list: Unsettled | undefined;
   private isCollected = false;
   private isReset = false;

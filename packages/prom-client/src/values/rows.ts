@@ -6,13 +6,13 @@ import { ONE_LINE, type HistogramLayout } from '../layouts';
 import type { Handle } from '../table/place';
 import type { GivenLabels } from '../types';
 
-export type Total = CounterTotal | GaugeTotal | HistogramTotal;
+export type RowTotal = CounterTotal | GaugeTotal | HistogramTotal;
 
 /** One series of a metric, with this thread's values. */
 export abstract class Row<Series extends Handle = Handle> {
   /** Gets each record too. None while the row waits for a reading, or is out of the table. */
   series: Series | undefined = undefined;
-  total: Total | undefined = undefined;
+  total: RowTotal | undefined = undefined;
   /** Of a histogram or summary: the sum. */
   protected value = 0;
   /** A look-up may still give a row that has been removed. */
@@ -33,10 +33,10 @@ export abstract class Row<Series extends Handle = Handle> {
   }
 
   /** Gives the table the row's total, in place of that of a former row of the same labels. */
-  abstract state(series: Series, former: Total | undefined): void;
+  abstract state(series: Series, former: RowTotal | undefined): void;
 
   /** What the table has had from the row, for a later row to go on from. */
-  abstract handOver(series: Series): Total;
+  abstract handOver(series: Series): RowTotal;
 
   /** From now on the table gets each record. */
   connect(series: Series): void {
@@ -60,7 +60,7 @@ export class CounterRow extends Row<CounterSeries> {
     (this.total = former ?? new CounterTotal(series)).set(this.value);
   }
 
-  handOver(series: CounterSeries): Total {
+  handOver(series: CounterSeries): RowTotal {
     (this.total ??= new CounterTotal(series)).assume(this.value);
     return this.total;
   }
@@ -91,7 +91,7 @@ export class GaugeRow extends Row<GaugeSeries> {
     else new GaugeTotal(series).set(this.value);
   }
 
-  handOver(series: GaugeSeries): Total {
+  handOver(series: GaugeSeries): RowTotal {
     return new GaugeTotal(series);
   }
 
@@ -125,7 +125,7 @@ export abstract class DistributionRow extends Row<HistogramSeries> {
     this.kept = undefined;
   }
 
-  handOver(series: HistogramSeries): Total {
+  handOver(series: HistogramSeries): RowTotal {
     (this.total ??= new HistogramTotal(series)).assume(this.count, this.value);
     return this.total;
   }
