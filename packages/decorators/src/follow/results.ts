@@ -13,7 +13,7 @@ import { subjectOf, type SeriesFinder } from '../recipe';
 import { followGenerator } from './generator';
 import { removeCopy } from './intercept';
 import { StartWatcher, UNMEASURED } from './lazy';
-import { enderOf, type Span } from './span';
+import { enderOf, type MeasuredCall } from './span';
 
 /** Source whose last parameter has one of the usual names. */
 const NAMES_CALLBACK = /^[^)]*\b(cb|callback|done)\s*(\)|=>)/;
@@ -33,7 +33,7 @@ export class ResultFollower {
    * Sees to it that `span` is ended; false if the call is simply over. `restart` begins another
    * measurement of the call, which a lazy result gets when it is started.
    */
-  follow(result: object, span: Span, restart?: () => Span): boolean {
+  follow(result: object, span: MeasuredCall, restart?: () => MeasuredCall): boolean {
     if (mayBePromise(result)) {
       const end = enderOf(span);
       if (whenSettled(result, end) || (removeCopy(result, 'then') && whenSettled(result, end))) {
@@ -62,7 +62,7 @@ export class ResultFollower {
     });
   }
 
-  private followForeign(result: object, span: Span, restart?: () => Span): boolean {
+  private followForeign(result: object, span: MeasuredCall, restart?: () => MeasuredCall): boolean {
     const { lazy } = this.probe.recipe;
     const hasThen = isThenable(result, this.probe) || (lazy === true && isProxyWithThen(result));
     if (!hasThen && !isObservable(result)) {
@@ -126,7 +126,7 @@ export class ResultFollower {
 }
 
 /** A subscription may be meant to last, so only a thenable can hang. */
-function start(span: Span, isThenable: boolean): OnSettled {
+function start(span: MeasuredCall, isThenable: boolean): OnSettled {
   if (isThenable) span.wait?.();
   return enderOf(span);
 }

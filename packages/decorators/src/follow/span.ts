@@ -1,7 +1,7 @@
 import type { OnSettled } from '@statman/core/internal/recording';
 
 /** The measurement of one call. Neither method may throw. */
-export interface Span {
+export interface MeasuredCall {
   /** Says that the call is one that could hang. It may not be called after `end`. */
   wait?(): void;
   /** As `OnSettled`. The outcome may be `UNMEASURED`. */
@@ -9,8 +9,8 @@ export interface Span {
 }
 
 /** Starts to measure a call. It may not throw. */
-export type Begin = (receiver: unknown, args: unknown[]) => Span;
+export type Begin = (receiver: unknown, args: unknown[]) => MeasuredCall;
 
-export function enderOf(span: Span): OnSettled {
+export function enderOf(span: MeasuredCall): OnSettled {
   return (failed, outcome) => span.end(failed, outcome);
 }

@@ -1,13 +1,13 @@
 import type { RunningCount, RunningCounter } from '@statman/core/internal/recording';
 import { createDecorator } from '../define/decorator';
-import type { Span } from '../follow/span';
+import type { MeasuredCall } from '../follow/span';
 import { spanning } from '../follow/spanning';
 import type { Kind } from '../recipe';
 import { GAUGE, seriesOf } from '../series-of';
 import type { AnyMember, DecoratorOptions, MetricDecorator, RuntimeOptions } from '../types';
 import type { StartedCall } from '../types';
 
-class CountedCall implements Span {
+class CountedCall implements MeasuredCall {
   constructor(private readonly running: RunningCount | undefined) {}
 
   end(): void {

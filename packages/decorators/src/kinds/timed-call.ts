@@ -3,7 +3,7 @@ import { now, quote, quoteError, warnOnce } from '@statman/core/internal';
 import { countFailure, mayBePromise, runningCalls } from '@statman/core/internal/recording';
 import type { Breakdown, Cohort } from '@statman/core/internal/recording';
 import { UNMEASURED } from '../follow/lazy';
-import type { Span } from '../follow/span';
+import type { MeasuredCall } from '../follow/span';
 import { finishedCall } from '../labels';
 import type { SeriesFinder } from '../recipe';
 import type { FinishedCall } from '../types';
@@ -14,7 +14,7 @@ export interface Timing {
 }
 
 /** One call of a `@Runtime` method. */
-export class TimedCall implements Span {
+export class TimedCall implements MeasuredCall {
   private cohort: Cohort | undefined;
 
   constructor(
