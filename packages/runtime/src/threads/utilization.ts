@@ -81,7 +81,7 @@ function compare(earlier: UtilizationSample, later: UtilizationSample): Utilizat
 }
 
 /** What one thread did between two samples, in ms. */
-export interface Span extends Omit<ThreadUtilization, 'percent'> {
+export interface LoopInterval extends Omit<ThreadUtilization, 'percent'> {
   readonly active: number;
   readonly elapsed: number;
 }
@@ -91,7 +91,7 @@ export function spans(
   earlier: UtilizationSample,
   later: UtilizationSample,
   group: 'loops' | 'others',
-): Span[] {
+): LoopInterval[] {
   if (!earlier[group] || !later[group]) return [];
   const known = new Map(earlier[group].map((reading) => [reading.id, reading]));
   const loopTasks = new Set(earlier.loops.map(({ task }) => task));
