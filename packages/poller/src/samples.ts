@@ -5,10 +5,10 @@ import type { PollerSample } from './types';
 const MAX_SAMPLES = 1_000_000;
 
 /** Keys, values and labels are as the sampler gave them: core checks those. */
-export type Row = PollerSample<unknown>;
+export type SampledRow = PollerSample<unknown>;
 
 /** Takes apart what a sampler returned. Throws if it has none of the known forms. */
-export function parseResult(result: unknown): { state: unknown; rows: Row[] } {
+export function parseResult(result: unknown): { state: unknown; rows: SampledRow[] } {
   return isStateful(result)
     ? { state: result.state, rows: rowsOf(result.samples) }
     : { state: undefined, rows: rowsOf(result) };
@@ -21,7 +21,7 @@ function isStateful(result: unknown): result is { state: unknown; samples: unkno
   return typeof (Array.isArray(samples) ? samples[0] : samples) !== 'number';
 }
 
-function rowsOf(samples: unknown): Row[] {
+function rowsOf(samples: unknown): SampledRow[] {
   if (samples === undefined || samples === null) return [];
   if (!isObject(samples) || Symbol.asyncIterator in samples) {
     throw new TypeError(
@@ -30,12 +30,12 @@ function rowsOf(samples: unknown): Row[] {
   }
   const given =
     Symbol.iterator in samples ? (samples as Iterable<unknown>) : Object.entries(samples);
-  const rows: Row[] = [];
+  const rows: SampledRow[] = [];
   for (const row of given) {
     if (!Array.isArray(row)) {
       throw new TypeError(`statman: a sampler's row is [key, value, labels?], not ${quote(row)}`);
     }
-    if (rows.push(row as unknown as Row) > MAX_SAMPLES) {
+    if (rows.push(row as unknown as SampledRow) > MAX_SAMPLES) {
       throw new RangeError(`statman: a sampler returns at most ${MAX_SAMPLES} rows in one run`);
     }
   }

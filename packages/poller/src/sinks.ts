@@ -1,22 +1,22 @@
 import { incr, record, setGauge, type MetricType } from '@statman/core';
 import { gauges, recordedLabelText, type GaugeSeries } from '@statman/core/internal/recording';
 import { isRecordable, keyText } from '@statman/core/internal';
-import type { Row } from './samples';
+import type { SampledRow } from './samples';
 
 /** Records the rows of one run. No rows means that the poller has nothing to show. */
-export type Sink = (rows: readonly Row[]) => void;
+export type Sink = (rows: readonly SampledRow[]) => void;
 
 export function createSink(type: MetricType): Sink {
   if (type === 'gauge') return createGaugeSink();
   return type === 'counter' ? addToCounters : addToHistograms;
 }
 
-function addToCounters(rows: readonly Row[]): void {
+function addToCounters(rows: readonly SampledRow[]): void {
   // `incr` would take a missing amount for 1; as `null` it is dropped and counted.
   for (const [key, amount = null, labels] of rows) incr(key, amount as number, labels);
 }
 
-function addToHistograms(rows: readonly Row[]): void {
+function addToHistograms(rows: readonly SampledRow[]): void {
   for (const [key, values, labels] of rows) {
     for (const value of Array.isArray(values) ? values : [values]) {
       record(key, value as number, labels);
@@ -28,7 +28,7 @@ function addToHistograms(rows: readonly Row[]): void {
 function createGaugeSink(): Sink {
   const shown = new Map<string, GaugeSeries | undefined>();
   return (rows) => {
-    const latest = new Map<string, Row>();
+    const latest = new Map<string, SampledRow>();
     for (const row of rows) {
       const [key, value] = row;
       if (isRecordable(value)) latest.set(gaugeId(row), row);
@@ -53,7 +53,7 @@ function createGaugeSink(): Sink {
 const knownIds = new WeakMap<object, { key: string; id: string }>();
 
 /** Tells gauges apart without making their series. */
-function gaugeId([key, , labels]: Row): string {
+function gaugeId([key, , labels]: SampledRow): string {
   const known = labels && knownIds.get(labels);
   if (known && known.key === key) return known.id;
   const pairs = Object.entries(labels ?? {}).map(([name, value]) => [
