@@ -7,7 +7,7 @@ import { register, type Metric, type Registry } from '../registry';
 import { NO_LABELS, openMetricsContentType, type Aggregator, type GivenLabels } from '../types';
 import type { LabelValues, MetricObjectWithValues, MetricValueWithName } from '../types';
 import type { RegistryContentType, Unlisted } from '../types';
-import type { CounterRow, HistogramRow, Row } from '../values/rows';
+import type { CounterRow, HistogramRow, ValueRow } from '../values/rows';
 import { Store, type Kind } from '../values/store';
 
 /** OpenMetrics' limit, for names and values together. */
@@ -76,7 +76,10 @@ export abstract class BaseMetric<Name extends string> {
 usualGetters.add(BaseMetric.prototype.get);
 
 /** Registers a new metric, and only if no registry refuses it gives it a place in the table. */
-export function begin<OwnRow extends Row>(metric: BaseMetric<string>, kind: Kind<OwnRow>): void {
+export function begin<OwnRow extends ValueRow>(
+  metric: BaseMetric<string>,
+  kind: Kind<OwnRow>,
+): void {
   const names = [...(metric.labelNames as string[])];
   const store = (metric[STORE] = new Store(metric as Head, names, kind));
   for (const registry of metric.registers as Registry<RegistryContentType>[]) {

@@ -2,7 +2,7 @@ import { hasOtherThreads } from '@statman/core/internal/reading';
 import { removeById } from '@statman/core/internal/recording';
 import type { GivenLabels } from '../types';
 import type { Collection, Unsettled } from '../values/collection';
-import type { Row, RowTotal } from '../values/rows';
+import type { ValueRow, RowTotal } from '../values/rows';
 import type { OtherThreads } from './other-threads';
 import type { Place } from './place';
 
@@ -18,7 +18,7 @@ const MAX_ABSENT_SERIES = 10_000;
  * so the rows that follow a reset wait for the next reading, which says where each total now stands.
  */
 export class Bridge {
-  private readonly waiting = new Set<Row>();
+  private readonly waiting = new Set<ValueRow>();
   /** By row id: the totals of the rows that have gone since the last reading, and of those before. */
   private readonly former = new Map<string, RowTotal>();
   private readonly absent = new Map<string, RowTotal>();
@@ -33,7 +33,7 @@ export class Bridge {
     private readonly collection: Collection,
   ) {}
 
-  add(row: Row): void {
+  add(row: ValueRow): void {
     if (this.isReset || this.former.has(row.id) || this.absent.has(row.id)) {
       this.waiting.add(row);
       row.wait?.(this.onKept);
@@ -44,7 +44,7 @@ export class Bridge {
     }
   }
 
-  drop(row: Row): void {
+  drop(row: ValueRow): void {
     this.threads.finishPage();
     if (row.series) this.former.set(row.id, row.handOver(row.series));
     this.waiting.delete(row);
@@ -58,7 +58,7 @@ export class Bridge {
   }
 
   /** Other threads' values go too, unless a `collect()` does it, which speaks for its thread alone. */
-  reset(rows: Iterable<Row>): void {
+  reset(rows: Iterable<ValueRow>): void {
     let ownCells = 0;
     for (const row of rows) {
       this.drop(row);

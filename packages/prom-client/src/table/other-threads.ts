@@ -10,7 +10,7 @@ import { isStatedElsewhere } from '@statman/core/internal/recording';
 import type { Samples } from '../family';
 import { NUMBER_LAYOUT } from '../layouts';
 import type { GivenLabels } from '../types';
-import type { Row } from '../values/rows';
+import type { ValueRow } from '../values/rows';
 import { shownLabels, type Place } from './place';
 
 /** Puts the process's value in each series that other threads write. It does so only once. */
@@ -27,7 +27,7 @@ export class OtherThreads {
   ) {}
 
   /** `series` has just been read from `rows`. */
-  prepare(rows: readonly Row[], series: Samples[]): AddThreads | undefined {
+  prepare(rows: readonly ValueRow[], series: Samples[]): AddThreads | undefined {
     if (!hasOtherThreads()) return undefined;
     const ids = rows.map((row) => row.series?.id ?? row.id);
     let steps: Steps | undefined;

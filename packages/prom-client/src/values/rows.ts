@@ -9,7 +9,7 @@ import type { GivenLabels } from '../types';
 export type RowTotal = CounterTotal | GaugeTotal | HistogramTotal;
 
 /** One series of a metric, with this thread's values. */
-export abstract class Row<Series extends Handle = Handle> {
+export abstract class ValueRow<Series extends Handle = Handle> {
   /** Gets each record too. None while the row waits for a reading, or is out of the table. */
   series: Series | undefined = undefined;
   total: RowTotal | undefined = undefined;
@@ -48,7 +48,7 @@ export abstract class Row<Series extends Handle = Handle> {
   wait?(onKept: (() => void) | undefined): void;
 }
 
-export class CounterRow extends Row<CounterSeries> {
+export class CounterRow extends ValueRow<CounterSeries> {
   declare total: CounterTotal | undefined;
 
   inc(amount: number): void {
@@ -66,7 +66,7 @@ export class CounterRow extends Row<CounterSeries> {
   }
 }
 
-export class GaugeRow extends Row<GaugeSeries> {
+export class GaugeRow extends ValueRow<GaugeSeries> {
   /** It stays out of the table until it is written, as its 0 would change a cluster's mean. */
   isUnset = false;
 
@@ -103,7 +103,7 @@ export class GaugeRow extends Row<GaugeSeries> {
   }
 }
 
-export abstract class DistributionRow extends Row<HistogramSeries> {
+export abstract class DistributionRow extends ValueRow<HistogramSeries> {
   declare total: HistogramTotal | undefined;
   count = 0;
   private kept: { values: number[]; onKept: () => void } | undefined = undefined;

@@ -7,10 +7,10 @@ import { OtherThreads, type AddThreads } from '../table/other-threads';
 import { Place, type Declared } from '../table/place';
 import { NO_LABELS, type GivenLabels } from '../types';
 import { Collection } from './collection';
-import type { Row } from './rows';
+import type { ValueRow } from './rows';
 
 /** What sets one kind of metric apart. */
-export interface Kind<OwnRow extends Row> {
+export interface Kind<OwnRow extends ValueRow> {
   readonly layout?: Layout;
   /** None if the table cannot take the metric. */
   readonly declaration: Declared | undefined;
@@ -28,7 +28,7 @@ export interface Snapshot {
 }
 
 /** A metric's own values, which no other metric and no limit of the table can touch. */
-export class Store<OwnRow extends Row = Row> {
+export class Store<OwnRow extends ValueRow = ValueRow> {
   readonly collection: Collection;
   /** By id, oldest first. */
   readonly rows = new Map<string, OwnRow>();
