@@ -5,7 +5,7 @@ import type { GivenLabels } from './types';
 // What is read of a metric, from which both its text and its JSON form are made.
 
 /** One of the samples that every series of a metric has, such as a bucket. */
-export interface Line {
+export interface SampleLine {
   /** If it is not the metric's own. */
   readonly metricName?: string;
   /** `le` or `quantile`, with its value. */
@@ -21,7 +21,7 @@ export interface Exemplar {
 
 export interface Samples {
   readonly labels: GivenLabels;
-  readonly lines: readonly Line[];
+  readonly lines: readonly SampleLine[];
   /** Both go by line. */
   readonly values: readonly number[];
   readonly exemplars?: readonly (Exemplar | undefined)[];

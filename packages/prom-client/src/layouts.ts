@@ -1,19 +1,19 @@
 import { quantile, type BinnedTable, type FrequencyTable } from '@statman/core';
-import type { Line, Samples } from './family';
+import type { SampleLine, Samples } from './family';
 
 /** The lines of each series of a metric, and how their values follow from the table's. */
 export interface Layout {
   fromTable(value: number | BinnedTable): Omit<Samples, 'labels'>;
 }
 
-export const ONE_LINE: readonly Line[] = [{}];
+export const ONE_LINE: readonly SampleLine[] = [{}];
 
 export const NUMBER_LAYOUT: Layout = {
   fromTable: (value: number) => ({ lines: ONE_LINE, values: [value] }),
 };
 
 export class HistogramLayout implements Layout {
-  readonly lines: Line[];
+  readonly lines: SampleLine[];
   /** The buckets as the table needs them: finite, ascending and each once. */
   readonly bounds: number[];
   readonly buckets: number[];
@@ -22,7 +22,7 @@ export class HistogramLayout implements Layout {
 
   constructor(name: string, buckets: readonly number[]) {
     const metricName = `${name}_bucket`;
-    const lines = [...buckets, '+Inf'].map((le): Line => ({ metricName, label: ['le', le] }));
+    const lines = [...buckets, '+Inf'].map((le): SampleLine => ({ metricName, label: ['le', le] }));
     this.lines = [...lines, ...totalLines(name)];
     this.buckets = buckets.map(Number);
     let top = -Infinity;
@@ -47,7 +47,7 @@ export class HistogramLayout implements Layout {
 }
 
 export class SummaryLayout implements Layout {
-  readonly lines: Line[];
+  readonly lines: SampleLine[];
   readonly quantiles: number[];
 
   constructor(
@@ -56,7 +56,7 @@ export class SummaryLayout implements Layout {
     /** `period` is in ms. */
     readonly window?: { readonly period: number; readonly periods: number },
   ) {
-    const lines = percentiles.map((q): Line => ({ label: ['quantile', q] }));
+    const lines = percentiles.map((q): SampleLine => ({ label: ['quantile', q] }));
     this.lines = [...lines, ...totalLines(name)];
     this.quantiles = percentiles.map(toQuantile);
   }
@@ -73,7 +73,7 @@ export class SummaryLayout implements Layout {
   }
 }
 
-function totalLines(name: string): Line[] {
+function totalLines(name: string): SampleLine[] {
   return [{ metricName: `${name}_sum` }, { metricName: `${name}_count` }];
 }
 

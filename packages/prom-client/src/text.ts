@@ -1,5 +1,5 @@
 import type { Steps } from '@statman/core/internal/reading';
-import type { Exemplar, CollectedFamily, Line } from './family';
+import type { Exemplar, CollectedFamily, SampleLine } from './family';
 import type { GivenLabels } from './types';
 
 const LINES_PER_STEP = 64;
@@ -32,7 +32,7 @@ export function* familyText(
   let text = `# HELP ${name} ${escape(help, /[\\\n]/g)}\n# TYPE ${name} ${type}`;
   // Joined chunk by chunk: whoever sends a string of a million pieces would be held up by joining.
   let pieces: string[] = [];
-  let knownLines: readonly Line[] = [];
+  let knownLines: readonly SampleLine[] = [];
   let starts: string[] = [];
   let written = 0;
   for (const { labels, lines, values, exemplars } of family.series) {
@@ -55,7 +55,7 @@ export function* familyText(
   return text + pieces.join('');
 }
 
-function start({ metricName, label }: Line, sampleName: string): string {
+function start({ metricName, label }: SampleLine, sampleName: string): string {
   return `\n${metricName ?? sampleName}${label ? `{${label[0]}="${label[1]}"` : ''}`;
 }
 
