@@ -37,7 +37,7 @@ export function runTargets({ run }: Plan): Target[] {
 }
 
 /** A sender, and the reporter that feeds it. */
-export class Line {
+export class ReportLine {
   readonly sender: ReportSender;
   /** Only if it is out of step. */
   ownReporter: Reporter | undefined;

@@ -3,7 +3,7 @@ import { pacedTotals } from '@statman/aggregator/internal';
 import { snapshot, type Metric, type Report, type Reporter } from '@statman/core';
 import { randomId, waitAtMost, wallTime, warnOnce } from '@statman/core/internal';
 import { isLevel } from '@statman/core/internal/reading';
-import { Line, type Positions, type Target } from './line';
+import { ReportLine, type Positions, type Target } from './line';
 import { isSameExport, type Exporter, type Plan } from './options';
 import { hasReported, reporterFrom, reportNow, retire } from './reporters';
 import type { Checkpoint, Names } from './reporters';
@@ -20,7 +20,7 @@ export function aggregatorOptionsOf(plan: Names & Pick<Plan, 'aggregator'>): Agg
 /** A reporter and all that it feeds, on one thread. Nothing is reported before `begin`. */
 export class Pipeline {
   reporter!: Reporter;
-  lines: readonly Line[] = [];
+  lines: readonly ReportLine[] = [];
   exporters: readonly Exporter[] = [];
   /** Other processes report to the aggregator, so it is no longer this process's table over again. */
   isShared = false;
@@ -124,13 +124,14 @@ export class Pipeline {
   }
 
   /** Finds or makes the line to a target, which gets nothing before `send`. Throws on a bad option. */
-  lineTo(target: Target): Line {
-    const line = this.lines.find((one) => one.leadsTo(target)) ?? new Line(target, this.positions);
+  lineTo(target: Target): ReportLine {
+    const line =
+      this.lines.find((one) => one.leadsTo(target)) ?? new ReportLine(target, this.positions);
     this.lines = [...new Set([...this.lines, line])];
     return line;
   }
 
-  keepOnly(lines: readonly Line[]): void {
+  keepOnly(lines: readonly ReportLine[]): void {
     for (const line of this.lines) if (!lines.includes(line)) this.dismiss(line.sender);
     this.lines = lines;
   }

@@ -7,7 +7,7 @@ import { warnOnce } from '@statman/core/internal';
 import { prometheusHandler, type PrometheusHandler } from '@statman/exporters';
 import { startProfiler, type Profiler } from '@statman/profiler';
 import { collectRuntimeMetrics } from '@statman/runtime';
-import { networkTargets, type Line, type Positions, type Target } from '../line';
+import { networkTargets, type ReportLine, type Positions, type Target } from '../line';
 import { PLAIN_OPTIONS, type Plan } from '../options';
 import { aggregatorOptionsOf, Pipeline } from '../pipeline';
 import { reporterFrom, retire } from '../reporters';
@@ -73,7 +73,7 @@ export abstract class Role {
     const profiler = plan.profile ? startProfiler() : undefined;
     // It holds the series that are removed while the servers open.
     progress.reporter ??= reporterFrom(undefined, plan);
-    let lines: Line[];
+    let lines: ReportLine[];
     try {
       lines = this.targetsOf(plan).map((target) => pipeline.lineTo(target));
       await this.openServers?.(plan, metrics);
