@@ -14,7 +14,7 @@ import type { Site } from './origins';
 import type { FinishedCall, InstrumentInfo, RuntimeOptions, StartedCall } from './types';
 
 /** What sets one decorator apart from the others. `Series` is what it records a call to. */
-export interface Kind<Series> {
+export interface DecoratorKind<Series> {
   readonly name: InstrumentInfo['decorator'];
   /** The last part of a default key. */
   readonly suffix: string;
@@ -47,7 +47,7 @@ export interface Declaration {
 
 /** A decorator with its options, before it is put on anything. */
 export interface Recipe<Series = unknown> {
-  readonly kind: Kind<Series>;
+  readonly kind: DecoratorKind<Series>;
   readonly key: string | undefined;
   readonly description: string | undefined;
   readonly labels: LabelSet;
@@ -58,7 +58,7 @@ export interface Recipe<Series = unknown> {
 }
 
 export function parseRecipe<Series>(
-  kind: Kind<Series>,
+  kind: DecoratorKind<Series>,
   site: Site | undefined,
   options: unknown = {},
 ): Recipe<Series> {

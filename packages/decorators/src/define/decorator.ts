@@ -1,6 +1,6 @@
 import { quote, sharedByCopies } from '@statman/core/internal';
 import { callerOf, type Site } from '../origins';
-import { parseRecipe, type Kind, type Recipe } from '../recipe';
+import { parseRecipe, type DecoratorKind, type Recipe } from '../recipe';
 import type { MetricDecorator } from '../types';
 import { decorateElement, isElementDescriptor } from './descriptor-style';
 import { decorateExperimental } from './experimental';
@@ -10,7 +10,7 @@ const recipes = sharedByCopies('recipes.v1', () => new WeakMap<object, Recipe>()
 
 /** Makes a decorator for every style from the arguments that its `factory` was given. */
 export function createDecorator<Series>(
-  kind: Kind<Series>,
+  kind: DecoratorKind<Series>,
   factory: () => unknown,
   given: unknown[],
 ): MetricDecorator {

@@ -3,14 +3,14 @@ import { isEnabled } from '@statman/core/internal';
 import { CALL_METHOD, compile } from '../compile';
 import { createDecorator } from '../define/decorator';
 import { asMethod } from '../functions';
-import type { Kind } from '../recipe';
+import type { DecoratorKind } from '../recipe';
 import { COUNTER, seriesOf } from '../series-of';
 import type { AnyMember, DecoratorOptions, MetricDecorator, StartedCall } from '../types';
 
 /** The wrapper for fixed labels. */
 const COUNTING = `(probe.fixed ?? probe.series(this))?.inc(); return ${CALL_METHOD};`;
 
-const CALL_RATE: Kind<Counter> = {
+const CALL_RATE: DecoratorKind<Counter> = {
   name: 'CallRate',
   suffix: 'calls',
   declare: (key, declaration) => seriesOf(COUNTER, key, declaration),

@@ -2,7 +2,7 @@ import type { RunningCount, RunningCounter } from '@statman/core/internal/record
 import { createDecorator } from '../define/decorator';
 import type { MeasuredCall } from '../follow/span';
 import { spanning } from '../follow/spanning';
-import type { Kind } from '../recipe';
+import type { DecoratorKind } from '../recipe';
 import { GAUGE, seriesOf } from '../series-of';
 import type { AnyMember, DecoratorOptions, MetricDecorator, RuntimeOptions } from '../types';
 import type { StartedCall } from '../types';
@@ -15,7 +15,7 @@ class CountedCall implements MeasuredCall {
   }
 }
 
-const IN_FLIGHT: Kind<RunningCounter> = {
+const IN_FLIGHT: DecoratorKind<RunningCounter> = {
   name: 'InFlight',
   suffix: 'in_flight',
   extraOptions: ['lazy', 'callback'],

@@ -5,7 +5,7 @@ import { createDecorator } from '../define/decorator';
 import { ResultFollower } from '../follow/results';
 import { spanning } from '../follow/spanning';
 import { flavourOf, type Method } from '../functions';
-import type { Kind, SeriesFinder } from '../recipe';
+import type { DecoratorKind, SeriesFinder } from '../recipe';
 import { COUNTER, HISTOGRAM, seriesOf } from '../series-of';
 import type { AnyMember, MetricDecorator, RuntimeOptions } from '../types';
 import { TimedCall, type Timing } from './timed-call';
@@ -68,7 +68,7 @@ const TIMING = {
     }`,
 };
 
-const RUNTIME: Kind<Timing> = {
+const RUNTIME: DecoratorKind<Timing> = {
   name: 'Runtime',
   suffix: 'runtime',
   extraOptions: ['lazy', 'callback', 'isError'],

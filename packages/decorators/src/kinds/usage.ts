@@ -3,10 +3,10 @@ import { isEnabled, quote, warnOnce } from '@statman/core/internal';
 import { mayBePromise } from '@statman/core/internal/recording';
 import { asMethod } from '../functions';
 import { finishedCall } from '../labels';
-import type { Kind } from '../recipe';
+import type { DecoratorKind } from '../recipe';
 import { HISTOGRAM, seriesOf } from '../series-of';
 
-interface Resource extends Pick<Kind<Histogram>, 'name' | 'suffix'> {
+interface Resource extends Pick<DecoratorKind<Histogram>, 'name' | 'suffix'> {
   readonly unit: string;
   /** Whether this runtime can tell how much is used. It may throw if not. */
   readonly isMeasurable: () => boolean;
@@ -15,8 +15,8 @@ interface Resource extends Pick<Kind<Histogram>, 'name' | 'suffix'> {
 }
 
 /** A decorator that records how much of a resource a call uses until it returns or throws. */
-export function usageOf(resource: Resource): () => Kind<Histogram | undefined> {
-  let kind: Kind<Histogram | undefined> | undefined;
+export function usageOf(resource: Resource): () => DecoratorKind<Histogram | undefined> {
+  let kind: DecoratorKind<Histogram | undefined> | undefined;
   return () => (kind ??= canMeasure(resource) ? measuring(resource) : absent(resource));
 }
 
@@ -29,7 +29,7 @@ function canMeasure({ isMeasurable }: Resource): boolean {
 }
 
 /** Declares no metric, since one that stayed at 0 would look like a result. */
-function absent({ name, suffix }: Resource): Kind<undefined> {
+function absent({ name, suffix }: Resource): DecoratorKind<undefined> {
   warnOnce('STATMAN_UNSUPPORTED', name, () => {
     return `@${name} records nothing, since this runtime cannot measure it; use Node.js, or @Runtime`;
   });
@@ -47,7 +47,7 @@ function absent({ name, suffix }: Resource): Kind<undefined> {
   };
 }
 
-function measuring({ name, suffix, unit, start }: Resource): Kind<Histogram> {
+function measuring({ name, suffix, unit, start }: Resource): DecoratorKind<Histogram> {
   return {
     name,
     suffix,
