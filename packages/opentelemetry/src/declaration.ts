@@ -7,7 +7,7 @@ import type { Declaration, HandleFamily, Registry, Series } from '@statman/core/
 const MAX_TYPED_LABELS = 64;
 
 /** What the kind of an instrument says of its metric. */
-export interface Kind<Handle extends Series> {
+export interface InstrumentKind<Handle extends Series> {
   readonly registry: Registry<Handle>;
   readonly upDown?: boolean;
   readonly takesNegatives: boolean;
@@ -15,7 +15,7 @@ export interface Kind<Handle extends Series> {
 
 /** Values that cannot be added to those under `name` get a key of their own. Throws if that is taken too. */
 export function declare<Handle extends Series>(
-  { registry, upDown }: Kind<Handle>,
+  { registry, upDown }: InstrumentKind<Handle>,
   name: string,
   options: MetricOptions,
 ): HandleFamily<Handle> {

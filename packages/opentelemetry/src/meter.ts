@@ -2,7 +2,7 @@ import type * as api from '@opentelemetry/api';
 import { createNoopMeter, ValueType } from '@opentelemetry/api';
 import { counters, gauges, histograms, type Series } from '@statman/core/internal/recording';
 import { flushReporters, quote, quoteError, runObservers, warnOnce } from '@statman/core/internal';
-import type { Kind } from './declaration';
+import type { InstrumentKind } from './declaration';
 import { observeWith, TableObservable } from './observable';
 import { Stream } from './stream';
 import { TableCounter, TableGauge, TableHistogram, TableUpDownCounter } from './synchronous';
@@ -69,7 +69,7 @@ class TableMeter implements api.Meter {
   /** Its result gives one instrument for each name, in any case, and unit. It never throws. */
   private creator<Handle extends Series, Method extends Creator>(
     method: Method,
-    kind: Kind<Handle>,
+    kind: InstrumentKind<Handle>,
     Instrument: new (stream: Stream<NoInfer<Handle>>) => ReturnType<api.Meter[Method]>,
   ) {
     type Made = ReturnType<api.Meter[Method]>;

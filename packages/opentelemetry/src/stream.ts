@@ -4,7 +4,7 @@ import { drop, isEnabled, isRecordable, LIMITS, quote } from '@statman/core/inte
 import { quoteError, warnOnce } from '@statman/core/internal';
 import { productionOf, type Production } from '@statman/core/internal/recording';
 import type { HandleFamily, Series } from '@statman/core/internal/recording';
-import { declare, declareType, type Kind } from './declaration';
+import { declare, declareType, type InstrumentKind } from './declaration';
 
 /** Each run of its callback forgets the delays before, and runs are a second apart. */
 const LONGEST_DELAY = 'nodejs.eventloop.delay.max';
@@ -23,7 +23,7 @@ export class Stream<Handle extends Series> {
   private readonly takesNegatives: boolean;
 
   constructor(
-    readonly kind: Kind<Handle>,
+    readonly kind: InstrumentKind<Handle>,
     readonly library: string,
     readonly name: string,
     private readonly options: MetricOptions,
