@@ -8,7 +8,7 @@ import { NO_LABELS, openMetricsContentType, type Aggregator, type GivenLabels } 
 import type { LabelValues, MetricObjectWithValues, MetricValueWithName } from '../types';
 import type { RegistryContentType, Unlisted } from '../types';
 import type { CounterRow, HistogramRow, ValueRow } from '../values/rows';
-import { Store, type Kind } from '../values/store';
+import { Store, type StoreKind } from '../values/store';
 
 /** OpenMetrics' limit, for names and values together. */
 const MAX_EXEMPLAR_LENGTH = 128;
@@ -78,7 +78,7 @@ usualGetters.add(BaseMetric.prototype.get);
 /** Registers a new metric, and only if no registry refuses it gives it a place in the table. */
 export function begin<OwnRow extends ValueRow>(
   metric: BaseMetric<string>,
-  kind: Kind<OwnRow>,
+  kind: StoreKind<OwnRow>,
 ): void {
   const names = [...(metric.labelNames as string[])];
   const store = (metric[STORE] = new Store(metric as Head, names, kind));

@@ -10,7 +10,7 @@ import { Collection } from './collection';
 import type { ValueRow } from './rows';
 
 /** What sets one kind of metric apart. */
-export interface Kind<OwnRow extends ValueRow> {
+export interface StoreKind<OwnRow extends ValueRow> {
   readonly layout?: Layout;
   /** None if the table cannot take the metric. */
   readonly declaration: Declared | undefined;
@@ -45,7 +45,7 @@ export class Store<OwnRow extends ValueRow = ValueRow> {
   constructor(
     private readonly owner: Head,
     readonly names: readonly string[],
-    private readonly kind: Kind<OwnRow>,
+    private readonly kind: StoreKind<OwnRow>,
   ) {
     this.collection = new Collection(owner);
     if (names.length > 0) this.index = new LabelIndex(names, (given) => this.find(given));
