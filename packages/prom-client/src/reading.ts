@@ -1,12 +1,12 @@
 import { findSharedSeries, type SharedSeries, type Steps } from '@statman/core/internal/reading';
 import { fromJson, inSlices, type CollectedFamily, type JsonMetric } from './family';
 import { ownsTable } from './table/place';
-import type { Snapshot, Store } from './values/store';
+import type { Snapshot, ValueStore } from './values/store';
 
 /** A registry takes anything that has a name and a `get`, such as the real prom-client's metrics. */
 export interface Gettable {
   get(): unknown;
-  readonly [STORE]?: Store;
+  readonly [STORE]?: ValueStore;
 }
 
 /** An ordinary member, so that a metric works inside a `Proxy`. */

@@ -8,7 +8,7 @@ import { NO_LABELS, openMetricsContentType, type Aggregator, type GivenLabels } 
 import type { LabelValues, MetricObjectWithValues, MetricValueWithName } from '../types';
 import type { RegistryContentType, Unlisted } from '../types';
 import type { CounterRow, HistogramRow, ValueRow } from '../values/rows';
-import { Store, type StoreKind } from '../values/store';
+import { ValueStore, type StoreKind } from '../values/store';
 
 /** OpenMetrics' limit, for names and values together. */
 const MAX_EXEMPLAR_LENGTH = 128;
@@ -35,7 +35,7 @@ export abstract class BaseMetric<Name extends string> {
   declare readonly registers?: Unlisted;
   declare collect?: () => void | Promise<void>;
   /** @internal */
-  declare [STORE]: Store;
+  declare [STORE]: ValueStore;
 
   constructor(config: MetricConfiguration<Name>, type: string, reservedLabel?: string) {
     checkConfiguration(config, reservedLabel);
@@ -81,7 +81,7 @@ export function begin<OwnRow extends ValueRow>(
   kind: StoreKind<OwnRow>,
 ): void {
   const names = [...(metric.labelNames as string[])];
-  const store = (metric[STORE] = new Store(metric as Head, names, kind));
+  const store = (metric[STORE] = new ValueStore(metric as Head, names, kind));
   for (const registry of metric.registers as Registry<RegistryContentType>[]) {
     if (metric.enableExemplars && registry.contentType !== openMetricsContentType) {
       throw new TypeError('Exemplars are supported only on OpenMetrics registries');

@@ -5,7 +5,7 @@ import { NO_LABELS, openMetricsContentType, type CollectFunction } from '../type
 import type { GivenLabels, IncreaseDataWithExemplar, LabelValues } from '../types';
 import type { RegistryContentType } from '../types';
 import { CounterRow } from '../values/rows';
-import type { Store } from '../values/store';
+import type { ValueStore } from '../values/store';
 import { BaseMetric, begin, keepExemplar, type MetricConfiguration } from './base';
 
 export interface CounterConfiguration<Name extends string> extends MetricConfiguration<Name> {
@@ -15,7 +15,7 @@ export interface CounterConfiguration<Name extends string> extends MetricConfigu
 /** A total that only goes up. */
 export class Counter<Name extends string = string> extends BaseMetric<Name> {
   /** @internal */
-  declare [STORE]: Store<CounterRow>;
+  declare [STORE]: ValueStore<CounterRow>;
 
   constructor(configuration: CounterConfiguration<Name>) {
     super(configuration, 'counter');
@@ -62,7 +62,7 @@ function isIncreaseData(given: GivenLabels): boolean {
   return 'labels' in given || 'value' in given || 'exemplarLabels' in given;
 }
 
-function add(store: Store<CounterRow>, labels: GivenLabels, value: unknown): CounterRow {
+function add(store: ValueStore<CounterRow>, labels: GivenLabels, value: unknown): CounterRow {
   const amount = value ?? 1;
   if (typeof amount !== 'number' || amount < 0 || amount === Infinity) {
     // Of two mistakes, one in the labels is the one that is thrown.

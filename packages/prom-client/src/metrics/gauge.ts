@@ -4,7 +4,7 @@ import { isObject, notANumber } from '../checks';
 import { STORE } from '../reading';
 import { NO_LABELS, type CollectFunction, type LabelValues } from '../types';
 import { GaugeRow } from '../values/rows';
-import type { Store } from '../values/store';
+import type { ValueStore } from '../values/store';
 import { BaseMetric, begin, checkedLabels, timer, type MetricConfiguration } from './base';
 
 const MERGE_RULES: Partial<Record<string, MergeRule>> = {
@@ -22,7 +22,7 @@ export interface GaugeConfiguration<Name extends string> extends MetricConfigura
 /** A value that can go up and down. A process's threads share it. */
 export class Gauge<Name extends string = string> extends BaseMetric<Name> {
   /** @internal */
-  declare [STORE]: Store<GaugeRow>;
+  declare [STORE]: ValueStore<GaugeRow>;
 
   constructor(configuration: GaugeConfiguration<Name>) {
     super(configuration, 'gauge');

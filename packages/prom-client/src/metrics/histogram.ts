@@ -5,7 +5,7 @@ import { STORE } from '../reading';
 import { NO_LABELS, type CollectFunction, type LabelValues } from '../types';
 import type { ObserveDataWithExemplar, Unlisted } from '../types';
 import { HistogramRow } from '../values/rows';
-import type { Store } from '../values/store';
+import type { ValueStore } from '../values/store';
 import { BaseMetric, begin, checkedLabels, keepExemplar, timer, unitOf } from './base';
 import type { MetricConfiguration } from './base';
 
@@ -22,7 +22,7 @@ export class Histogram<Name extends string = string> extends BaseMetric<Name> {
   readonly buckets?: Unlisted;
   readonly upperBounds?: Unlisted;
   /** @internal */
-  declare [STORE]: Store<HistogramRow>;
+  declare [STORE]: ValueStore<HistogramRow>;
 
   constructor(configuration: HistogramConfiguration<Name>) {
     super(configuration, 'histogram', 'le');

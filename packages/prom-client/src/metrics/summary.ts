@@ -5,7 +5,7 @@ import { SummaryLayout } from '../layouts';
 import { STORE } from '../reading';
 import { shownLabels } from '../table/place';
 import { NO_LABELS, type CollectFunction, type LabelValues, type Unlisted } from '../types';
-import type { Store } from '../values/store';
+import type { ValueStore } from '../values/store';
 import { SummaryRow } from '../values/summary-row';
 import { BaseMetric, begin, checkedLabels, timer, unitOf, type MetricConfiguration } from './base';
 
@@ -29,7 +29,7 @@ export interface SummaryConfiguration<Name extends string> extends MetricConfigu
 export class Summary<Name extends string = string> extends BaseMetric<Name> {
   readonly percentiles?: Unlisted;
   /** @internal */
-  declare [STORE]: Store<SummaryRow>;
+  declare [STORE]: ValueStore<SummaryRow>;
 
   constructor(configuration: SummaryConfiguration<Name>) {
     super(configuration, 'summary', 'quantile');

@@ -28,7 +28,7 @@ export interface Snapshot {
 }
 
 /** A metric's own values, which no other metric and no limit of the table can touch. */
-export class Store<OwnRow extends ValueRow = ValueRow> {
+export class ValueStore<OwnRow extends ValueRow = ValueRow> {
   readonly collection: Collection;
   /** By id, oldest first. */
   readonly rows = new Map<string, OwnRow>();
