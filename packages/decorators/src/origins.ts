@@ -4,7 +4,7 @@ import { sharedByCopies } from '@statman/core/internal';
 // Tells a method that is loaded again from another method that has come by the same key.
 
 /** A frame of V8's stack. Each method does its work only when it is called. */
-export interface Site {
+export interface StackSite {
   getScriptNameOrSourceURL?(): string | null;
   getScriptHash?(): string;
   getLineNumber(): number;
@@ -13,7 +13,7 @@ export interface Site {
 
 export interface Origin {
   /** Where the decorator was written; unknown in other engines. */
-  readonly site: Site | undefined;
+  readonly site: StackSite | undefined;
   /** The member's name and source. */
   readonly text: string;
 }
@@ -31,17 +31,17 @@ const known = sharedByCopies('origins.v1', () => ({
 }));
 
 /** The place from which `callee`, a function that is running, was called. */
-export function callerOf(callee: (...args: never[]) => unknown): Site | undefined {
+export function callerOf(callee: (...args: never[]) => unknown): StackSite | undefined {
   // eslint-disable-next-line @typescript-eslint/unbound-method
   const { prepareStackTrace, stackTraceLimit } = Error;
   const holder: { stack?: unknown } = {};
   try {
     Object.assign(Error, {
-      prepareStackTrace: (_: Error, sites: Site[]) => sites,
+      prepareStackTrace: (_: Error, sites: StackSite[]) => sites,
       stackTraceLimit: 1,
     });
     Error.captureStackTrace(holder, callee);
-    return Array.isArray(holder.stack) ? (holder.stack[0] as Site | undefined) : undefined;
+    return Array.isArray(holder.stack) ? (holder.stack[0] as StackSite | undefined) : undefined;
   } catch {
     return undefined;
   } finally {
@@ -90,6 +90,6 @@ function decoded(escapes: string): string {
   }
 }
 
-function positionOf(site: Site): string {
+function positionOf(site: StackSite): string {
   return `${site.getLineNumber()}:${site.getColumnNumber()}`;
 }

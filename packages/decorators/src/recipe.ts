@@ -10,7 +10,7 @@ import {
 import type { RunningCalls } from '@statman/core/internal/recording';
 import type { Method } from './functions';
 import { LabelSet } from './labels';
-import type { Site } from './origins';
+import type { StackSite } from './origins';
 import type { FinishedCall, InstrumentInfo, RuntimeOptions, StartedCall } from './types';
 
 /** What sets one decorator apart from the others. `Series` is what it records a call to. */
@@ -54,12 +54,12 @@ export interface Recipe<Series = unknown> {
   readonly lazy: boolean | undefined;
   readonly callback: boolean | undefined;
   readonly isError: ((call: FinishedCall) => unknown) | undefined;
-  readonly site: Site | undefined;
+  readonly site: StackSite | undefined;
 }
 
 export function parseRecipe<Series>(
   kind: DecoratorKind<Series>,
-  site: Site | undefined,
+  site: StackSite | undefined,
   options: unknown = {},
 ): Recipe<Series> {
   const owner = `@${kind.name}`;

@@ -1,5 +1,5 @@
 import { quote, sharedByCopies } from '@statman/core/internal';
-import { callerOf, type Site } from '../origins';
+import { callerOf, type StackSite } from '../origins';
 import { parseRecipe, type DecoratorKind, type Recipe } from '../recipe';
 import type { MetricDecorator } from '../types';
 import { decorateElement, isElementDescriptor } from './descriptor-style';
@@ -43,7 +43,11 @@ export function checkWasCalled(name: string, given: unknown[]): void {
 }
 
 /** What is behind decorators such as `[CallRate(), Runtime()]`, innermost first, as used at `site`. */
-export function recipesOf(owner: string, decorators: unknown, site: Site | undefined): Recipe[] {
+export function recipesOf(
+  owner: string,
+  decorators: unknown,
+  site: StackSite | undefined,
+): Recipe[] {
   const found = Array.isArray(decorators)
     ? decorators.map((one) => recipes.get(one as object))
     : [];
