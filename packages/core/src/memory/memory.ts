@@ -18,7 +18,7 @@ export interface Sampled {
 }
 
 /** Picks exemplars. */
-export interface Sampler {
+export interface ExemplarPicker {
   /** Takes a value that has been recorded, and gives whether it has seen enough of its doubling. */
   offer(handle: Sampled, value: number): boolean;
   /** The ids of the active trace, as an exemplar's labels. Never throws. */
@@ -38,7 +38,7 @@ export interface ThreadState {
   /** Cells that the lane's earlier owners left, by the seat of their series. */
   readonly inherited: Map<number, number[]>;
   clock: ClockOverride | undefined;
-  sampler: Sampler | undefined;
+  sampler: ExemplarPicker | undefined;
   readonly warned: Set<string>;
   onWarning: ((warning: Error & { code: string }) => void) | undefined;
   /** What went wrong before warnings could be given, as [code, message]. */

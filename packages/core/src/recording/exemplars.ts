@@ -5,7 +5,7 @@ import { bucketIndex } from '../maths/bucket-index';
 import { areExemplarLabels, MAX_EXEMPLAR_TEXT } from '../maths/exemplars';
 import type { Labels } from '../model/metric';
 import { writeExemplar } from '../table/exemplars';
-import { thread, type Sampled, type Sampler } from '../memory/memory';
+import { thread, type Sampled, type ExemplarPicker } from '../memory/memory';
 import { warnOnce } from '../thread/warnings';
 import { CounterSeries } from './counter';
 import type { Counter, Histogram } from './handles';
@@ -26,7 +26,7 @@ const MAX_ASKS = 16;
  * The fast path knows nothing of exemplars. Each round empties the handles' page caches, so the
  * first value of each page takes the slow path, which offers it here.
  */
-class TraceSampler implements Sampler {
+class TraceSampler implements ExemplarPicker {
   /** For the handles used in this round: how often each doubling has been asked about. */
   private readonly asks = new Map<Sampled, Map<number, number>>();
   private isAsking = false;

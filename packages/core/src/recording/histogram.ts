@@ -5,7 +5,7 @@ import { boundBucket } from '../maths/explicit';
 import { dirtyBit, setAllDirty } from '../table/dirty-pages';
 import { freeMemory } from '../table/housekeeping';
 import * as L from '../memory/layout';
-import { f64, i32, thread, u16, type Sampler } from '../memory/memory';
+import { f64, i32, thread, u16, type ExemplarPicker } from '../memory/memory';
 import { CHECKS, NOT_AT_BOUND, ONLY_WHOLE } from '../table/page-cache';
 import { clearPageCache, openPageCache, uncachePage } from '../table/page-cache';
 import { checkpoint, CHECKPOINT_DUE, countsOf, openPage, pageKey } from '../table/pages';
@@ -122,7 +122,7 @@ export class HistogramSeries extends Series implements Histogram {
   }
 
   /** Keeps a page out of the cache while the sampler wants its values. */
-  private offer(sampler: Sampler, value: number): void {
+  private offer(sampler: ExemplarPicker, value: number): void {
     const isDone = sampler.offer(this, value + 0);
     // A page that spans several doublings would hide all but one of them.
     if (isDone && this.shift <= shiftOf(L.PAGE_BITS)) return;
