@@ -2,7 +2,7 @@ import { ROOT, type CallTree, type Site, type StallBody } from '@statman/deliver
 import { TICK } from '@statman/runtime/internal';
 import { SAMPLING_INTERVAL } from './inspector';
 import { GC_NAME } from './sites';
-import type { Sample } from './trees';
+import type { CpuSample } from './trees';
 
 // Times are in ms, and moments are readings of `performance.now`.
 
@@ -25,7 +25,11 @@ export interface Gap {
 type Stall = Omit<StallBody, 'v' | 'thread' | 'ago'> & { readonly start: number };
 
 /** None if the thread was idle for much of the gap, and only late to get a CPU. */
-export function findStall(gap: Gap, tree: CallTree, samples: readonly Sample[]): Stall | undefined {
+export function findStall(
+  gap: Gap,
+  tree: CallTree,
+  samples: readonly CpuSample[],
+): Stall | undefined {
   const { from, to, isOwn } = gap;
   const within = samples.filter(({ time }) => time > from && time <= to);
   // The loop was free until the block began, which was before the next tick was due.

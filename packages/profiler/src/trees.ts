@@ -6,7 +6,7 @@ import type { Sites } from './sites';
 /** In ms. For the rest of a longer time between two samples, the whole process was suspended. */
 const LONGEST_SAMPLE = 250;
 
-export interface Sample {
+export interface CpuSample {
   /** A reading of `performance.now`. */
   readonly time: number;
   /** The whole ms that it stands for. */
@@ -20,7 +20,7 @@ export function* cpuTree(
   { nodes, samples: ids = [], timeDeltas = [] }: CpuProfile,
   begunAt: number,
   sites: Sites,
-): Steps<{ tree: CallTree; samples: Sample[] }> {
+): Steps<{ tree: CallTree; samples: CpuSample[] }> {
   const tree = new CallTree();
   // V8 lists each node after its parent.
   const callers = new Map<number, Place>();
@@ -33,7 +33,7 @@ export function* cpuTree(
     places.set(id, place.node);
     for (const child of children) callers.set(child, place);
   }
-  const samples: Sample[] = [];
+  const samples: CpuSample[] = [];
   let [elapsed, counted] = [0, 0];
   for (const [i, id] of ids.entries()) {
     if (isPauseDue(i)) yield;
