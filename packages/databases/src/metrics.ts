@@ -1,12 +1,21 @@
 import type { LabelValues } from '@statman/core';
 import { counters, gauges, histograms } from '@statman/core/internal/recording';
-import type { Declaration, HandleFamily, Registry, Series } from '@statman/core/internal/recording';
+import type {
+  Declaration,
+  HandleFamily,
+  FamilyRegistry,
+  Series,
+} from '@statman/core/internal/recording';
 
 // No labels are declared, since OpenTelemetry's instrumentations of other databases share these
 // metrics and bring their own.
 
 /** Gives a function that finds a series, and declares the metric at its first call. */
-function metric<Handle extends Series>(registry: Registry<Handle>, key: string, as: Declaration) {
+function metric<Handle extends Series>(
+  registry: FamilyRegistry<Handle>,
+  key: string,
+  as: Declaration,
+) {
   let family: HandleFamily<Handle> | undefined;
   const find = (labels: LabelValues): Handle => {
     if (!family) {

@@ -1,14 +1,19 @@
 import type { MetricOptions } from '@opentelemetry/api';
 import { areBounds, LIMITS, quote, warnOnce, type LabelType } from '@statman/core/internal';
 import { gauges, productionOf } from '@statman/core/internal/recording';
-import type { Declaration, HandleFamily, Registry, Series } from '@statman/core/internal/recording';
+import type {
+  Declaration,
+  HandleFamily,
+  FamilyRegistry,
+  Series,
+} from '@statman/core/internal/recording';
 
 /** The most label names that can have a type. */
 const MAX_TYPED_LABELS = 64;
 
 /** What the kind of an instrument says of its metric. */
 export interface InstrumentKind<Handle extends Series> {
-  readonly registry: Registry<Handle>;
+  readonly registry: FamilyRegistry<Handle>;
   readonly upDown?: boolean;
   readonly takesNegatives: boolean;
 }

@@ -20,7 +20,7 @@ export { Pruner } from '../recording/pruner';
 export { recordedLabelText } from '../recording/labels';
 export { OpenCall } from '../recording/open-call';
 export { type Covers, produce, type Production, productionOf } from '../recording/producers';
-export { counters, gauges, histograms, type Registry } from '../recording/registry';
+export { counters, gauges, histograms, type FamilyRegistry } from '../recording/registry';
 export { removeById } from '../recording/removal';
 export { type RunningCount, type RunningCounter } from '../recording/running';
 export { type Cohort, type RunningCalls, runningCalls } from '../recording/running-calls';

@@ -4,7 +4,7 @@ import { parseOptions, type AnyOptions } from './options';
 import type { Declaration } from '../model/declaration';
 import type { Counter, Gauge, GaugeOptions, Histogram, HistogramOptions } from './handles';
 import type { Labelled, MetricOptions, Timer, UpDownCounter, WithLabels } from './handles';
-import { counters, gauges, histograms, KEY_RULE, type Registry } from './registry';
+import { counters, gauges, histograms, KEY_RULE, type FamilyRegistry } from './registry';
 import type { Series } from './series';
 
 const NOTHING: Declaration = {};
@@ -12,7 +12,7 @@ const UP_ONLY: Declaration = { upDown: false };
 const UP_AND_DOWN: Declaration = { upDown: true };
 
 function declare<Handle extends Series>(
-  registry: Registry<Handle>,
+  registry: FamilyRegistry<Handle>,
   key: Key,
   options: AnyOptions | undefined,
   implied: Declaration,

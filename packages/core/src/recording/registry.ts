@@ -13,7 +13,7 @@ import { removeMatching, removeWholeMetric } from './removal';
 import type { Series } from './series';
 
 /** This thread's families of one type, by key. */
-export class Registry<Handle extends Series> implements FamilyKind<Handle> {
+export class FamilyRegistry<Handle extends Series> implements FamilyKind<Handle> {
   private readonly families = new Map<string, HandleFamily<Handle>>();
   private readonly pruner = new Pruner(this.families);
 
@@ -81,15 +81,15 @@ export class Registry<Handle extends Series> implements FamilyKind<Handle> {
 export const KEY_RULE = 'a key is a string that is not empty, or an array of strings';
 
 // Marked pure, so that a bundle which only counts has no code for the other types.
-export const counters = /* @__PURE__ */ new Registry<CounterSeries>(
+export const counters = /* @__PURE__ */ new FamilyRegistry<CounterSeries>(
   'counter',
   (family, id) => new CounterSeries(family, id),
 );
-export const gauges = /* @__PURE__ */ new Registry<GaugeSeries>(
+export const gauges = /* @__PURE__ */ new FamilyRegistry<GaugeSeries>(
   'gauge',
   (family, id) => new GaugeSeries(family, id),
 );
-export const histograms = /* @__PURE__ */ new Registry<HistogramSeries>(
+export const histograms = /* @__PURE__ */ new FamilyRegistry<HistogramSeries>(
   'histogram',
   (family, id) => new HistogramSeries(family, id),
 );
