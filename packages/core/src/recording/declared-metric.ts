@@ -1,5 +1,5 @@
 import { openMetric, readDeclaration, replaceDeclaration, revisionOf } from '../table/registration';
-import type { Refusal } from '../table/registration';
+import type { Shortage } from '../table/registration';
 import { isLive, type Entry } from '../table/entries';
 import { tidyIfDue } from '../table/housekeeping';
 import { ownLane } from '../table/lanes';
@@ -31,7 +31,7 @@ export abstract class DeclaredMetric {
   protected abstract declarationChanged(): void;
 
   /** The metric's live entry, which is made again if it was removed. */
-  protected open(): Entry | Refusal {
+  protected open(): Entry | Shortage {
     const lane = ownLane();
     if (lane === 0) return 'memory';
     tidyIfDue();

@@ -2,7 +2,7 @@ import { quote, quoteError } from '../base/checks';
 import { LIMITS, OVERFLOW } from '../base/limits';
 import { DEFAULT_SCALE } from '../maths/bucket-index';
 import { joinSeriesId, metricId, type LabelValues, type MetricType } from '../model/metric';
-import { openSeries, type Refusal } from '../table/registration';
+import { openSeries, type Shortage } from '../table/registration';
 import { noteSeries } from '../table/metric-series';
 import { openCell } from '../table/cells';
 import { release, retain, type Entry } from '../table/entries';
@@ -125,7 +125,7 @@ export class HandleFamily<Handle extends Series> extends DeclaredMetric implemen
     return this.millisecondsPerUnit;
   }
 
-  bind(handle: Handle): { series: Entry; cell: number } | Refusal {
+  bind(handle: Handle): { series: Entry; cell: number } | Shortage {
     for (let attempt = 0; attempt < BIND_ATTEMPTS; attempt++) {
       const metric = this.open();
       if (typeof metric === 'string') return metric;
@@ -143,7 +143,7 @@ export class HandleFamily<Handle extends Series> extends DeclaredMetric implemen
   }
 
   /** The series that keeps the total of one that was refused; none if that was the last resort. */
-  overflowFor(handle: Handle, refusal: Refusal): Handle | undefined {
+  overflowFor(handle: Handle, refusal: Shortage): Handle | undefined {
     if (this.key === OVERFLOW) return undefined;
     const maxSeries = this.declaration.maxSeries ?? i32[L.MAX_SERIES]!;
     if (refusal === 'series') {

@@ -1,7 +1,7 @@
 import { quote } from '../base/checks';
 import { processTime } from '../thread/clock';
 import type { LabelValues, MetricType } from '../model/metric';
-import type { Refusal } from '../table/registration';
+import type { Shortage } from '../table/registration';
 import { isLive, recordOf, type Entry } from '../table/entries';
 import { expireSeries } from '../table/expiry';
 import { freeMemory } from '../table/housekeeping';
@@ -24,8 +24,8 @@ export interface SeriesFamily {
   refresh(): void;
   isUpDown(): boolean;
   useForDurations(): number;
-  bind(handle: Series): { series: Entry; cell: number } | Refusal;
-  overflowFor(handle: Series, refusal: Refusal): Series | undefined;
+  bind(handle: Series): { series: Entry; cell: number } | Shortage;
+  overflowFor(handle: Series, refusal: Shortage): Series | undefined;
 }
 
 /**
@@ -40,7 +40,7 @@ export abstract class Series {
   state = 0;
   /** The epoch at which the table last had no place for this series. */
   private refusedAt = L.STALE;
-  private refusal: Refusal | undefined;
+  private refusal: Shortage | undefined;
   private overflow: this | undefined;
 
   constructor(

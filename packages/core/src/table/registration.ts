@@ -13,10 +13,10 @@ const SERIES = 1;
 const OVERFLOW_SERIES = 2;
 
 /** Why a metric or series has no place in the table. */
-export type Refusal = 'metrics' | 'series' | 'memory';
+export type Shortage = 'metrics' | 'series' | 'memory';
 
 /** Finds or adds a metric. One that is `exempt` is added past the limit too. */
-export function openMetric(lane: number, name: string, exempt: boolean): Entry | Refusal {
+export function openMetric(lane: number, name: string, exempt: boolean): Entry | Shortage {
   const existing = findEntry(name);
   if (existing) return existing;
   if (!exempt && !hasRoomForSeries(lane)) return 'memory';
@@ -34,7 +34,7 @@ export function openSeries(
   metric: Entry,
   name: string,
   limit: number | undefined,
-): Entry | Refusal {
+): Entry | Shortage {
   const existing = findEntry(name);
   if (existing) return existing;
   const fill = (record: number): boolean => {
@@ -58,9 +58,9 @@ export function openSeries(
 function insertCounted(
   counter: number,
   limit: number,
-  overLimit: Refusal,
+  overLimit: Shortage,
   ...insertion: Parameters<typeof insertEntry>
-): Entry | Refusal {
+): Entry | Shortage {
   const fits = Atomics.add(i32, counter, 1) < limit;
   const [entry, created] = (fits ? insertEntry(...insertion) : undefined) ?? [];
   if (!created) Atomics.sub(i32, counter, 1);
