@@ -2,7 +2,7 @@ import { isMainThread } from 'node:worker_threads';
 import { remove } from '@statman/core';
 import { environmentVariable, now } from '@statman/core/internal';
 import { Cgroups, type CpuQuota, type Throttling } from '../os/cgroups';
-import { readKernelFile, type Read } from '../os/files';
+import { readKernelFile, type ReadFile } from '../os/files';
 import { CONTAINER, Recorder, type Definition } from './metrics';
 
 /** In ms. Limits seldom change, and take a file or two for each level of groups. */
@@ -23,7 +23,7 @@ export class ContainerMetrics {
   private quota: CpuQuota | undefined;
   private previous: Throttling | undefined;
 
-  constructor(read: Read = readKernelFile) {
+  constructor(read: ReadFile = readKernelFile) {
     this.cgroups = isMainThread ? new Cgroups(read) : undefined;
   }
 

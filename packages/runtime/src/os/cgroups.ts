@@ -1,4 +1,4 @@
-import type { Read } from './files';
+import type { ReadFile } from './files';
 
 export interface CpuQuota {
   readonly cpus: number;
@@ -22,7 +22,7 @@ export class Cgroups {
   private readonly cpu: string[];
   private readonly memory: string[];
 
-  constructor(private readonly read: Read) {
+  constructor(private readonly read: ReadFile) {
     const memberships = read('/proc/self/cgroup') ?? '';
     const mounts = read('/proc/self/mountinfo') ?? '';
     this.cpu = directoriesOf('cpu', memberships, mounts);

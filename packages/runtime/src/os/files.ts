@@ -11,7 +11,7 @@ export function attempt<Result>(read: () => Result): Result | undefined {
   }
 }
 
-export type Read = (path: string) => string | undefined;
+export type ReadFile = (path: string) => string | undefined;
 
 /** A file of /proc or /sys. These are in memory, so reading one does not wait for a disk. */
 export function readKernelFile(path: string): string | undefined {
