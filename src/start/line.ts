@@ -3,7 +3,13 @@ import { httpSender, natsSender, type ReportSender } from '@statman/aggregator';
 import { sayFarewell } from '@statman/aggregator/internal';
 import type { Reporter } from '@statman/core';
 import type { Plan } from './options';
-import { checkpointOf, reporterFrom, retire, type Checkpoint, type Names } from './reporters';
+import {
+  checkpointOf,
+  reporterFrom,
+  retire,
+  type Checkpoint,
+  type ReporterNames,
+} from './reporters';
 
 /** An aggregator elsewhere. */
 export interface Target {
@@ -53,7 +59,7 @@ export class ReportLine {
     return address === this.target.address && isDeepStrictEqual(options, this.target.options);
   }
 
-  connect(reporter: Reporter, names: Names): void {
+  connect(reporter: Reporter, names: ReporterNames): void {
     const { address } = this.target;
     if (this.positions.has(address)) {
       this.ownReporter ??= reporterFrom(this.positions.get(address), names);

@@ -6,13 +6,15 @@ import { isLevel } from '@statman/core/internal/reading';
 import { ReportLine, type Positions, type Target } from './line';
 import { isSameExport, type Exporter, type Plan } from './options';
 import { hasReported, reporterFrom, reportNow, retire } from './reporters';
-import type { Checkpoint, Names } from './reporters';
+import type { Checkpoint, ReporterNames } from './reporters';
 
 /** In ms. Longer than our own parts take: the dashboard's thread flushes and then stops its senders. */
 const STOP_TIMEOUT = 10_000;
 
 /** Without windows, an aggregator still has the totals that a cluster's scrapes need. */
-export function aggregatorOptionsOf(plan: Names & Pick<Plan, 'aggregator'>): AggregatorOptions {
+export function aggregatorOptionsOf(
+  plan: ReporterNames & Pick<Plan, 'aggregator'>,
+): AggregatorOptions {
   const { node, service, interval, aggregator } = plan;
   return { node, service, interval, ...(aggregator === false ? { maxWindow: 1 } : aggregator) };
 }
@@ -24,7 +26,7 @@ export class Pipeline {
   exporters: readonly Exporter[] = [];
   /** Other processes report to the aggregator, so it is no longer this process's table over again. */
   isShared = false;
-  private names!: Names;
+  private names!: ReporterNames;
   private readonly unsubscribes = new Map<Exporter, () => void>();
   /** The stops of receivers that are no longer wanted, which may still be delivering. */
   private readonly leaving: Promise<unknown>[] = [];
@@ -38,7 +40,7 @@ export class Pipeline {
     return [this.reporter, ...this.lines.flatMap(({ ownReporter }) => ownReporter ?? [])];
   }
 
-  begin(from: Reporter | Checkpoint | undefined, names: Names): void {
+  begin(from: Reporter | Checkpoint | undefined, names: ReporterNames): void {
     this.reporter = reporterFrom(from, names);
     this.names = names;
   }

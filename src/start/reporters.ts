@@ -4,7 +4,7 @@ import type { Plan } from './options';
 
 // These reach into a reporter's private members, so that they are no part of its public API.
 
-export type Names = Pick<Plan, 'node' | 'service' | 'version' | 'interval'>;
+export type ReporterNames = Pick<Plan, 'node' | 'service' | 'version' | 'interval'>;
 
 /** Where a reporter has got to. Unlike the option `after`, it can go to another thread. */
 export interface Checkpoint {
@@ -21,7 +21,7 @@ export function checkpointOf(reporter: Reporter): Checkpoint {
 /** Without a place to carry on from, its first report has everything. */
 export function reporterFrom(
   from: Reporter | Checkpoint | undefined,
-  { node, service, version, interval }: Names,
+  { node, service, version, interval }: ReporterNames,
 ): Reporter {
   // An older copy of core refuses an option that it does not know.
   const names = { node, service, interval, ...(version !== undefined && { version }) };

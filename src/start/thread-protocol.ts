@@ -1,10 +1,10 @@
 import type { Report } from '@statman/core';
 import type { Positions } from './line';
 import type { Plan } from './options';
-import type { Checkpoint, Names } from './reporters';
+import type { Checkpoint, ReporterNames } from './reporters';
 
 /** What the dashboard's thread is started with. It must survive `postMessage`. */
-export type ThreadPlan = Names &
+export type ThreadPlan = ReporterNames &
   Pick<Plan, 'runtime' | 'aggregator' | 'prometheus' | 'dashboard' | 'push' | 'nats'>;
 
 export interface Beginning {
