@@ -12,7 +12,7 @@ import type { Server } from './server';
 /** Further pools of one database share the last name. */
 const MAX_NAMESAKES = 10;
 
-export interface Levels {
+export interface PoolLevels {
   readonly idle: number;
   readonly used: number;
   /** As the application gave it, which may be as text. Anything but a positive number is none. */
@@ -20,7 +20,7 @@ export interface Levels {
 }
 
 /** Gives nothing for a pool that has ended. */
-type Reader<Pool> = (pool: Pool) => Levels | undefined;
+type Reader<Pool> = (pool: Pool) => PoolLevels | undefined;
 
 /** The series of one pool's name, which passes to another pool once that one has ended. */
 export class PoolMeter {
@@ -47,7 +47,7 @@ export class PoolMeter {
   }
 
   /** Forgets the pools that have ended, and gives the levels of the others. */
-  read(): Levels[] {
+  read(): PoolLevels[] {
     return [...this.pools].flatMap(([reference, read]) => {
       const pool = reference.deref();
       const levels = pool && shared.users > 0 ? read(pool as never) : undefined;
@@ -61,7 +61,7 @@ export class PoolMeter {
 
   show(): void {
     const all = this.read();
-    const sum = (name: keyof Levels): number => {
+    const sum = (name: keyof PoolLevels): number => {
       const levels = all.map((one) => Number(one[name])).filter(Number.isFinite);
       return levels.reduce((total, level) => total + level, 0);
     };

@@ -1,7 +1,7 @@
 import { environmentVariable } from '@statman/core/internal';
 import { takerOf, type Taker } from '../holds';
 import { attempt, overhear, wrapAll, type Driver, type Method } from '../patch';
-import { addMeter, knownMeter, Wait, type Levels } from '../pool';
+import { addMeter, knownMeter, Wait, type PoolLevels } from '../pool';
 import { serverAt, type Server } from '../server';
 
 // Knex's queries go through pg or mysql2, but it has a pool of its own, from tarn.
@@ -88,7 +88,7 @@ function releaseConnection(original: Method, client: Client, args: unknown[]): u
 }
 
 /** Nothing for a driver's own pool, which Knex can be given and which is measured as it is. */
-function read(pool: Pool): Levels | undefined {
+function read(pool: Pool): PoolLevels | undefined {
   if (pool.destroyed !== false) return undefined;
   return { idle: pool.numFree(), used: pool.numUsed(), limit: pool.max };
 }

@@ -2,7 +2,7 @@ import type { Duplex } from 'node:stream';
 import { endingBefore, Operation } from '../call';
 import { takerOf } from '../holds';
 import { attempt, overhear, type Driver, type Method } from '../patch';
-import { addMeter, knownMeter, Wait, type Levels } from '../pool';
+import { addMeter, knownMeter, Wait, type PoolLevels } from '../pool';
 import { serverAt, type Server } from '../server';
 import { sqlStatement } from '../statement';
 import { isForOwnUse, ownUse } from './own-use';
@@ -157,7 +157,12 @@ function releaseConnection(original: Method, pool: Pool, args: unknown[]): unkno
   return original.apply(pool, args);
 }
 
-function read({ _closed, _allConnections, _freeConnections, config }: Pool): Levels | undefined {
+function read({
+  _closed,
+  _allConnections,
+  _freeConnections,
+  config,
+}: Pool): PoolLevels | undefined {
   const idle = _freeConnections.length;
   const used = Math.max(0, _allConnections.length - idle);
   return _closed ? undefined : { idle, used, limit: config.connectionLimit };

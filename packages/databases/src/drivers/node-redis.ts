@@ -4,7 +4,7 @@ import { Operation } from '../call';
 import { isRedirection } from '../failure';
 import { takerOf } from '../holds';
 import { attempt, type Driver, type Method, type Seam } from '../patch';
-import { addMeter, knownMeter, Wait, type Levels } from '../pool';
+import { addMeter, knownMeter, Wait, type PoolLevels } from '../pool';
 import { serverAt, type Server } from '../server';
 import { blocks, isRouting, redisStatement, type Statement } from '../statement';
 
@@ -155,7 +155,7 @@ function execute(original: Method, view: Pool, args: unknown[]): unknown {
   });
 }
 
-function read(pool: Pool): Levels | undefined {
+function read(pool: Pool): PoolLevels | undefined {
   if (!pool.isOpen) return undefined;
   return { idle: pool.idleClients, used: pool.clientsInUse, limit: limits.get(pool) };
 }

@@ -2,7 +2,7 @@ import { now } from '@statman/core/internal';
 import { endingBefore, Operation } from '../call';
 import { takerOf } from '../holds';
 import { attempt, overhear, type Driver, type Method } from '../patch';
-import { addMeter, knownMeter, Wait, type Levels } from '../pool';
+import { addMeter, knownMeter, Wait, type PoolLevels } from '../pool';
 import { serverAt, type Server } from '../server';
 import { sqlStatement } from '../statement';
 import { isForOwnUse, ownUse } from './own-use';
@@ -118,6 +118,6 @@ function release(original: Method, pool: Pool, args: unknown[]): unknown {
   return original.apply(pool, args);
 }
 
-function read({ ended, idleCount, totalCount, options }: Pool): Levels | undefined {
+function read({ ended, idleCount, totalCount, options }: Pool): PoolLevels | undefined {
   return ended ? undefined : { idle: idleCount, used: totalCount - idleCount, limit: options.max };
 }
