@@ -29,14 +29,14 @@ export interface Samples {
   readonly getTable?: () => FrequencyTable;
 }
 
-export interface Head {
+export interface FamilyHead {
   readonly name: string;
   readonly help: string;
   readonly type: string;
   readonly aggregator: string;
 }
 
-export interface CollectedFamily extends Head {
+export interface CollectedFamily extends FamilyHead {
   readonly series: readonly Samples[];
   /** What a metric that is not ours gave, which is passed on as it is. */
   readonly json?: JsonMetric;
@@ -52,7 +52,7 @@ export interface JsonValue {
   table?: FrequencyTable;
 }
 
-export interface JsonMetric extends Head {
+export interface JsonMetric extends FamilyHead {
   readonly values?: readonly JsonValue[];
 }
 

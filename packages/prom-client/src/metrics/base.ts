@@ -1,7 +1,7 @@
 import { programSeconds, wallTime } from '@statman/core/internal';
 import { attachExemplar } from '@statman/core/internal/recording';
 import { checkConfiguration, checkLabels, labelsFrom } from '../checks';
-import { inSlices, toJson, type Head } from '../family';
+import { inSlices, toJson, type FamilyHead } from '../family';
 import { readFamilies, STORE, usualGetters } from '../reading';
 import { register, type Metric, type Registry } from '../registry';
 import { NO_LABELS, openMetricsContentType, type Aggregator, type GivenLabels } from '../types';
@@ -81,7 +81,7 @@ export function begin<OwnRow extends ValueRow>(
   kind: StoreKind<OwnRow>,
 ): void {
   const names = [...(metric.labelNames as string[])];
-  const store = (metric[STORE] = new ValueStore(metric as Head, names, kind));
+  const store = (metric[STORE] = new ValueStore(metric as FamilyHead, names, kind));
   for (const registry of metric.registers as Registry<RegistryContentType>[]) {
     if (metric.enableExemplars && registry.contentType !== openMetricsContentType) {
       throw new TypeError('Exemplars are supported only on OpenMetrics registries');

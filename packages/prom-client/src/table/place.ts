@@ -4,7 +4,7 @@ import { LIMITS, sharedByCopies, tableMemory } from '@statman/core/internal';
 import { joinSeriesId, metricId } from '@statman/core/internal/reading';
 import { counters, gauges, histograms, Pruner, removeById } from '@statman/core/internal/recording';
 import type { Declaration } from '@statman/core/internal/recording';
-import type { Head } from '../family';
+import type { FamilyHead } from '../family';
 import type { GivenLabels } from '../types';
 
 // Metrics of one name in different registries are twins. The table has all under that name as their
@@ -44,7 +44,7 @@ export class Place {
   private readonly pruner = new Pruner(this.opened);
 
   /** The place is given up when `owner` is collected. */
-  constructor(owner: object, { name, help, type: shownType }: Head, declared: Declared) {
+  constructor(owner: object, { name, help, type: shownType }: FamilyHead, declared: Declared) {
     const type = shownType === 'summary' ? 'histogram' : (shownType as MetricType);
     const declaration: Declaration = {
       ...declared,

@@ -1,6 +1,6 @@
 import { LabelIndex } from '@statman/core/internal/recording';
 import { checkLabels, notANumber } from '../checks';
-import type { CollectedFamily, Head } from '../family';
+import type { CollectedFamily, FamilyHead } from '../family';
 import type { Layout } from '../layouts';
 import { Bridge } from '../table/bridge';
 import { OtherThreads, type AddThreads } from '../table/other-threads';
@@ -43,7 +43,7 @@ export class ValueStore<OwnRow extends ValueRow = ValueRow> {
   private onLeave: (() => void) | undefined;
 
   constructor(
-    private readonly owner: Head,
+    private readonly owner: FamilyHead,
     readonly names: readonly string[],
     private readonly kind: StoreKind<OwnRow>,
   ) {
