@@ -17,7 +17,7 @@ const TABLES = { counter: counters, gauge: gauges, histogram: histograms };
 
 type TableFamily = NonNullable<ReturnType<(typeof TABLES)[MetricType]['family']>>;
 export type Declared = Omit<Declaration, 'prometheus'> & { prometheus?: object };
-export type Handle = TableFamily['plain'];
+export type TableHandle = TableFamily['plain'];
 
 /** By `metricId`, and then by number. */
 const twins = sharedByCopies('promClient.twins.v2', () => new Map<string, (Place | undefined)[]>());
@@ -40,7 +40,7 @@ export class Place {
   readonly twin: string;
   isAbandoned = false;
   /** By id. To search the metric's series for a twin's would take as long as there are twins. */
-  private readonly opened = new Map<string, Handle>();
+  private readonly opened = new Map<string, TableHandle>();
   private readonly pruner = new Pruner(this.opened);
 
   /** The place is given up when `owner` is collected. */
@@ -71,7 +71,7 @@ export class Place {
     this.family.describe(stated);
   }
 
-  seriesFor(labels: GivenLabels): Handle {
+  seriesFor(labels: GivenLabels): TableHandle {
     const pairs = this.pairsOf(labels);
     const { family } = this;
     const series = pairs.length === 0 ? family.plain : family.with(Object.fromEntries(pairs));

@@ -3,13 +3,13 @@ import { CounterTotal, GaugeTotal, HistogramTotal } from '@statman/core/internal
 import type { CounterSeries, GaugeSeries, HistogramSeries } from '@statman/core/internal/recording';
 import type { Exemplar, Samples } from '../family';
 import { ONE_LINE, type HistogramLayout } from '../layouts';
-import type { Handle } from '../table/place';
+import type { TableHandle } from '../table/place';
 import type { GivenLabels } from '../types';
 
 export type RowTotal = CounterTotal | GaugeTotal | HistogramTotal;
 
 /** One series of a metric, with this thread's values. */
-export abstract class ValueRow<Series extends Handle = Handle> {
+export abstract class ValueRow<Series extends TableHandle = TableHandle> {
   /** Gets each record too. None while the row waits for a reading, or is out of the table. */
   series: Series | undefined = undefined;
   total: RowTotal | undefined = undefined;
