@@ -12,7 +12,7 @@ export interface SampleLine {
   readonly label?: readonly [name: string, value: number | string];
 }
 
-export interface Exemplar {
+export interface JsonExemplar {
   readonly labelSet: GivenLabels;
   readonly value: number;
   /** In seconds. */
@@ -24,7 +24,7 @@ export interface Samples {
   readonly lines: readonly SampleLine[];
   /** Both go by line. */
   readonly values: readonly number[];
-  readonly exemplars?: readonly (Exemplar | undefined)[];
+  readonly exemplars?: readonly (JsonExemplar | undefined)[];
   /** Of a summary: what its quantiles come from. */
   readonly getTable?: () => FrequencyTable;
 }
@@ -47,7 +47,7 @@ export interface JsonValue {
   value: number | string;
   labels?: GivenLabels;
   metricName?: string;
-  exemplar?: Exemplar | null;
+  exemplar?: JsonExemplar | null;
   /** Only between a cluster's processes, on a summary's count. */
   table?: FrequencyTable;
 }

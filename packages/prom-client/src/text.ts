@@ -1,5 +1,5 @@
 import type { Steps } from '@statman/core/internal/reading';
-import type { Exemplar, CollectedFamily, SampleLine } from './family';
+import type { JsonExemplar, CollectedFamily, SampleLine } from './family';
 import type { GivenLabels } from './types';
 
 const LINES_PER_STEP = 64;
@@ -72,7 +72,7 @@ function joinLabels(first: string, second: string): string {
   return first === '' || second === '' ? first + second : `${first},${second}`;
 }
 
-function exemplarText({ labelSet, value, timestamp }: Exemplar): string {
+function exemplarText({ labelSet, value, timestamp }: JsonExemplar): string {
   return ` # {${labelsText(labelSet)}} ${valueText(value)} ${timestamp}`;
 }
 

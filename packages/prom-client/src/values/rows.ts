@@ -1,7 +1,7 @@
 import { isRecordable } from '@statman/core/internal';
 import { CounterTotal, GaugeTotal, HistogramTotal } from '@statman/core/internal/recording';
 import type { CounterSeries, GaugeSeries, HistogramSeries } from '@statman/core/internal/recording';
-import type { Exemplar, Samples } from '../family';
+import type { JsonExemplar, Samples } from '../family';
 import { ONE_LINE, type HistogramLayout } from '../layouts';
 import type { TableHandle } from '../table/place';
 import type { GivenLabels } from '../types';
@@ -18,7 +18,7 @@ export abstract class ValueRow<Series extends TableHandle = TableHandle> {
   /** A look-up may still give a row that has been removed. */
   isRemoved = false;
   /** By line. */
-  exemplars: (Exemplar | undefined)[] | undefined = undefined;
+  exemplars: (JsonExemplar | undefined)[] | undefined = undefined;
 
   constructor(
     readonly id: string,
