@@ -22,7 +22,7 @@ export interface DecoratorKind<Series> {
   /** Set if it sees only what happens before a call returns. */
   readonly isSyncOnly?: true;
   /** Declares the metrics, and gives the way from a call's labels to their series. */
-  declare(key: string, declaration: Declaration): (labels: LabelValues) => Series;
+  declare(key: string, declaration: MetricClaim): (labels: LabelValues) => Series;
   wrap(method: Method, probe: SeriesFinder<Series>): Method;
 }
 
@@ -38,7 +38,7 @@ export interface SeriesFinder<Series> {
   series(receiver: unknown, call?: StartedCall): Series | undefined;
 }
 
-export interface Declaration {
+export interface MetricClaim {
   readonly labels: readonly string[];
   readonly description: string | undefined;
   /** If the metric has other labels: throw, make do with those if they include these, or add these. */

@@ -3,7 +3,7 @@ import type { Counter, GaugeOptions, Histogram, Labelled } from '@statman/core';
 import type { LabelValues } from '@statman/core';
 import { counters, gauges, histograms } from '@statman/core/internal/recording';
 import type { RunningCounter } from '@statman/core/internal/recording';
-import type { Declaration } from './recipe';
+import type { MetricClaim } from './recipe';
 
 interface SeriesType<Series> {
   readonly declare: (key: string, options: object) => Series;
@@ -19,7 +19,7 @@ export const HISTOGRAM: SeriesType<Histogram> = { declare: histogram, registry: 
 export function seriesOf<Series>(
   { declare, registry }: SeriesType<Series>,
   key: string,
-  { labels: names, onOtherLabels, ...options }: Declaration & GaugeOptions,
+  { labels: names, onOtherLabels, ...options }: MetricClaim & GaugeOptions,
 ): (labels: LabelValues) => Series {
   if (names.length === 0) {
     const only = declare(key, options);
