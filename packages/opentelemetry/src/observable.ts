@@ -26,12 +26,12 @@ export function observeWith(
 ): () => void {
   const source = {};
   const showNothing = (): void => instruments.forEach((one) => one.show(source, []));
-  const remove = addObserver(instruments[0]!.stream.name, (run) => {
+  const remove = addObserver(instruments[0]!.stream.name, (invocation) => {
     const found = new Map<unknown, Observation[]>(instruments.map((one) => [one, []]));
-    run.onResult = () => instruments.forEach((one) => one.show(source, found.get(one)!));
-    run.onFailure = showNothing;
+    invocation.onResult = () => instruments.forEach((one) => one.show(source, found.get(one)!));
+    invocation.onFailure = showNothing;
     return callback((instrument, value, attributes) => {
-      if (!run.hasEnded) found.get(instrument)?.push([value, copyOf(attributes)]);
+      if (!invocation.hasEnded) found.get(instrument)?.push([value, copyOf(attributes)]);
     });
   });
   return () => {

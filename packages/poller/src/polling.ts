@@ -27,7 +27,7 @@ export class Polling {
     const runFirst = (): void => {
       if (this.isFirstRunDue) this.tick();
     };
-    // The promise gives a short script its first run; the timer gives it to a manual clock.
+    // The promise gives a short script its first invocation; the timer gives it to a manual clock.
     void Promise.resolve().then(runFirst);
     this.cancelTimers = [setTimer(runFirst, 0), every(settings.interval, () => this.tick())];
   }
@@ -40,28 +40,28 @@ export class Polling {
   stop(): void {
     this.isFirstRunDue = false;
     for (const cancel of this.cancelTimers) cancel();
-    this.runner.run?.abort();
+    this.runner.invocation?.abort();
     this.startAfresh();
   }
 
   private tick(): void {
     this.isFirstRunDue = false;
-    if (this.runner.run) return;
+    if (this.runner.invocation) return;
     if (this.ticksToSkip > 0) this.ticksToSkip--;
-    else if (isEnabled()) this.runner.start((run) => this.sample(run));
+    else if (isEnabled()) this.runner.start((invocation) => this.sample(invocation));
     else this.startAfresh();
   }
 
-  private sample(run: Invocation): unknown {
-    run.onResult = (result) => {
+  private sample(invocation: Invocation): unknown {
+    invocation.onResult = (result) => {
       const { state, rows } = parseResult(result);
       // A generator's body runs only as it is read, and may have stopped the poller.
-      if (run.hasEnded) return;
+      if (invocation.hasEnded) return;
       this.sink(rows);
       this.state = state;
       this.failuresInARow = 0;
     };
-    run.onFailure = () => {
+    invocation.onFailure = () => {
       this.startAfresh();
       // Backing off by whole intervals keeps the poller on its schedule.
       const mostIntervals = Math.max(1, Math.floor(LONGEST_BACK_OFF / this.settings.interval));
@@ -70,7 +70,7 @@ export class Polling {
     const { sampler, state } = this;
     return sampler(state, {
       get signal() {
-        return run.signal;
+        return invocation.signal;
       },
     });
   }

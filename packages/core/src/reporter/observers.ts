@@ -10,32 +10,33 @@ import { waitAtMost } from './wait';
 // can run only those of its own thread, so other threads run theirs on a timer. Times are in ms.
 
 const LONGEST_WAIT = 1000;
-/** A run that has taken this long is given up, and the observer runs again. */
+/** An invocation that has taken this long is given up, and the observer runs again. */
 const TIMEOUT = 10_000;
 const TIMER_INTERVAL = 1000;
 
 class Observer {
   readonly runner: Runner;
-  /** Nobody waits for an observer whose last run was too slow to wait for. */
+  /** Nobody waits for an observer whose last invocation was too slow to wait for. */
   private isSlow = false;
 
   constructor(
     name: string,
-    private readonly callback: (run: Invocation) => unknown,
+    private readonly callback: (invocation: Invocation) => unknown,
   ) {
     this.runner = new Runner('the callback of', { name, timeout: TIMEOUT });
   }
 
-  /** Starts a run unless one is in progress. Gives its end, if that is worth waiting for. */
+  /** Starts an invocation unless one is in progress. Gives its end, if that is worth waiting for. */
   observe(): Promise<void> | undefined {
-    const earlier = this.runner.run;
+    const earlier = this.runner.invocation;
     this.runner.start(this.callback);
-    const { run } = this.runner;
-    const judge = (): boolean => (this.isSlow = !!run && now() - run.startedAt >= LONGEST_WAIT);
-    if (!run) judge();
-    else if (!earlier) void run.ended?.then(judge);
+    const { invocation } = this.runner;
+    const judge = (): boolean =>
+      (this.isSlow = !!invocation && now() - invocation.startedAt >= LONGEST_WAIT);
+    if (!invocation) judge();
+    else if (!earlier) void invocation.ended?.then(judge);
     else if (!this.isSlow) judge();
-    return this.isSlow ? undefined : run?.ended;
+    return this.isSlow ? undefined : invocation?.ended;
   }
 }
 
@@ -54,7 +55,10 @@ function ownObservers(): ThreadObservers {
  * Has `callback` run before each report, scrape and snapshot, and returns a function that ends
  * this. It may be async. Its failures are counted under `name`, and harm nothing else.
  */
-export function addObserver(name: string, callback: (run: Invocation) => unknown): () => void {
+export function addObserver(
+  name: string,
+  callback: (invocation: Invocation) => unknown,
+): () => void {
   const own = ownObservers();
   const observer = new Observer(name, callback);
   own.observers.add(observer);
@@ -67,7 +71,7 @@ export function addObserver(name: string, callback: (run: Invocation) => unknown
   // A test that runs all of its fake timers would never get to the end of this one.
   if (!('clock' in setTimeout)) own.stopTimer ??= every(TIMER_INTERVAL, tick);
   return () => {
-    observer.runner.run?.abort();
+    observer.runner.invocation?.abort();
     own.observers.delete(observer);
     if (own.observers.size > 0) return;
     own.stopTimer?.();

@@ -7,12 +7,12 @@ const ERRORS_KEY = 'statman.poller.errors';
 
 /** One call of a user's callback. Once it has ended, whatever it still does is ignored. */
 export class Invocation {
-  /** Gets the result, if that comes in time. If it throws, the run has failed. */
+  /** Gets the result, if that comes in time. If it throws, the invocation has failed. */
   onResult: ((result: unknown) => void) | undefined;
   /** The callback threw, rejected or timed out. */
   onFailure: (() => void) | undefined;
   hasEnded = false;
-  /** Resolves at the end of a run whose callback gave a promise. */
+  /** Resolves at the end of an invocation whose callback gave a promise. */
   ended: Promise<void> | undefined;
   readonly startedAt = now();
   private controller: AbortController | undefined;
@@ -48,8 +48,8 @@ export interface RunnerOptions {
 }
 
 /**
- * Runs a user's callback, which may be async, one run at a time. A failure is counted and warned of,
- * and never thrown. It does not keep the process alive.
+ * Runs a user's callback, which may be async, one invocation at a time. A failure is counted and
+ * warned of, and never thrown. It does not keep the process alive.
  */
 export class Runner {
   private latest: Invocation | undefined;
@@ -61,42 +61,42 @@ export class Runner {
     private readonly options: RunnerOptions,
   ) {}
 
-  /** The run in progress. */
-  get run(): Invocation | undefined {
+  /** The invocation in progress. */
+  get invocation(): Invocation | undefined {
     return this.latest?.hasEnded === false ? this.latest : undefined;
   }
 
-  /** Does nothing while a run is in progress. */
-  start(callback: (run: Invocation) => unknown): void {
-    if (this.run) return;
-    const run = (this.latest = new Invocation());
-    const fail = (error: unknown): void => this.fail(run, error, 'error');
+  /** Does nothing while an invocation is in progress. */
+  start(callback: (invocation: Invocation) => unknown): void {
+    if (this.invocation) return;
+    const invocation = (this.latest = new Invocation());
+    const fail = (error: unknown): void => this.fail(invocation, error, 'error');
     const succeed = (result: unknown): void => {
-      if (!run.hasEnded) run.onResult?.(result);
-      run.end();
+      if (!invocation.hasEnded) invocation.onResult?.(result);
+      invocation.end();
     };
     try {
-      const result = callback(run) as Partial<PromiseLike<unknown>> | null | undefined;
+      const result = callback(invocation) as Partial<PromiseLike<unknown>> | null | undefined;
       if (typeof result?.then === 'function') Promise.resolve(result).then(succeed).catch(fail);
       else succeed(result);
     } catch (error) {
       fail(error);
     }
-    if (run.hasEnded) return;
+    if (invocation.hasEnded) return;
     const { timeout } = this.options;
-    run.expireAfter(timeout, () => {
+    invocation.expireAfter(timeout, () => {
       const error = new DOMException(`no result within ${timeout} ms`, 'TimeoutError');
-      this.fail(run, error, 'timeout');
-      run.abort(error);
+      this.fail(invocation, error, 'timeout');
+      invocation.abort(error);
     });
   }
 
-  private fail(run: Invocation, error: unknown, reason: 'error' | 'timeout'): void {
-    if (run.hasEnded) return;
-    run.end();
+  private fail(invocation: Invocation, error: unknown, reason: 'error' | 'timeout'): void {
+    if (invocation.hasEnded) return;
+    invocation.end();
     const { name, onError } = this.options;
     const report = async (): Promise<void> => {
-      run.onFailure?.();
+      invocation.onFailure?.();
       countFailedRun(name, reason);
       if (onError) await onError(error);
       else this.warn(this.title, error);
