@@ -37,7 +37,7 @@ interface Channel extends NodeJS.EventEmitter {
   send?(message: object, callback: (error: Error | null) => void): unknown;
 }
 
-export interface Topic<Message> {
+export interface ChannelTopic<Message> {
   /** Returns a function that stops listening. */
   readonly listen: (channel: Channel, onMessage: (message: never) => void) => () => void;
   /** Never throws or raises an `error` event. `done` is told whether the message was written. */
@@ -45,7 +45,7 @@ export interface Topic<Message> {
 }
 
 /** Messages under a `cmd` of their own, which the listeners of other topics never see. */
-export function topic<Message extends object>(cmd: `NODE_${string}`): Topic<Message> {
+export function topic<Message extends object>(cmd: `NODE_${string}`): ChannelTopic<Message> {
   return {
     listen(channel, onMessage) {
       const listener = (message: { cmd?: unknown }): void => {
