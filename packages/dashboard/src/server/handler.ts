@@ -40,14 +40,14 @@ type Route = (
 ) => unknown;
 
 /** Where a dashboard inside a service differs from the one of `statman serve`. */
-export interface Role {
+export interface HandlerRole {
   /** Whether, without a push token, whoever may read may also push. */
   readonly takesLocalReports: boolean;
   /** The most of the event loop's time that streams take. */
   readonly maxShare: number;
 }
 
-export const EMBEDDED: Role = { takesLocalReports: false, maxShare: 0.05 };
+export const EMBEDDED: HandlerRole = { takesLocalReports: false, maxShare: 0.05 };
 
 const DEFAULT_MAX_STREAMS = 32;
 
@@ -59,7 +59,7 @@ export function dashboardHandler(options: DashboardHandlerOptions): DashboardHan
 
 export function createHandler(
   options: DashboardHandlerOptions,
-  { takesLocalReports, maxShare }: Role,
+  { takesLocalReports, maxShare }: HandlerRole,
 ): DashboardHandler {
   const { aggregator, pushToken } = options;
   const basePath = checkBasePath(options.basePath);

@@ -2,7 +2,7 @@ import { checkInteger, checkText, quote } from '@statman/core/internal';
 import { checkDashboardOptions, DEFAULT_HOST, DEFAULT_PORT, MAX_HOST_LENGTH } from '../options';
 import type { ServeDashboardOptions } from '../options';
 import { isLoopback } from './access';
-import { createHandler, EMBEDDED, type Role } from './handler';
+import { createHandler, EMBEDDED, type HandlerRole } from './handler';
 import { listenOwn } from './own-server';
 
 export interface Dashboard {
@@ -17,7 +17,10 @@ export function serveDashboard(options: ServeDashboardOptions): Promise<Dashboar
   return listen(options, EMBEDDED);
 }
 
-export async function listen(options: ServeDashboardOptions, role: Role): Promise<Dashboard> {
+export async function listen(
+  options: ServeDashboardOptions,
+  role: HandlerRole,
+): Promise<Dashboard> {
   checkDashboardOptions('serveDashboard', options, ['port', 'host']);
   const { port = DEFAULT_PORT, host = DEFAULT_HOST, ...rest } = options;
   checkInteger('port', port, 0, 65_535);
