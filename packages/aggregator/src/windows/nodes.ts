@@ -2,7 +2,7 @@ import { LIMITS, quote, warnOnce } from '@statman/core/internal';
 import type { NodeRun } from './node-run';
 
 /** The runs of each node, oldest first. Lists are replaced, and never changed. */
-export class Nodes {
+export class RunsByNode {
   private readonly byName = new Map<string, readonly NodeRun[]>();
   private sorted: (readonly NodeRun[])[] | undefined;
 

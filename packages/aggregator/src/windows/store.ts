@@ -3,7 +3,7 @@ import { clamp } from '@statman/core/internal/reading';
 import { RefusedReportError, type Message } from '../wire/format';
 import { Attachments } from './attachments';
 import { Catalog, type Series } from './catalog';
-import { Nodes } from './nodes';
+import { RunsByNode } from './nodes';
 import { COMPACTION_INTERVAL, NodeRun, type Taken } from './node-run';
 import { runKey, SeenMessages } from './seen-messages';
 import { AmountSlot, COARSE_TIERS, compactAmounts, FINEST_WIDTH, floorTo } from './timeline';
@@ -35,7 +35,7 @@ const CROWDED = 0.25;
  */
 export class Store {
   readonly catalog: Catalog;
-  readonly nodes = new Nodes();
+  readonly nodes = new RunsByNode();
   readonly attachments = new Attachments();
   readonly merged = new Timeline(AmountSlot);
   readonly totals = new Totals(this.merged, (series) => this.catalog.byNumber.has(series));
