@@ -10,7 +10,7 @@ export interface Span {
 }
 
 /** How much of a span one run accounts for. */
-export interface Coverage {
+export interface RunCoverage {
   /** The ms that its reports in the span cover. */
   readonly covered: number;
   /** The part of the span that it was running in. */
@@ -23,7 +23,7 @@ export interface Coverage {
  * how many of them ran at once on average: so runs side by side add their rates, runs one after
  * another share theirs, and the time of a lost report counts for nothing. Never 0.
  */
-export function secondsCovered(runs: readonly Coverage[]): number {
+export function secondsCovered(runs: readonly RunCoverage[]): number {
   let covered = 0;
   let longest = 0;
   let running = 0;

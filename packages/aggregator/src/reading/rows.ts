@@ -8,7 +8,7 @@ import { mergeLevels, type Levels, type NodeLevels } from '../windows/levels';
 import type { NodeRun } from '../windows/node-run';
 import type { Store } from '../windows/store';
 import type { AmountSlot, Timeline } from '../windows/timeline';
-import { secondsCovered, type Coverage, type Span } from './coverage';
+import { secondsCovered, type RunCoverage, type Span } from './coverage';
 import type { Holders } from './holders';
 
 /** A sum over many series pauses after about so many entries of chunks. */
@@ -21,7 +21,7 @@ const spareSum = /* @__PURE__ */ new Spare<DistributionSum>();
 interface Contents {
   readonly span: Span;
   readonly chunks: Chunk[];
-  readonly coverage: Map<NodeRun, Coverage>;
+  readonly coverage: Map<NodeRun, RunCoverage>;
   readonly levels: NodeLevels[];
   readonly reach: Map<Holders, Reach | undefined>;
 }
@@ -177,7 +177,7 @@ function coverageOf(
   amounts: readonly AmountSlot[],
   span: Span,
   isRunning: boolean,
-): Coverage | undefined {
+): RunCoverage | undefined {
   const newest = amounts.at(-1);
   const slots = newest ? run.coverage.between(amounts[0]!.start, newest.start + newest.width) : [];
   if (slots.length === 0) return undefined;
@@ -194,7 +194,7 @@ function reachOf(holders: Holders, { span, coverage, reach }: Contents): Reach |
   let found = reach.get(holders);
   if (found || reach.has(holders)) return found;
   const nodes: string[] = [];
-  const parts: Coverage[] = [];
+  const parts: RunCoverage[] = [];
   for (let link = holders; link.run; link = link.rest!) {
     const part = link.removedAt >= span.from ? coverage.get(link.run) : undefined;
     if (!part) continue;
