@@ -1,5 +1,5 @@
 import { NO_SERVICE, spell, spellService } from '../../src/shared/aliases';
-import type { NodeRow, Nodes } from '../../src/shared/updates';
+import type { ListedNode, Nodes } from '../../src/shared/updates';
 import { formatPercent, formatRate, formatValue } from '../../src/shared/units';
 import { linkTo } from '../address';
 import { h, setText } from '../dom';
@@ -7,7 +7,7 @@ import { numberColumn, renderBar, renderLink, type Column } from '../grid';
 import { PagedTable } from './paged';
 import type { View } from './view';
 
-const COLUMNS: Column<NodeRow>[] = [
+const COLUMNS: Column<ListedNode>[] = [
   {
     title: 'Node',
     classes: 'name',

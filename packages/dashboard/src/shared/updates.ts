@@ -144,7 +144,7 @@ export interface List extends Page<Row> {
   readonly matches: Readonly<Record<ListName, number>>;
 }
 
-export interface NodeRow {
+export interface ListedNode {
   readonly node: string;
   /** Only where there are several; empty if it names none. */
   readonly service?: string;
@@ -159,7 +159,7 @@ export interface NodeRow {
   readonly memory: Reading;
 }
 
-export interface Nodes extends Page<NodeRow> {
+export interface Nodes extends Page<ListedNode> {
   readonly view: 'nodes';
 }
 

@@ -6,7 +6,13 @@ import { RESIDENT_MEMORY, serviceOf, UTILIZATION } from '../reading/conventions'
 import { selectionOf } from '../reading/history';
 import { scopeId, type Reader, type Scope } from '../reading/reader';
 import { compareNames, matcher } from '../reading/search';
-import { PAGE_SIZE, SORT_NAMES, type NodeRow, type Nodes, type Reading } from '../shared/updates';
+import {
+  PAGE_SIZE,
+  SORT_NAMES,
+  type ListedNode,
+  type Nodes,
+  type Reading,
+} from '../shared/updates';
 import { pageStart, readListing } from './list';
 import type { View } from './view';
 
@@ -33,7 +39,7 @@ function nodesRead(scope: Scope, paging: Paging): (reader: Reader) => Steps<Node
     const offset = pageStart(paging.offset, nodes.length);
     const hasManyServices = reader.services().length > 1;
     const end = reader.covered(scope).to;
-    const rows: NodeRow[] = [];
+    const rows: ListedNode[] = [];
     for (const node of nodes.slice(offset, offset + PAGE_SIZE)) {
       const service = hasManyServices ? serviceOf(node) : undefined;
       rows.push({
@@ -62,7 +68,7 @@ function* readNode(
   scope: Scope,
   { node, version, lastHeard, stale, left }: NodeStatus,
   end: number,
-): Steps<NodeRow> {
+): Steps<ListedNode> {
   const series = yield* selectFigures(reader, scope);
   let rate: Reading = null;
   let utilization: Reading = null;
