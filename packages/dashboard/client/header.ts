@@ -29,7 +29,7 @@ function rangeLength(): number {
 }
 
 /** The tabs and the controls. */
-export class Header {
+export class PageHeader {
   readonly element: HTMLElement;
   private readonly brand = h('a', { class: 'brand' }, icon('logo'), h('span', {}, 'statman'));
   private readonly tabs = TABS.map((view) => h('a', {}, VIEWS[view].tab));

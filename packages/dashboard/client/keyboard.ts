@@ -1,7 +1,7 @@
 import { linkTo } from './address';
 import { button, h } from './dom';
 import { rowLinks } from './grid';
-import type { Header } from './header';
+import type { PageHeader } from './header';
 import { toggleTheme } from './theme';
 import { TABS } from './views/table';
 
@@ -17,7 +17,7 @@ const SHORTCUTS = [
 ] as const;
 
 /** Listens for the shortcuts, and returns the footer that lists them. */
-export function listenToKeys(header: Header, togglePause: () => void): HTMLElement {
+export function listenToKeys(header: PageHeader, togglePause: () => void): HTMLElement {
   const help = helpDialog();
   const actions = new Map<string, () => void>([
     ...TABS.map((view, i) => [String(i + 1), () => location.assign(linkTo(view))] as const),

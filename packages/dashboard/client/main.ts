@@ -3,7 +3,7 @@ import { hasRange, linkToRange, streamUrl } from './address';
 import { setMarks } from './charts/timeline';
 import { connect, type Problem } from './connection';
 import { h, refresh } from './dom';
-import { Header, type Liveness } from './header';
+import { PageHeader, type Liveness } from './header';
 import { listenToKeys } from './keyboard';
 import { noticesOf } from './notices';
 import { moveToPlace, restorePosition } from './places';
@@ -12,7 +12,7 @@ import { followTheme } from './theme';
 import { currentView, VIEWS } from './views/table';
 import type { View } from './views/view';
 
-const header = new Header(togglePause);
+const header = new PageHeader(togglePause);
 const notices = h('div', { class: 'stack notices', role: 'status' });
 const content = h('div', { class: 'content' });
 
