@@ -4,7 +4,7 @@ import { checkFlag, checkOptions, quote, quoteError, warnOnce } from '@statman/c
 import { streamInSlices } from '@statman/delivery';
 import { compressed, copiesOf, webStream, writeBody, type FreeBuffers } from './body';
 import { grouperFor, type PrometheusOptions } from './format';
-import { acceptedFormats, acceptsGzip, CONTENT_TYPES, type Format } from './negotiate';
+import { acceptedFormats, acceptsGzip, CONTENT_TYPES, type ScrapeFormat } from './negotiate';
 import { readPage } from './page';
 
 export interface PrometheusHandlerOptions extends PrometheusOptions {
@@ -95,7 +95,7 @@ export function prometheusHandler(options: PrometheusHandlerOptions = {}): Prome
   return Object.assign(handler, { fetch });
 }
 
-function success(format: Format, isCompressed: boolean): Answer {
+function success(format: ScrapeFormat, isCompressed: boolean): Answer {
   const headers = {
     'content-type': CONTENT_TYPES[format],
     'cache-control': 'no-store',

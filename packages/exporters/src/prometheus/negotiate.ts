@@ -5,7 +5,7 @@ export const CONTENT_TYPES = {
     'application/vnd.google.protobuf; proto=io.prometheus.client.MetricFamily; encoding=delimited',
 } as const;
 
-export type Format = keyof typeof CONTENT_TYPES;
+export type ScrapeFormat = keyof typeof CONTENT_TYPES;
 
 interface Offer {
   readonly name: string;
@@ -23,7 +23,7 @@ function parseOffers(header: string): Offer[] {
   return offers.sort((a, b) => b.quality - a.quality);
 }
 
-function formatOf({ name, quality, parameters }: Offer): Format | undefined {
+function formatOf({ name, quality, parameters }: Offer): ScrapeFormat | undefined {
   if (quality <= 0) return undefined;
   const version = parameters.get('version');
   switch (name) {
@@ -42,7 +42,7 @@ function formatOf({ name, quality, parameters }: Offer): Format | undefined {
 }
 
 /** The formats that a scraper takes, the best first. One that names none of ours gets text. */
-export function acceptedFormats(accept: string): [Format, ...Format[]] {
+export function acceptedFormats(accept: string): [ScrapeFormat, ...ScrapeFormat[]] {
   const [best = 'text', ...others] = parseOffers(accept).flatMap((offer) => formatOf(offer) ?? []);
   return [best, ...others];
 }

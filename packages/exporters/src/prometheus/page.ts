@@ -4,7 +4,7 @@ import { Task } from '@statman/core/internal/reading';
 import type { Pieces } from './body';
 import type { Grouper } from './families';
 import { checkMetrics } from './format';
-import type { Format } from './negotiate';
+import type { ScrapeFormat } from './negotiate';
 import { ProtobufEncoder } from './protobuf';
 import { TextEncoder } from './text';
 
@@ -17,8 +17,8 @@ export type Source = () => Iterable<Metric> | Promise<Iterable<Metric>> | null;
 export async function readPage(
   source: Source | undefined,
   grouper: Grouper,
-  formats: readonly [Format, ...Format[]],
-): Promise<{ format: Format; pieces: Pieces }> {
+  formats: readonly [ScrapeFormat, ...ScrapeFormat[]],
+): Promise<{ format: ScrapeFormat; pieces: Pieces }> {
   let [format] = formats;
   const encoder =
     format === 'protobuf' ? new ProtobufEncoder() : new TextEncoder(format === 'openMetrics');
