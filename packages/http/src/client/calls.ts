@@ -6,7 +6,7 @@ import { methodLabel } from '../metrics';
 import { groupOf, hasOptions, isIgnored } from './options';
 
 /** Where a request goes. A Unix socket has its path as the address, and no port. */
-export interface Destination {
+export interface CalledServer {
   readonly address: string;
   readonly port: number | undefined;
 }
@@ -34,7 +34,7 @@ export interface Outgoing {
 /** What the requests of one client say of themselves. */
 export interface Client<Request> {
   /** The server that it connects to. */
-  peerOf(request: Request): Destination;
+  peerOf(request: Request): CalledServer;
   asksForUpgrade(request: Request): boolean;
 }
 
@@ -116,7 +116,7 @@ export class Calls<Request extends Outgoing> {
     noteServer(server);
   }
 
-  private destinationOf(request: Request): Destination {
+  private destinationOf(request: Request): CalledServer {
     const { method, path } = request;
     const origin = method === 'CONNECT' ? `http://${path}` : ABSOLUTE.exec(path)?.[0];
     return origin && !path.startsWith('/') && URL.canParse(origin)
@@ -154,7 +154,7 @@ function errorType(error: unknown): string {
   return typeof name === 'string' ? name : '_OTHER';
 }
 
-export function destinationOfUrl(origin: string | URL): Destination {
+export function destinationOfUrl(origin: string | URL): CalledServer {
   const { hostname, port, protocol } = new URL(origin);
   const address = hostname.replace(/^\[(.*)\]$/, '$1');
   return { address, port: Number(port) || (protocol === 'https:' ? 443 : 80) };

@@ -4,7 +4,7 @@ import { isOwnRequest } from '@statman/delivery';
 import { subscribe } from '../channels';
 import { intercept, type Undo } from '../intercept';
 import type { HttpInstrumentation } from '../meter';
-import { Calls, destinationOfUrl, type Destination, type Outgoing } from './calls';
+import { Calls, destinationOfUrl, type CalledServer, type Outgoing } from './calls';
 import { applyOptions, type HttpClientOptions } from './options';
 import { followQueues } from './queues';
 
@@ -115,7 +115,7 @@ function followCreation(begin: (request: NodeRequest) => void): Undo[] {
 }
 
 /** A request keeps its port only in its Host header, which the caller may have set to anything. */
-function destinationOfNodeRequest(request: NodeRequest): Destination {
+function destinationOfNodeRequest(request: NodeRequest): CalledServer {
   const { socketPath, host, protocol, socket } = request;
   if (socketPath) return { address: socketPath, port: undefined };
   const address = host.toLowerCase();
