@@ -6,7 +6,7 @@ import { httpPoster, type HttpPushOptions } from '../push/http';
 import { Losses } from '../push/losses';
 import { checkLabels } from '../shared/labels';
 import { OtlpFormat, type Shape } from './format';
-import { DELTA, type Answer } from './model';
+import { DELTA, type CollectorAnswer } from './model';
 
 export interface ResourceOptions {
   /** The resource's `service.name`. By default `OTEL_SERVICE_NAME`, or else the reports' service. */
@@ -53,7 +53,7 @@ export function otlp(options: HttpPushOptions, settings: OtlpSettings): Destinat
   const losses = new Losses(name);
   const format = new OtlpFormat(settings, losses);
 
-  function readAnswer({ status, body, explanation, quote }: Reply): Answer {
+  function readAnswer({ status, body, explanation, quote }: Reply): CollectorAnswer {
     const nothing = { rejected: 0, message: '' };
     if (explanation !== undefined) return nothing;
     try {

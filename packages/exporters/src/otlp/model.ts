@@ -56,7 +56,7 @@ export interface EncodedMetric {
   readonly spans: readonly number[];
 }
 
-export interface Answer {
+export interface CollectorAnswer {
   readonly rejected: number;
   readonly message: string;
 }
@@ -73,5 +73,5 @@ export interface Encoding {
   /** Each list has the metrics of one resource. */
   writeRequest(writer: ProtobufWriter, resources: readonly (readonly EncodedMetric[])[]): void;
   /** Reads a response, or the `Status` of a failure. May throw. */
-  answer(body: Buffer, isSuccess: boolean): Answer;
+  answer(body: Buffer, isSuccess: boolean): CollectorAnswer;
 }
