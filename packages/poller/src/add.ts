@@ -61,14 +61,14 @@ function add(
 }
 
 /** Polls a function and sets gauges to what it returns. A gauge that it stops returning goes. */
-export const addGauge = add.bind(undefined, 'gauge') as AddPoller<number>;
+export const addGauge = add.bind(undefined, 'gauge') as AddPoller<number | bigint | string>;
 
 /** Polls a function and adds the amounts that it returns to counters. */
-export const addCounter = add.bind(undefined, 'counter') as AddPoller<number>;
+export const addCounter = add.bind(undefined, 'counter') as AddPoller<number | bigint | string>;
 
 /** Polls a function and records what it returns in histograms: a value, or several, for each key. */
 export const addHistogram = add.bind(undefined, 'histogram') as AddPoller<
-  number | readonly number[]
+  number | bigint | string | readonly (number | bigint | string)[]
 >;
 
 /** Stops every poller that was added on this thread. */

@@ -1,10 +1,11 @@
 import { quote } from '@statman/core/internal';
 import type { PollerSample } from './types';
+import { isNumeric } from './values';
 
 /** An endless generator must fail, not hang the thread. */
 const MAX_SAMPLES = 1_000_000;
 
-/** Keys, values and labels are as the sampler gave them: core checks those. */
+/** Keys, values and labels are as the sampler gave them, not yet checked. */
 export type SampledRow = PollerSample<unknown>;
 
 /** Takes apart what a sampler returned. Throws if it has none of the known forms. */
@@ -18,7 +19,7 @@ export function parseResult(result: unknown): { state: unknown; rows: SampledRow
 function isStateful(result: unknown): result is { state: unknown; samples: unknown } {
   if (!isObject(result) || !('state' in result && 'samples' in result)) return false;
   const { samples } = result;
-  return typeof (Array.isArray(samples) ? samples[0] : samples) !== 'number';
+  return !isNumeric(Array.isArray(samples) ? samples[0] : samples);
 }
 
 function rowsOf(samples: unknown): SampledRow[] {

@@ -2,6 +2,7 @@ import { incr, record, setGauge, type MetricType } from '@statman/core';
 import { gauges, recordedLabelText, type GaugeSeries } from '@statman/core/internal/recording';
 import { isRecordable, keyText } from '@statman/core/internal';
 import type { SampledRow } from './samples';
+import { DROPPED, parseValue } from './values';
 
 /** Records the rows of one run. No rows means that the poller has nothing to show. */
 export type Sink = (rows: readonly SampledRow[]) => void;
@@ -13,13 +14,17 @@ export function createSink(type: MetricType): Sink {
 
 function addToCounters(rows: readonly SampledRow[]): void {
   // `incr` would take a missing amount for 1; as `null` it is dropped and counted.
-  for (const [key, amount = null, labels] of rows) incr(key, amount as number, labels);
+  for (const [key, given = null, labels] of rows) {
+    const amount = parseValue(key, given);
+    if (amount !== DROPPED) incr(key, amount as number, labels);
+  }
 }
 
 function addToHistograms(rows: readonly SampledRow[]): void {
   for (const [key, values, labels] of rows) {
-    for (const value of Array.isArray(values) ? values : [values]) {
-      record(key, value as number, labels);
+    for (const given of Array.isArray(values) ? values : [values]) {
+      const value = parseValue(key, given);
+      if (value !== DROPPED) record(key, value as number, labels);
     }
   }
 }
@@ -30,10 +35,12 @@ function createGaugeSink(): Sink {
   return (rows) => {
     const latest = new Map<string, SampledRow>();
     for (const row of rows) {
-      const [key, value] = row;
-      if (isRecordable(value)) latest.set(gaugeId(row), row);
+      const [key, given, labels] = row;
+      const value = parseValue(key, given);
+      if (isRecordable(value))
+        latest.set(gaugeId(row), value === given ? row : [key, value, labels]);
       // Dropped and counted. With its labels, the series would be made and read 0.
-      else setGauge(key, value as number);
+      else if (value !== DROPPED) setGauge(key, value as number);
     }
     // Removing first makes room under the metric's limit on series.
     for (const [id, series] of shown) {

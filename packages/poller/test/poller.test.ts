@@ -42,7 +42,7 @@ describe('samples', () => {
   });
 
   test.each([addGauge, addCounter, addHistogram])('a bad one is dropped alone (%#)', (add) => {
-    const bad = [NaN, Infinity, undefined, '12', {}].map((value) => ['bad', value, {}]);
+    const bad = [NaN, Infinity, undefined, '12 kB', {}].map((value) => ['bad', value, {}]);
     add((() => [...bad, ['', 1], ['good', 1]]) as never);
     advance(0);
     expect(counterValue('statman.dropped')).toBe(6);
@@ -59,6 +59,85 @@ describe('samples', () => {
     }, 1000);
     advance(2000);
     expect(counterValue('widgets')).toBe(12);
+  });
+});
+
+describe('text and bigints', () => {
+  const addAll = (sampler) => [addGauge, addCounter, addHistogram].forEach((add) => add(sampler));
+  const read = (key, labels?) => [
+    gaugeValue(key, labels),
+    counterValue(key, labels),
+    histogramSummary(key, labels)?.sum,
+  ];
+
+  test.each([
+    ['100', 100],
+    [100n, 100],
+    [' 100\n', 100],
+    ['+007', 7],
+    ['0.00', 0],
+    ['1.5', 1.5],
+    ['.1', 0.1],
+    ['2.5000000000000000', 2.5],
+    ['1e3', 1000],
+    ['1.25E-7', 1.25e-7],
+    ['9007199254740991', 2 ** 53 - 1],
+    [2n ** 53n - 1n, 2 ** 53 - 1],
+  ])('%p is %p, in every form and for every type', (given, number) => {
+    addAll(() => ({ state: given, samples: given }));
+    addAll(() => ({ state: 'text', samples: [['row', given, { table: 't' }]] }));
+    addHistogram(() => ({ list: [given, given] }));
+    advance(0);
+    for (const values of [read('state'), read('samples'), read('row', { table: 't' })]) {
+      expect(values).toEqual([number, number, number]);
+    }
+    expect(histogramSummary('list')).toMatchObject({ observations: 2, sum: 2 * number });
+    expect(context.warnings).toEqual([]);
+  });
+
+  test.each([
+    ...['', ' ', '0x10', '1,000', '$1.50', '1 2', 'NaN', 'Infinity'].map((text) => [
+      text,
+      'decimal',
+    ]),
+    ...['9007199254740993', '1e400', 2n ** 53n + 1n, -(2n ** 53n)].map((big) => [big, '2^53']),
+    ...['0.33333333333333333333', '1.00000000000000001', '1e-400'].map((text) => [text, 'digits']),
+  ])('%p is dropped, with one warning that says "%s"', (given, cause) => {
+    addAll(() => [
+      ['bad', given, { table: 't' }],
+      ['good', '1'],
+    ]);
+    advance(10_000);
+    expect(counterValue('statman.dropped')).toBe(6);
+    expect(labelsOf('bad')).toEqual([]);
+    expect(read('good')).toEqual([1, 2, 2]);
+    expect(context.warnings).toMatchObject([
+      { code: 'STATMAN_BAD_VALUE', message: expect.stringContaining(cause as string) },
+    ]);
+  });
+
+  test('a negative one sets a gauge, and is dropped by a counter', () => {
+    addGauge(() => ({ a: '-1.5', b: -2n }));
+    addCounter(() => ({ c: '-1' }));
+    advance(0);
+    expect([gaugeValue('a'), gaugeValue('b'), counterValue('statman.dropped')]).toEqual([
+      -1.5, -2, 1,
+    ]);
+  });
+
+  test('a gauge goes when its value is no longer exact', () => {
+    let size = 2n ** 53n - 1n;
+    addGauge(() => ({ size: size++ }), 10);
+    advance(0);
+    expect(gaugeValue('size')).toBe(2 ** 53 - 1);
+    advance(10);
+    expect(gaugeValue('size')).toBeUndefined();
+  });
+
+  test('a row that is not in a list still fails the run', () => {
+    addHistogram((() => ({ state: 1, samples: ['size', 1] })) as never);
+    advance(0);
+    expect(context.warnings).toMatchObject([{ code: 'STATMAN_POLLER_FAILED' }]);
   });
 });
 

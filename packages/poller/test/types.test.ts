@@ -17,11 +17,17 @@ const ACCEPTED = [
   `addCounter<number>((n = 0) => ({ state: n + 1, samples: { n } }));`,
   `addCounter((n?: number) => ({ state: 1, samples: {} })).replace((n = 0) => ({ state: n + 1, samples: { n } }));`,
   `addHistogram(() => ({ one: 1, many: [1, 2] }));`,
+  `addGauge(async () => ({}) as { count: string; size: bigint });`,
+  `addCounter(() => [['a', '1', { table: 't' }], ['b', 2n]]).replace(() => ({ a: 1n }));`,
+  `addHistogram(() => ({ one: '1', many: [1, '2', 3n] }));`,
+  `const poller: import('../src').Poller = addGauge((() => ({ a: 1 })) as import('../src').Sampler);`,
 ];
 
 const REFUSED = [
   `addGauge(() => 3);`,
-  `addGauge(() => ({ a: '3' }));`,
+  `addGauge(() => ({ a: true }));`,
+  `addGauge(() => '3');`,
+  `addGauge(() => ['a', '3']);`,
   `addGauge(() => ({ a: [1, 2] }));`,
   `addGauge(() => [1, 2]);`,
   `addGauge(() => ({ a: 1 }), { every: 5 });`,
