@@ -1,5 +1,6 @@
-import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { brokenLinks } from './support/links';
 import { ROOT, runNode } from './support/run-node';
 
 const inFolder = (folder: string) =>
@@ -12,7 +13,6 @@ const PAGES = [
   ...['packages', 'examples'].flatMap(inFolder).map((folder) => join(folder, 'README.md')),
 ];
 const read = (page: string) => readFileSync(join(ROOT, page), 'utf8');
-const withoutCode = (text: string) => text.replace(/^```[^]*?^```/gm, '');
 
 test('every TypeScript sample compiles', () => {
   // Inside the root package, so that a sample can import it by its name.
@@ -42,26 +42,8 @@ test('every TypeScript sample compiles', () => {
   rmSync(folder, { recursive: true });
 }, 120_000);
 
-function anchorsOf(page: string) {
-  return [...withoutCode(read(page)).matchAll(/^#+ (.*)/gm)].map(([, heading]) =>
-    heading!
-      .toLowerCase()
-      .replace(/[^\w -]/g, '')
-      .replace(/ /g, '-'),
-  );
-}
-
 test('every link between pages leads somewhere', () => {
-  const broken = PAGES.flatMap((page) =>
-    [...withoutCode(read(page)).matchAll(/\]\((?!https?:)([^)#]*)(?:#([^)]*))?\)/g)]
-      .filter(([, path, anchor]) => {
-        const target = path ? join(dirname(page), path) : page;
-        if (!existsSync(join(ROOT, target))) return true;
-        return anchor !== undefined && !anchorsOf(target).includes(anchor);
-      })
-      .map(([link]) => `${page}: ${link}`),
-  );
-  expect(broken).toEqual([]);
+  expect(brokenLinks(ROOT, PAGES)).toEqual([]);
 });
 
 test("the README's table lists every page", () => {

@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { install } from '../scripts/install';
 import { CONSUMER, CONSUMER_OUTPUT, temporaryFolder } from './support/consumer';
+import { expectInstalledLinksToWork } from './support/links';
 import { pack, run, TSC_FLAGS } from './support/packaging';
 import { ROOT } from './support/run-node';
 import { commandOf, useRuntimes } from './support/runtimes';
@@ -95,6 +96,7 @@ describe('the tarball', () => {
     (name, add) => {
       const cwd = project(name, { '.yarnrc': 'disable-self-update-check true\n' });
       run(cwd, [...add(), tarball], variables);
+      expectInstalledLinksToWork(cwd, '@statman/sdk');
       expectToWork(cwd);
     },
     5 * MINUTE,
@@ -175,7 +177,7 @@ test.each(['.', ...readdirSync(join(ROOT, 'packages')).map((name) => `packages/$
   (path) => {
     const { tarball, files } = pack(join(ROOT, path), folder);
     const needed =
-      /^(bin\/|grafana\/|dist\/[^.].*\.([cm]?js|m?js\.map|d\.ts)$|package\.json$|README\.md$|LICENSE$)/;
+      /^(bin\/|grafana\/|docs\/|examples\/\w+\/(README\.md|(?!test\/|dist\/|node_modules\/)\w.*\.tsx?)$|dist\/[^.].*\.([cm]?js|m?js\.map|d\.ts)$|package\.json$|README\.md$|LICENSE$)/;
     expect(files.filter((file) => !needed.test(file))).toEqual([]);
     expect(files).toEqual(
       expect.arrayContaining(['README.md', 'LICENSE', expect.stringMatching(/^dist.*\.js\.map$/)]),

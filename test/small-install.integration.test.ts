@@ -2,6 +2,7 @@ import { cpSync, mkdirSync, readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { install } from '../scripts/install';
 import { temporaryFolder } from './support/consumer';
+import { expectInstalledLinksToWork } from './support/links';
 import { pack, run, TSC_FLAGS } from './support/packaging';
 import { ROOT, runNode } from './support/run-node';
 
@@ -35,6 +36,7 @@ beforeAll(() => {
 test('a library needs only the three packages, and runs without the SDK', () => {
   const installed = readdirSync(join(library, 'node_modules/@statman'));
   expect(installed.sort()).toEqual(['core', 'decorators', 'poller']);
+  for (const name of installed) expectInstalledLinksToWork(library, `@statman/${name}`);
   const code = `new (require('.').Mailer)().send();
     console.log(require('@statman/core/testing').counterValue('mailer.sent'));`;
   expect(run(library, ['node', '-e', code])).toBe('1\n');
