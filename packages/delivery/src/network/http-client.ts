@@ -18,7 +18,7 @@ export interface HttpClientOptions {
   readonly maxReplyBytes?: number;
 }
 
-export interface Request {
+export interface ClientMessage {
   /** By default `POST` if it has a body, and otherwise `GET`. */
   readonly method?: string;
   readonly headers?: OutgoingHttpHeaders;
@@ -71,7 +71,7 @@ export class HttpClient {
   }
 
   /** Rejects only if no status came. */
-  async request(url: URL, request: Request): Promise<Reply> {
+  async request(url: URL, request: ClientMessage): Promise<Reply> {
     const [outgoing, response] = await this.send(url, request);
     const { secrets = [], maxReplyBytes = 2 ** 16 } = this.options;
     const { body, isWhole } = await readBody(response, maxReplyBytes);
@@ -92,7 +92,7 @@ export class HttpClient {
     this.own = undefined;
   }
 
-  private send(url: URL, { method, headers, body, signal }: Request) {
+  private send(url: URL, { method, headers, body, signal }: ClientMessage) {
     return new Promise<[ClientRequest, IncomingMessage]>((resolve, reject) => {
       signal.throwIfAborted();
       const { tls, lookup } = this.options;
