@@ -7,7 +7,7 @@ import { createOwnRequest } from './own-requests';
 import { quoteWithout, secretsOf } from './secrets';
 import { release, watchConnects } from './sockets';
 
-export interface HttpClientOptions {
+export interface EndpointOptions {
   readonly tls?: AgentOptions;
   /** The user's own. It is never destroyed. */
   readonly agent?: Agent;
@@ -66,7 +66,7 @@ export class HttpClient {
   private readonly idle = new IdleClock(IDLE_TIMEOUT);
   private own: { agent: Agent; proxyEnv: unknown } | undefined;
 
-  constructor(private readonly options: HttpClientOptions = {}) {
+  constructor(private readonly options: EndpointOptions = {}) {
     checkAgent(options.agent);
   }
 
