@@ -137,9 +137,12 @@ test("a cluster's profiles merge at an aggregator elsewhere, and can be read by 
     require(process.cwd()).start({ service: 'shop' }).then(async (statman) => {
       if (cluster.isPrimary) return [cluster.fork(), cluster.fork()];
       const { heavy } = require(${WORK});
-      // Or the stall would take in the start, which on a loaded machine is longer.
-      await require('node:timers/promises').setTimeout(100);
+      const sleep = require('node:timers/promises').setTimeout;
+      // The stall must not take in the start or the first report, which on a loaded machine are longer.
+      await statman.flush();
+      await sleep(100);
       heavy(400);
+      await sleep(100);
       await statman.flush();
     });`,
   );
