@@ -7,23 +7,25 @@ const { once } = require('node:events');
 const { setTimeout: sleep } = require('node:timers/promises');
 const { getHeapStatistics } = require('node:v8');
 const { median } = require('../lib/measure');
+const { compareServers, registered } = require('../lib/turns');
 
-const TRIALS = 5;
+const MEASURED_MS = 60_000;
 const WARM_UP_MS = 5000;
 const WATCHED_MS = 45_000;
 const CONNECTIONS = 10;
 const SLICES = { warmUp: 300, measured: 1000 };
 const SLICES_PER_READING = 50;
 
-async function cpu() {
-  const { STATMAN, trial } = require('./register');
-  const { statman } = STATMAN;
-  const trials = [];
-  while (trials.length < TRIALS) {
-    trials.push(await trial([statman, statman, { ...statman, env: { STATMAN_PROFILE: '1' } }]));
-  }
-  const more = (i) => median(trials.map((times) => 100 * (times[i] / times[0] - 1)));
-  return { '% more, with nothing': more(1), '% more, with the profiler': more(2) };
+function cpu() {
+  return compareServers(
+    'Express',
+    {
+      base: registered(),
+      nothing: registered(),
+      'the profiler': registered({ env: { STATMAN_PROFILE: '1' } }),
+    },
+    MEASURED_MS,
+  );
 }
 
 /** A service with some depth to its stacks and 50 MB of data, kept busy by another process. */
@@ -106,7 +108,7 @@ module.exports = {
   rounds: 1,
   cases: { CPU: cpu, 'Longest pause': pauses, '1,000 slices': memory },
   targets: [
-    { name: '% more CPU', value: (f) => f['CPU: % more, with the profiler'], atMost: 3 },
+    { name: '% more CPU', value: (f) => f['CPU: % added by the profiler'], atMost: 3 },
     {
       name: 'longest pause after the start, the heap apart, ms',
       value: (f) =>

@@ -81,4 +81,4 @@ async function startRedis({ inCluster = false } = {}) {
   return { ...server, busPort };
 }
 
-module.exports = { startMariadb, startPostgres, startRedis };
+module.exports = { freePort, startMariadb, startPostgres, startRedis };

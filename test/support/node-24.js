@@ -1,11 +1,11 @@
-import { spawnSync } from 'node:child_process';
-import { existsSync } from 'node:fs';
-import { join } from 'node:path';
+const { spawnSync } = require('node:child_process');
+const { existsSync } = require('node:fs');
+const { join } = require('node:path');
 
 const FOLDER = join(__dirname, '../../node_modules/.cache/node-24');
 
-/** The path of a Node 24 or later: the one that runs the tests, or else conda-forge's build. */
-export function findNode24(): string {
+/** The path of a Node 24 or later: the one that is running, or else conda-forge's build. */
+function findNode24() {
   // The first releases of Node 24 lack it.
   const knowsProxies = process.allowedNodeEnvironmentFlags.has('--use-env-proxy');
   if (parseInt(process.versions.node) >= 24 && knowsProxies) return process.execPath;
@@ -19,6 +19,8 @@ export function findNode24(): string {
   );
   if (status === 0) return node;
   throw new Error(
-    `These tests need a recent Node 24. Run them on it, or put micromamba on the PATH to fetch it: ${error?.message ?? stderr}`,
+    `This needs a recent Node 24. Run it on one, or put micromamba on the PATH to fetch it: ${error?.message ?? stderr}`,
   );
 }
+
+module.exports = { findNode24 };
