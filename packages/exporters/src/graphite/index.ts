@@ -19,7 +19,7 @@ export interface GraphiteOptions extends PushOptions {
   readonly tls?: boolean | TlsOptions;
   /** Goes before every path. Treated as a secret, since Hosted Graphite takes its API key here. */
   readonly prefix?: string;
-  /** Sends labels as tags (Graphite 1.1) and not as levels of the path. */
+  /** Sends labels as tags (Graphite 1.1) and not as parts of the path. */
   readonly tags?: boolean;
   /**
    * What the receiver does with a second point in one step. Carbon will `replace` the first, which

@@ -101,13 +101,13 @@ function appearsIn(text: string, { key, labels }: SeriesName): boolean {
   );
 }
 
-/** A level of a Graphite path becomes a file's name, so it leaves room for a mark and `.wsp`. */
-function pathLevel(text: string): string {
+/** A part of a Graphite path becomes a file's name, so it leaves room for a mark and `.wsp`. */
+function pathPart(text: string): string {
   return shorten(text.replace(/[^\w-]/g, '_'), 200) || '_';
 }
 
-/** The key, and then the name and the value of each label, as levels of a path. */
+/** The key, and then the name and the value of each label, as parts of a path. */
 export function spellAsPath({ key, labels }: Pick<SeriesName, 'key' | 'labels'>): Spelling {
-  const levels = [...key.split('.'), ...pairsOf(labels).flat()];
-  return { name: shorten(levels.map(pathLevel).join('.'), 1000), tags: '' };
+  const parts = [...key.split('.'), ...pairsOf(labels).flat()];
+  return { name: shorten(parts.map(pathPart).join('.'), 1000), tags: '' };
 }

@@ -32,7 +32,7 @@ const BATCH_BYTES = 2 ** 15;
 
 const OPTIONS = ['host', 'port', 'prefix', 'maxPacketBytes'];
 
-/** Sends to StatsD over UDP, every 10 s by default, with labels as levels of the name. */
+/** Sends to StatsD over UDP, every 10 s by default, with labels as parts of the name. */
 export class StatsdExporter extends PushExporter {
   constructor(options: StatsdOptions = {}) {
     checkPushOptions('StatsdExporter', options, OPTIONS);

@@ -5,7 +5,7 @@ import { Cgroups, type CpuQuota, type Throttling } from '../os/cgroups';
 import { readKernelFile, type ReadFile } from '../os/files';
 import { CONTAINER, Recorder, type Definition } from './metrics';
 
-/** In ms. Limits seldom change, and take a file or two for each level of groups. */
+/** In ms. Limits seldom change, and take a file or two for each enclosing group. */
 const LIMITS_INTERVAL = 30_000;
 
 const THROTTLING: readonly [Definition, keyof Throttling][] = [
