@@ -3,7 +3,7 @@ import type { JsonExemplar, CollectedFamily, SampleLine } from './family';
 import type { GivenLabels } from './types';
 
 const LINES_PER_STEP = 64;
-const PIECES_PER_CHUNK = 4096;
+const PIECES_PER_JOIN = 4096;
 
 /** A whole page, laid out as prom-client does it. */
 export function* pageText(
@@ -30,7 +30,7 @@ export function* familyText(
   const name = hasTotal ? family.name.replace(/_total$/, '') : family.name;
   const sampleName = hasTotal ? `${name}_total` : name;
   let text = `# HELP ${name} ${escape(help, /[\\\n]/g)}\n# TYPE ${name} ${type}`;
-  // Joined chunk by chunk: whoever sends a string of a million pieces would be held up by joining.
+  // Joined as it goes: whoever sends a string of a million pieces would be held up by joining.
   let pieces: string[] = [];
   let knownLines: readonly SampleLine[] = [];
   let starts: string[] = [];
@@ -46,7 +46,7 @@ export function* familyText(
       const exemplar = isOpenMetrics ? exemplars?.[i] : undefined;
       if (exemplar) pieces.push(exemplarText(exemplar));
     }
-    if (pieces.length >= PIECES_PER_CHUNK) [text, pieces] = [text + pieces.join(''), []];
+    if (pieces.length >= PIECES_PER_JOIN) [text, pieces] = [text + pieces.join(''), []];
     if ((written += lines.length) < LINES_PER_STEP) continue;
     written = 0;
     yield;

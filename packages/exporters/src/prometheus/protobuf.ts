@@ -20,23 +20,23 @@ const VALUE_FIELDS = { counter: 3, gauge: 2, summary: 4, histogram: 7 };
 const ZERO_EXPONENT = -128;
 /** Empty buckets between two in use cost less as counts of 0 than as a new span, up to this many. */
 const MAX_GAP = 2;
-const CHUNK_BYTES = 32_000;
+const PIECE_BYTES = 32_000;
 
 /**
  * Delimited `MetricFamily` messages, with native and classic buckets. Histograms are encoded as
- * they are read, end to end in `chunks`, and kept as their place in `spans`.
+ * they are read, end to end in `buffers`, and kept as their place in `spans`.
  */
 export class ProtobufEncoder implements Encoder {
   private readonly counts: number[] = [];
-  private readonly chunks: Uint8Array[] = [];
-  /** Three numbers for each histogram: its chunk, and its start and end there. */
+  private readonly buffers: Uint8Array[] = [];
+  /** Three numbers for each histogram: its buffer, and its start and end there. */
   private readonly spans: number[] = [];
   private readonly writer = new ProtobufWriter();
 
   keep({ amount }: BufferedMetric, buckets: ClassicBuckets | undefined): number {
     if (!buckets) return amount as number;
     const { writer } = this;
-    if (writer.length >= CHUNK_BYTES) this.chunks.push(writer.take());
+    if (writer.length >= PIECE_BYTES) this.buffers.push(writer.take());
     const table = amount as DistributionBuffer;
     const start = writer.length;
     writer.varintField(1, table.count);
@@ -57,12 +57,12 @@ export class ProtobufEncoder implements Encoder {
     }
     writeNative(writer, table);
     for (const exemplar of table.exemplars ?? []) writeExemplar(writer, 16, exemplar);
-    return this.spans.push(this.chunks.length, start, writer.length) - 3;
+    return this.spans.push(this.buffers.length, start, writer.length) - 3;
   }
 
   *write(families: readonly Family[]): Iterable<Uint8Array | undefined> {
     const { writer } = this;
-    this.chunks.push(writer.take());
+    this.buffers.push(writer.take());
     const page = new ProtobufWriter();
     for (const family of families) {
       // A family's length comes before it, so its parts wait until all are written.
@@ -70,21 +70,21 @@ export class ProtobufEncoder implements Encoder {
       writeHead(writer, family);
       for (let i = 0; i < family.labels.length; i++) {
         this.writeSeries(family, i);
-        if (writer.length >= CHUNK_BYTES) parts.push(writer.take());
+        if (writer.length >= PIECE_BYTES) parts.push(writer.take());
         yield;
       }
       parts.push(writer.take());
       page.varint(parts.reduce((length, part) => length + part.length, 0));
       for (const part of parts) {
         page.append(part);
-        if (page.length >= CHUNK_BYTES) yield page.borrow();
+        if (page.length >= PIECE_BYTES) yield page.borrow();
       }
     }
     yield page.borrow();
   }
 
   private writeSeries(family: Family, i: number): void {
-    const { writer, chunks, spans } = this;
+    const { writer, buffers, spans } = this;
     const series = writer.begin(4);
     for (const [name, text] of Object.entries(family.labels[i]!)) {
       if (text !== '') writeLabel(writer, family.labelNames.get(name)!, text);
@@ -94,7 +94,7 @@ export class ProtobufEncoder implements Encoder {
     if (family.type === 'summary') {
       writeSummary(writer, field, family.summaries[i]!);
     } else if (family.buckets) {
-      writer.bytesField(field, chunks[spans[value]!]!, spans[value + 1], spans[value + 2]);
+      writer.bytesField(field, buffers[spans[value]!]!, spans[value + 1], spans[value + 2]);
     } else {
       const message = writer.begin(field);
       writer.doubleField(1, value);

@@ -13,7 +13,7 @@ import { namesTakenBy } from './names';
 
 const TOTAL = '_total';
 const NEEDS_ESCAPING = /[\\\n"\ud800-\udfff]/;
-const CHUNK_BYTES = 120_000;
+const PIECE_BYTES = 120_000;
 
 // A histogram is kept as a run of numbers: these four, and then the count of each bound.
 const COUNT = 0;
@@ -104,7 +104,7 @@ export class TextEncoder implements Encoder {
           page.value(values[i]!);
           if (exemplars && isCounter(family, taken)) this.addExemplar(exemplars[0]);
         }
-        if (page.length >= CHUNK_BYTES) yield page.borrow();
+        if (page.length >= PIECE_BYTES) yield page.borrow();
         else if (i === 0 || isPauseDue(i)) yield;
       }
     }
