@@ -91,9 +91,9 @@ export function runObservers(
   own.reads = (own.reads + 1) | 0;
   Atomics.add(i32, READS, 1);
   showHungCalls();
-  const runs = observeAll(own);
-  if (runs.length === 0) return undefined;
-  return waitAtMost(Math.min(patience, LONGEST_WAIT), runs, keepAlive);
+  const ends = observeAll(own);
+  if (ends.length === 0) return undefined;
+  return waitAtMost(Math.min(patience, LONGEST_WAIT), ends, keepAlive);
 }
 
 function observeAll({ observers }: ThreadObservers): Promise<void>[] {

@@ -13,9 +13,9 @@ import type { GivenLabels } from '../types';
 
 const TWIN_LABEL = 'statman.registry';
 
-const TABLES = { counter: counters, gauge: gauges, histogram: histograms };
+const REGISTRIES = { counter: counters, gauge: gauges, histogram: histograms };
 
-type TableFamily = NonNullable<ReturnType<(typeof TABLES)[MetricType]['family']>>;
+type TableFamily = NonNullable<ReturnType<(typeof REGISTRIES)[MetricType]['family']>>;
 export type Declared = Omit<Declaration, 'prometheus'> & { prometheus?: object };
 export type TableHandle = TableFamily['plain'];
 
@@ -95,7 +95,7 @@ export class Place {
     places[places.indexOf(this)] = undefined;
     if (places.some(Boolean)) this.removeAll(ofAllThreads);
     else if (twins.delete(this.metricId) && ownsTable) {
-      TABLES[this.family.type].remove(this.family.key, undefined);
+      REGISTRIES[this.family.type].remove(this.family.key, undefined);
     }
   }
 
@@ -126,7 +126,9 @@ export function shownLabels({ labels }: SeriesName): Record<string, string> {
 function familyFor(type: MetricType, name: string, declaration: Declaration): TableFamily {
   for (let attempt = 1; ; attempt++) {
     const suffix = attempt === 1 ? '' : `#${attempt}`;
-    const family = TABLES[type].family(name.slice(0, LIMITS.keyLength - suffix.length) + suffix)!;
+    const family = REGISTRIES[type].family(
+      name.slice(0, LIMITS.keyLength - suffix.length) + suffix,
+    )!;
     // Takes in what other threads have declared.
     family.fitLabels([], false);
     const known = family.declaration;

@@ -20,9 +20,11 @@ function definer(type: MetricType) {
 const [aCounter, aGauge, aHistogram] = [definer('counter'), definer('gauge'), definer('histogram')];
 
 /** Gives each of the metrics `thread` as its first label. */
-function byThread<Table extends Record<string, Definition>>(table: Table): Table {
-  for (const { options } of Object.values(table)) options.labels.unshift('thread');
-  return table;
+function byThread<Definitions extends Record<string, Definition>>(
+  definitions: Definitions,
+): Definitions {
+  for (const { options } of Object.values(definitions)) options.labels.unshift('thread');
+  return definitions;
 }
 
 const SPACE = 'v8js.heap.space.name';
