@@ -12,11 +12,11 @@ import { button, h, icon, plural, refresh, setChildren, setText } from './dom';
 import { rangeText } from './range';
 import { ServicePicker } from './service-picker';
 import { toggleTheme } from './theme';
-import { currentView, TABS, VIEWS } from './views/table';
+import { currentTab, TABS, VIEWS } from './views/table';
 
 const WINDOWS = [10, 60, 300, 900, 3600, 21_600, 86_400];
 
-export type Liveness = 'Connecting' | 'Live' | 'Paused' | 'Offline';
+export type Liveness = 'Connecting' | 'Live' | 'Silent' | 'Paused' | 'Offline';
 
 function windowTitle(seconds: number): string {
   if (seconds % 3600 === 0) return `${seconds / 3600}h`;
@@ -84,7 +84,7 @@ export class PageHeader {
     for (const [i, tab] of this.tabs.entries()) {
       tab.href = linkTo(TABS[i]!);
       const wasCurrent = tab.ariaCurrent !== null;
-      tab.ariaCurrent = TABS[i] === currentView() ? 'page' : null;
+      tab.ariaCurrent = TABS[i] === currentTab() ? 'page' : null;
       // On a phone the tabs scroll sideways.
       if (tab.ariaCurrent && !wasCurrent)
         tab.scrollIntoView({ block: 'nearest', inline: 'center' });

@@ -5,11 +5,11 @@ import { connect, type Problem } from './connection';
 import { h, refresh } from './dom';
 import { PageHeader, type Liveness } from './header';
 import { listenToKeys } from './keyboard';
-import { noticesOf } from './notices';
+import { noticesOf, replacesView } from './notices';
 import { moveToPlace, restorePosition } from './places';
 import { isOver, rangeShown } from './range';
 import { followTheme } from './theme';
-import { currentView, VIEWS } from './views/table';
+import { currentView, titleOf, VIEWS } from './views/table';
 import type { View } from './views/view';
 
 const header = new PageHeader(togglePause);
@@ -26,6 +26,7 @@ let latest: Update | undefined;
 function liveness(): Liveness {
   if (problem) return 'Offline';
   if (hasRange()) return 'Paused';
+  if (status?.silence && status.silence.extent !== 'some') return 'Silent';
   return status ? 'Live' : 'Connecting';
 }
 
@@ -33,8 +34,7 @@ function showState(): void {
   header.show(liveness(), status);
   refresh(notices, ...noticesOf(status, problem));
   content.classList.toggle('is-outdated', problem !== undefined);
-  content.hidden =
-    problem?.kind === 'invalid' || (shown?.id === 'overview' && status?.hasNodes === false);
+  content.hidden = problem?.kind === 'invalid' || replacesView(status);
 }
 
 function show(update: Update): void {
@@ -65,7 +65,7 @@ function listen(): void {
 
 function navigate(): void {
   const name = currentView();
-  const { tab = '', subject, draw } = VIEWS[name];
+  const { subject, draw } = VIEWS[name];
   const id = subject ? `${name} ${subject()}` : name;
   moveToPlace(subject !== undefined);
   if (shown?.id !== id) {
@@ -73,7 +73,7 @@ function navigate(): void {
     content.replaceChildren(shown.view.element);
     content.ariaBusy = 'true';
   }
-  document.title = `${subject?.() ?? tab} · statman`;
+  document.title = `${titleOf(name)} · statman`;
   latest = undefined;
   showState();
   listen();

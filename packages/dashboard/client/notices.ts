@@ -1,5 +1,6 @@
-import type { Status } from '../src/shared/updates';
-import { linkTo } from './address';
+import { formatValue } from '../src/shared/units';
+import type { Silence, Status } from '../src/shared/updates';
+import { address, DEFAULT_WINDOW, hasRange, linkTo, linkToRange, linkWith } from './address';
 import { clockTime } from './charts/plot';
 import type { Problem } from './connection';
 import { h, plural } from './dom';
@@ -20,13 +21,32 @@ await start();`;
 /** Says whatever stands between the page and the truth, and how to begin while there is nothing. */
 export function noticesOf(status: Status | undefined, problem: Problem | undefined): HTMLElement[] {
   if (problem) return [problemNotice(problem, status)];
-  const notices = status?.staleCount ? [staleNotice(status)] : [];
+  const notices = status?.silence ? [silenceNotice(status.silence, status)] : [];
+  if (status?.silence?.extent === 'blank') return notices;
   if (status?.isEmpty && currentView() === 'overview') notices.push(welcome(status.hasNodes));
   return notices;
 }
 
-function notice(tone: string, title: string, text: string, link?: HTMLElement): HTMLElement {
-  return h('p', { class: 'notice', 'data-tone': tone }, h('strong', {}, title), ` ${text} `, link);
+/** Whether a notice stands in place of the view, which would be empty or give the wrong advice. */
+export function replacesView(status: Status | undefined): boolean {
+  if (status && hasRange() && status.from >= status.to) return true;
+  if (status?.silence?.extent === 'blank' && currentView() !== 'nodes') return true;
+  return currentView() === 'overview' && status?.hasNodes === false;
+}
+
+function notice(
+  tone: string,
+  title: string,
+  text: string,
+  ...links: (HTMLElement | false)[]
+): HTMLElement {
+  return h(
+    'p',
+    { class: 'notice', 'data-tone': tone },
+    h('strong', {}, title),
+    ` ${text} `,
+    ...links,
+  );
 }
 
 function problemNotice(problem: Problem, status: Status | undefined): HTMLElement {
@@ -48,17 +68,53 @@ function problemNotice(problem: Problem, status: Status | undefined): HTMLElemen
   }
 }
 
-function staleNotice({ staleCount, staleNodes, nodeCount }: Status): HTMLElement {
-  const others = staleCount - staleNodes.length;
-  const names = staleNodes.join(', ') + (others > 0 ? ` and ${others} more` : '');
-  const title = `${staleCount} of ${plural(nodeCount, 'node')} ${staleCount === 1 ? 'is' : 'are'} stale.`;
-  const link = h('a', { href: linkTo('nodes', { node: undefined }) }, 'See nodes');
+function silenceNotice(silence: Silence, { nodeCount, maxWindow, time }: Status): HTMLElement {
+  const { extent, count, nodes, haveLeft, isKept } = silence;
+  if (count === 0) return unknownNotice();
+  const lastHeard = nodes.map(({ node, service, lastHeard }) => {
+    const day = new Date(lastHeard).toDateString();
+    const date = day === new Date(time).toDateString() ? '' : ` on ${day}`;
+    return `${node}${service ? ` of ${service}` : ''} at ${clockTime(lastHeard)}${date}`;
+  });
+  const more = count > nodes.length ? ` and ${count - nodes.length} more` : '';
+  const text = `Last heard: ${lastHeard.join(', ')}${more}.`;
+  const subject = count === 1 ? 'The node has' : 'All nodes have';
+  const title =
+    extent === 'some'
+      ? `${count} of ${plural(nodeCount, 'node')} ${count === 1 ? 'is' : 'are'} stale.`
+      : `${subject} ${haveLeft ? 'ended' : 'gone silent'}.`;
+  const tone = haveLeft ? 'quiet' : 'warn';
+  if (!isKept) {
+    const gone = `The figures are gone, as only ${formatValue(maxWindow, 's')} are kept (see maxWindow).`;
+    return notice(tone, title, `${text} ${gone}`, linkToAll());
+  }
+  const to = nodes[0]!.lastHeard + 1;
+  const from = to - 1000 * Math.min(DEFAULT_WINDOW, maxWindow);
+  const last = linkToRange(from, to);
+  const all = linkTo('nodes', { node: undefined });
+  return notice(
+    tone,
+    title,
+    text,
+    h('a', { href: last }, 'See the last figures'),
+    currentView() !== 'nodes' && h('a', { href: all }, 'See nodes'),
+  );
+}
+
+function unknownNotice(): HTMLElement {
+  const named = ['node', 'service'].filter((name) => address().has(name));
+  const what = named.map((name) => `${name} “${address().get(name)!}”`).join(' of ');
   return notice(
     'warn',
-    title,
-    `No recent report from ${names}.`,
-    currentView() === 'nodes' ? undefined : link,
+    `No ${what || 'such node'} is known.`,
+    'It will appear here if it reports.',
+    linkToAll(),
   );
+}
+
+function linkToAll(): HTMLElement | false {
+  const href = linkWith({ node: undefined, service: undefined });
+  return (address().has('node') || address().has('service')) && h('a', { href }, 'Show all nodes');
 }
 
 function welcome(hasNodes: boolean): HTMLElement {

@@ -1,7 +1,9 @@
-// A second service for screenshots, which records through the real bridges and runtime collector.
+// A second service for screenshots, which records through the real bridges, runtime collector and profiler.
 const { randomBytes } = require('node:crypto');
+const { setTimeout: sleep } = require('node:timers/promises');
 const { Reporter } = require('@statman/core');
 const { meterProvider } = require('@statman/opentelemetry');
+const { startProfiler } = require('@statman/profiler');
 const { collectDefaultMetrics, Counter, Histogram, Summary } = require('@statman/prom-client');
 const { Registry, openMetricsContentType } = require('@statman/prom-client');
 const { collectRuntimeMetrics } = require('@statman/runtime');
@@ -9,6 +11,7 @@ const { collectRuntimeMetrics } = require('@statman/runtime');
 /** Reports to the aggregator until `stop`. */
 function runBridged(aggregator) {
   const runtime = collectRuntimeMetrics();
+  const profiler = startProfiler();
   const register = new Registry(openMetricsContentType);
   collectDefaultMetrics({ register });
   const common = { labelNames: ['queue', 'template'], registers: [register] };
@@ -47,8 +50,15 @@ function runBridged(aggregator) {
   });
   reporter.subscribe(aggregator);
   return {
-    stop() {
+    /** Blocks the loop once, and ends the profile's slice. */
+    async stall() {
+      for (const end = Date.now() + 300; Date.now() < end;) JSON.stringify(process.versions);
+      await sleep(50);
+      await profiler.flush();
+    },
+    async stop() {
       clearInterval(timer);
+      await profiler.stop();
       runtime.stop();
       return reporter.stop();
     },

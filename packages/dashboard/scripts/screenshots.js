@@ -29,6 +29,8 @@ const VIEWS = {
   opentelemetry: `${histogram('db.client.operation.duration')}&window=10`,
   counter: 'view=metric&type=counter&key=cache.lookups',
   gauge: 'view=metric&type=gauge&key=queue.size',
+  profile: 'view=profile&window=300',
+  stalls: 'view=profile&type=stalls&window=300',
   'one-node': 'service=notification-mailer&node=mailer-7d9c6b5f48-x2kqp:1&window=10',
   'no-match': 'view=counters&search=checkout',
   'no-metric': histogram('gone'),
@@ -36,11 +38,17 @@ const VIEWS = {
 };
 const SCREENS = { desktop: { width: 1280, height: 800 }, phone: { width: 375, height: 740 } };
 
-async function capture(browser, url, path, options) {
-  const page = await browser.newPage({ deviceScaleFactor: 2, ...options });
+/** Takes a picture for each of `shots`, from one visit. */
+async function capture(browser, url, deviceScaleFactor, shots) {
+  const page = await browser.newPage({ deviceScaleFactor });
   await page.goto(url);
   await page.waitForSelector('.content[aria-busy=false]', { state: 'attached' });
-  await page.screenshot({ path, fullPage: true });
+  for (const { path, viewport, colorScheme } of shots) {
+    await page.setViewportSize(viewport);
+    await page.emulateMedia({ colorScheme });
+    await page.evaluate('new Promise((done) => requestAnimationFrame(() => setTimeout(done)))');
+    await page.screenshot({ path, fullPage: true });
+  }
   await page.close();
 }
 
@@ -58,26 +66,25 @@ async function main(folder, ...wanted) {
   try {
     if (!folder) {
       const path = join(__dirname, '../../../docs/images/dashboard.png');
-      await capture(browser, url, path, { viewport: SCREENS.desktop, colorScheme: 'dark' });
+      await capture(browser, url, 2, [{ path, viewport: SCREENS.desktop, colorScheme: 'dark' }]);
       return;
     }
     shop.hanging.add('POST /checkout').add('Stock.reserve.runtime');
-    await sleep(3000); // for the mailer's first reports
+    await sleep(1000);
+    await mailer.stall();
+    await sleep(2000); // for the mailer's first reports
     const pages = Object.entries(VIEWS).map(([view, hash]) => [view, `${url}/#${hash}`]);
     for (const [view, address] of [...pages, ['empty', empty.url]]) {
       if (wanted.length > 0 && !wanted.includes(view)) continue;
       if (view === 'nodes') shop.silent.add('web-2');
       while (view === 'nodes' && !aggregator.nodes().some(({ stale }) => stale)) await sleep(200);
-      for (const [screen, viewport] of Object.entries(SCREENS)) {
-        for (const colorScheme of ['light', 'dark']) {
-          const path = resolve(
-            process.env.INIT_CWD ?? '',
-            folder,
-            `${view}-${screen}-${colorScheme}.png`,
-          );
-          await capture(browser, address, path, { viewport, colorScheme, deviceScaleFactor: 1 });
-        }
-      }
+      const shots = Object.entries(SCREENS).flatMap(([screen, viewport]) =>
+        ['light', 'dark'].map((colorScheme) => {
+          const name = `${view}-${screen}-${colorScheme}.png`;
+          return { path: resolve(process.env.INIT_CWD ?? '', folder, name), viewport, colorScheme };
+        }),
+      );
+      await capture(browser, address, 1, shots);
     }
   } finally {
     shop.stop();

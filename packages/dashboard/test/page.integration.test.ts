@@ -1,6 +1,7 @@
 import { Aggregator } from '@statman/aggregator';
 import type { Browser, BrowserContextOptions } from 'playwright-core';
 import { launchChromium } from '../scripts/browser';
+import { encodeWithSamples } from '../scripts/samples';
 import { simulate } from '../scripts/simulation';
 import { dashboardHandler } from '../src';
 import { VIEWS } from '../src/views/table';
@@ -134,13 +135,34 @@ test('it tells of a stale node, a lost connection and a bad link', async () => {
   const { url, aggregator, stop, silent } = await shop(new Aggregator());
   const { page, shows } = await visit(url);
   silent.add('web-2');
-  await shows(/No recent report from web-2\./);
+  await shows(/1 of 3 nodes is stale. Last heard: web-2 at/);
   await stop();
   await shows('Connection lost');
   await serve({ port: Number(new URL(url).port) }, aggregator);
   await page.locator('[data-state=Live]').waitFor();
   await page.goto(`${url}/#window=soon`);
   await shows('the parameter window must be');
+});
+
+test('it says who went silent and when, and offers the last figures while it has them', async () => {
+  const { url, aggregator } = await serve({}, new Aggregator());
+  for (const [service, age] of Object.entries({ mail: 600_000, shop: 120_000 })) {
+    const last = { ...report('web', [timings('Orders.find.runtime', [1])]), run: service, service };
+    for (const message of encodeWithSamples(last, [])) aggregator.ingest(message, { age });
+  }
+  const at = new Date(aggregator.nodes().at(-1)!.lastHeard).toTimeString().slice(0, 8);
+  const { page, shows } = await visit(url);
+  await shows(`The node has gone silent. Last heard: web at ${at}`);
+  expect(await page.locator('.liveness').textContent()).toBe('Silent');
+  expect(await page.locator('.content').isVisible()).toBe(false);
+  await page.getByRole('link', { name: 'See the last figures' }).click();
+  await page.getByRole('link', { name: 'Orders.find' }).waitFor();
+
+  await page.goto(`${url}/#view=errors&service=mail`);
+  await shows(/Last heard: web of mail at .* The figures are gone, as only 5 min are kept/);
+  await page.goto(`${url}/#view=profile&node=nobody`);
+  await shows('No node “nobody” is known');
+  expect(await page.locator('.content').isVisible()).toBe(false);
 });
 
 test('every listed row opens, whatever its key, labels and node', async () => {
@@ -357,6 +379,16 @@ describe('lists', () => {
     expect(await page.locator(':focus .text').allTextContents()).toEqual(['c19']);
     await page.getByLabel('Service').press('3');
     await shows('No errors in this window');
+  });
+
+  test('counters, gauges and histograms share a tab, and a search', async () => {
+    const { page, shows } = await visit((await shop()).url);
+    await page.getByRole('link', { name: 'Metrics' }).click();
+    await page.getByRole('searchbox').fill('size');
+    await shows('No counters match');
+    await page.getByRole('link', { name: 'Gauges', exact: true }).click();
+    await shows('1–3 of 3');
+    expect(await page.locator('[aria-current]').allTextContents()).toEqual(['Metrics', 'Gauges']);
   });
 
   test('a phone shows every figure that a list can be sorted by', async () => {

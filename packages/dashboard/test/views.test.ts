@@ -248,12 +248,45 @@ test('a silent node is stale; one that has left is not missed', async () => {
   aggregator.leave('a');
   runFor(5, { b: METHODS });
   const { rows, status } = await updateOf('view=nodes');
-  expect(status).toMatchObject({ nodeCount: 2, staleCount: 1, staleNodes: ['c'], isEmpty: false });
+  expect(status).toMatchObject({ nodeCount: 2, isEmpty: false });
+  expect(status.silence).toMatchObject({ extent: 'some', count: 1, nodes: [{ node: 'c' }] });
   expect(rows).toMatchObject([
     { node: 'c', stale: true, rate: null },
     { node: 'b', rate: 10 },
     { node: 'a', left: true },
   ]);
+});
+
+test('silence is told of after the window has emptied, and after the node is forgotten', async () => {
+  const silence = async (query = '') => (await updateOf(`view=overview${query}`)).status.silence;
+  expect(await silence()).toBeUndefined();
+  runFor(3, { a: METHODS, b: [gauge('depth', 7)] });
+  const lastHeard = aggregator.nodes()[1]!.lastHeard;
+  const nodes = [{ node: 'b', lastHeard }];
+  aggregator.leave('a');
+  runFor(10, {});
+  expect(await silence()).toEqual({
+    extent: 'all',
+    count: 1,
+    nodes,
+    haveLeft: false,
+    isKept: true,
+  });
+  runFor(100, {});
+  expect(await silence()).toMatchObject({ extent: 'blank', nodes, isKept: true });
+  const last = await updateOf(`view=gauges&from=${lastHeard - 60_000}&to=${lastHeard + 1}`);
+  expect([last.rows[0]?.value, last.status.silence]).toEqual([7, undefined]);
+  runFor(300, {});
+  expect(aggregator.nodes()).toEqual([]);
+  expect(await silence()).toMatchObject({ extent: 'blank', nodes, isKept: false });
+
+  runFor(1, { c: METHODS });
+  expect(await silence()).toBeUndefined();
+  expect(await silence('&node=a')).toMatchObject({ nodes: [{ node: 'a' }], haveLeft: true });
+  for (const unknown of ['&node=d', '&service=d', '&service=d&node=c'])
+    expect(await silence(unknown)).toMatchObject({ extent: 'blank', count: 0 });
+  runFor(1, { b: METHODS });
+  expect(await silence('&node=b')).toBeUndefined();
 });
 
 test('any values fall into a bounded number of bins, and none is lost', () => {

@@ -3,7 +3,7 @@ import type { SeriesFilter } from '../types';
 import type { Held } from '../windows/attachments';
 import type { Series } from '../windows/catalog';
 import type { NodeRun } from '../windows/node-run';
-import type { Store } from '../windows/store';
+import type { Forgotten, Store } from '../windows/store';
 import { FINEST_WIDTH, floorTo, widthAt } from '../windows/timeline';
 import type { Span } from './coverage';
 import { compileFilter } from './filter';
@@ -55,6 +55,13 @@ export class Query {
 
   nodes(span: Span): NodeState[] {
     return nodeStates(this.store, span);
+  }
+
+  /** With their times in ms since the epoch. */
+  forgotten(): Forgotten[] {
+    return [...this.store.forgotten.values()].map((node) => {
+      return { ...node, lastHeard: Math.round(node.lastHeard + this.wallOffset) };
+    });
   }
 
   runs(): Run[] {

@@ -23,10 +23,19 @@ export interface StoreLimits {
 
 /** Beyond `maxNodes`, how many ended runs are remembered so that their retries count once. */
 const ENDED_RUNS = 10_000;
+const MAX_FORGOTTEN = 100;
 /** Kept beyond the longest window, which stretches to take in a late report. */
 const SPARE_TIME = 5000;
 /** The share of `maxHistoryBytes` past which the nodes' own amounts are kept more coarsely. */
 const CROWDED = 0.25;
+
+/** What is left of a node once its figures are gone. */
+export interface Forgotten {
+  readonly node: string;
+  readonly service?: string;
+  readonly lastHeard: number;
+  readonly left: boolean;
+}
 
 /**
  * All that an aggregator holds. Each report is packed into one chunk, which goes to its run's
@@ -36,6 +45,8 @@ const CROWDED = 0.25;
 export class Store {
   readonly catalog: Catalog;
   readonly nodes = new RunsByNode();
+  /** The last run of the latest few, by name and service. One may have come back since. */
+  readonly forgotten = new Map<string, Forgotten>();
   readonly attachments = new Attachments();
   readonly merged = new Timeline(AmountSlot);
   readonly totals = new Totals(this.merged, (series) => this.catalog.byNumber.has(series));
@@ -168,6 +179,13 @@ export class Store {
     run.series.forget(time);
     this.runsByKey.delete(runKey({ node: run.givenName, run: run.id }));
     this.nodes.delete(run);
+    if (run.isReplaced) return;
+    const { node, service, lastHeard, hasLeft: left } = run;
+    const id = JSON.stringify([node, service]);
+    this.forgotten.delete(id);
+    this.forgotten.set(id, { node, service, lastHeard, left });
+    if (this.forgotten.size > MAX_FORGOTTEN)
+      this.forgotten.delete(this.forgotten.keys().next().value!);
   }
 
   private sweep(time: number): void {

@@ -73,7 +73,7 @@ export function overviewView(): View<Overview> {
   const hint = h(
     'section',
     { class: 'card no-rows hint' },
-    h('h2', {}, 'No methods or routes yet'),
+    h('h2', {}, 'No methods or routes in this window'),
     h(
       'p',
       {},

@@ -12,6 +12,8 @@ import { LIST_TITLES, type View } from './view';
 interface ViewRow {
   /** Its tab's title. A view without a tab is reached by links. */
   readonly tab?: string;
+  /** The view whose tab is marked for it. */
+  readonly under?: string;
   /** What a view without a tab is about. It is drawn anew when that changes. */
   readonly subject?: () => string;
   readonly draw: () => View<unknown>;
@@ -23,13 +25,13 @@ const ROWS = {
   operations: { tab: LIST_TITLES.operations, draw: () => listView('operations') },
   errors: { tab: 'Errors', draw: errorsView },
   dependencies: { tab: 'Dependencies', draw: dependenciesView },
-  histograms: { tab: LIST_TITLES.histograms, draw: () => listView('histograms') },
-  counters: { tab: LIST_TITLES.counters, draw: () => listView('counters') },
-  gauges: { tab: LIST_TITLES.gauges, draw: () => listView('gauges') },
-  nodes: { tab: 'Nodes', draw: nodesView },
   profile: { tab: 'Profile', draw: profileView },
+  counters: { tab: 'Metrics', draw: () => listView('counters') },
+  gauges: { under: 'counters', draw: () => listView('gauges') },
+  histograms: { under: 'counters', draw: () => listView('histograms') },
+  nodes: { tab: 'Nodes', draw: nodesView },
   metric: { subject: () => address().get('key') ?? '', draw: metricView },
-  error: { subject: () => address().getAll('label').join(', '), draw: errorView },
+  error: { under: 'errors', subject: () => address().getAll('label').join(', '), draw: errorView },
 } satisfies Record<string, ViewRow>;
 
 export type ViewName = keyof typeof ROWS;
@@ -39,6 +41,15 @@ export const VIEWS: Record<ViewName, ViewRow> = ROWS;
 const NAMES = Object.keys(VIEWS) as ViewName[];
 
 export const TABS = NAMES.filter((name) => VIEWS[name].tab !== undefined);
+
+export function currentTab(): string {
+  return VIEWS[currentView()].under ?? currentView();
+}
+
+export function titleOf(name: ViewName): string {
+  const lists: Partial<Record<ViewName, string>> = LIST_TITLES;
+  return VIEWS[name].subject?.() ?? lists[name] ?? VIEWS[name].tab ?? '';
+}
 
 export function currentView(): ViewName {
   return NAMES.find((name) => name === address().get('view')) ?? 'overview';

@@ -24,7 +24,10 @@ const REST = 9;
 export async function readGrid(remote: Remote): Promise<[string, MergedRow[]]> {
   const [{ window, metrics }, nodes] = await Promise.all([remote.rows(), remote.nodes()]);
   const present = nodes.filter(({ left }) => !left);
-  const stale = present.filter((node) => node.stale).map(({ node }) => node);
+  const hasManyServices = nodes.some(({ service }) => service !== nodes[0]!.service);
+  const stale = present
+    .filter((node) => node.stale)
+    .map(({ node, service }) => (hasManyServices && service ? `${node} of ${service}` : node));
   const count = `${present.length} node${present.length === 1 ? '' : 's'}`;
   const names = stale.slice(0, 3).join(', ') + (stale.length > 3 ? ', …' : '');
   const warning = stale.length > 0 ? `, ${stale.length} stale (${names})` : '';

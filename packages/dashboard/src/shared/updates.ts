@@ -253,11 +253,23 @@ export interface Status {
   readonly hasNodes: boolean;
   /** Of the nodes that have not left. */
   readonly nodeCount: number;
-  readonly staleCount: number;
-  /** The first few. */
-  readonly staleNodes: readonly string[];
+  readonly silence?: Silence;
   /** Nothing but statman's own and the runtime's metrics has arrived. */
   readonly isEmpty: boolean;
+}
+
+/** The nodes that do not report. */
+export interface Silence {
+  /** Of the view's nodes. `blank` is all of them, for so long that it has no figures. */
+  readonly extent: 'some' | 'all' | 'blank';
+  /** 0 if the view is about a node or a service that is not known. */
+  readonly count: number;
+  /** The few that were heard last. A service is named only where there are several. */
+  readonly nodes: readonly { node: string; service?: string; lastHeard: number }[];
+  /** They are all known to have ended. */
+  readonly haveLeft: boolean;
+  /** Whether the first one's last figures can still be read. */
+  readonly isKept: boolean;
 }
 
 export interface Update {

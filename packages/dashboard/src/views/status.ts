@@ -6,8 +6,7 @@ import { isAboutHungCalls } from '../reading/hung';
 import { readMarks } from '../reading/marks';
 import { scopeId, type Reader, type Scope } from '../reading/reader';
 import type { Status } from '../shared/updates';
-
-const NAMED_NODES = 3;
+import { readSilence } from './silence';
 
 /** A service whose only call hangs has nothing else to show. */
 function isOwn(name: SeriesName): boolean {
@@ -23,7 +22,6 @@ export function readStatus(
   return reader.once(`status ${scopeId(scope)}`, function* () {
     // A node that has said goodbye is not missing.
     const present = reader.nodes(scope).filter(({ left }) => !left);
-    const stale = present.filter((node) => node.stale);
     return {
       time: wallTime(),
       ...reader.covered(scope),
@@ -33,8 +31,7 @@ export function readStatus(
       services: whole.services(),
       hasNodes: whole.nodes().length > 0,
       nodeCount: present.length,
-      staleCount: stale.length,
-      staleNodes: stale.slice(0, NAMED_NODES).map(({ node }) => node),
+      silence: readSilence(whole, scope, service),
       isEmpty: (yield* whole.select({ where: isOwn })).length === 0,
     };
   });
