@@ -62,7 +62,7 @@ test('a drag picks a range, which every view follows until one control ends it',
   await page.mouse.down();
   await page.mouse.move(left + (right - left) / 4, y, { steps: 2 });
   await page.mouse.up();
-  await page.getByText('Paused').waitFor();
+  await page.getByText('Paused', { exact: true }).waitFor();
   const [from, to] = ['from', 'to'].map((name) => Number(shown().get(name)));
   expect(Math.abs(from! - (begin + 132_000))).toBeLessThan(8000);
   expect(Math.abs(to! - (begin + 167_000))).toBeLessThan(8000);
