@@ -1,4 +1,5 @@
 import type { Status } from '../src/shared/updates';
+import { hasRange } from './address';
 import { clockTime } from './charts/plot';
 
 /** In ms: the finest steps in which the aggregator keeps time. */
@@ -13,6 +14,11 @@ export function rangeShown({ from, to, lastHeard }: Status): [from: number, to: 
 /** Whether no further report can fall into the time that an update covered. */
 export function isOver({ to, time }: Status): boolean {
   return to + SLOT < time;
+}
+
+/** When the levels that a view shows are of. */
+export function atEnd(): string {
+  return hasRange() ? 'at the end' : 'now';
 }
 
 /** What was really covered, with the day where that is not today. */

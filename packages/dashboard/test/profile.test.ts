@@ -2,11 +2,12 @@ import { gunzipSync } from 'node:zlib';
 import { Aggregator } from '@statman/aggregator';
 import { queryOf } from '@statman/aggregator/internal';
 import { wallTime } from '@statman/core/internal';
-import { ATTACHMENT_BUDGETS } from '@statman/core/internal/reading';
+import { ATTACHMENT_BUDGETS, runAtOnce } from '@statman/core/internal/reading';
 import { useManualClock, type ManualClock } from '@statman/core/testing';
 import { Profile } from 'pprof-format';
 import { dashboardHandler } from '../src';
 import { streamTopic } from '../src/api/stream';
+import { readStalls } from '../src/reading/profiles';
 import { Reader } from '../src/reading/reader';
 import { profileOf, send, stallOf } from './profiles';
 import { get, serve, stream, until } from './support';
@@ -34,6 +35,19 @@ describe('the view', () => {
     });
     return JSON.parse([...topic.update(new Reader(aggregator))].join('')).content;
   }
+
+  test('a range has the slice and the stalls of its time, though they came after it', () => {
+    const zero = wallTime();
+    after(10, 'cpu', [profileOf({ before: 1 })]);
+    after(10, 'cpu', [profileOf({ during: 2 })]);
+    after(0, 'stall', [stallOf('during', 500, 6000), stallOf('after', 500, 1000)]);
+    after(10, 'cpu', [profileOf({ after: 3 })]);
+    const range = `from=${zero + 13_000}&to=${zero + 16_000}`;
+    expect(figures(range)).toEqual({ during: [2, 2] });
+    const scope = { window: 3, to: zero + 16_000, node: undefined };
+    const stalls = runAtOnce(readStalls(new Reader(aggregator), scope));
+    expect(stalls.map(({ stack }) => stack[0]![0])).toEqual(['during']);
+  });
 
   const figures = (query = '') =>
     Object.fromEntries(

@@ -61,6 +61,8 @@ test('a drag picks a range, which every view follows until one control ends it',
   await page.mouse.move(right - (right - left) / 4, y);
   await page.mouse.down();
   await page.mouse.move(left + (right - left) / 4, y, { steps: 2 });
+  const selected = await page.locator('.selection').first().boundingBox();
+  expect(selected!.width).toBeGreaterThan((right - left) / 3);
   await page.mouse.up();
   await page.getByText('Paused', { exact: true }).waitFor();
   const [from, to] = ['from', 'to'].map((name) => Number(shown().get(name)));

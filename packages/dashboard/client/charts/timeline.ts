@@ -50,14 +50,11 @@ function listenToDrags(plot: uPlot): void {
   let start: { x: number; time: number } | undefined;
   const xOf = ({ clientX }: PointerEvent) =>
     Math.max(0, Math.min(over.clientWidth, clientX - over.getBoundingClientRect().left));
+  const selection = h('div', { class: 'selection' });
   const select = (a: number, b: number) =>
-    plot.setSelect({
-      left: Math.min(a, b),
-      width: Math.abs(a - b),
-      top: 0,
-      height: over.clientHeight,
-    });
+    Object.assign(selection.style, { left: `${Math.min(a, b)}px`, width: `${Math.abs(a - b)}px` });
 
+  over.append(selection);
   over.classList.add('is-timeline');
   over.addEventListener('pointerdown', (event) => {
     if (event.button !== 0) return;

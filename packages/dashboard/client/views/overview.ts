@@ -1,6 +1,7 @@
 import type { Overview, Panel } from '../../src/shared/updates';
 import { formatPercent, formatRate, formatValue } from '../../src/shared/units';
 import { linkTo } from '../address';
+import { atEnd } from '../range';
 import { PERCENTILE_COLORS } from '../charts/distribution';
 import { NO_DATA, TimeChart, type TimeChartOptions } from '../charts/time-chart';
 import { listColumns, rowId } from '../columns';
@@ -108,10 +109,10 @@ export function overviewView(): View<Overview> {
       setText(traffic.errors.empty, hasCalls ? 'These metrics do not count failures' : NO_DATA);
       traffic.latency.show(content.latency, 'p99');
       const isSaturated = (content.utilization.headline ?? 0) >= 0.9;
-      runtime.utilization.show(content.utilization, 'busiest, now', isSaturated);
+      runtime.utilization.show(content.utilization, `busiest, ${atEnd()}`, isSaturated);
       runtime.delay.show(content.delay, 'p99');
       showStalls(content.stalls);
-      runtime.memory.show(content.memory, 'resident, now');
+      runtime.memory.show(content.memory, `resident, ${atEnd()}`);
       runtime.gc.show(content.gc, 'of time paused');
       hung.update(content.hung);
       seeErrors.href = linkTo('errors');

@@ -10,6 +10,8 @@ import type { Reader, Scope } from './reader';
 const MAX_SIZE = 100_000;
 /** In ms: how overdue a thread's next reading of the heap may be before the thread is taken to have ended. */
 const PATIENCE = 15_000;
+/** In ms. A slice comes when it ends, which a blocked thread puts off. */
+const LONGEST_SLICE = 300_000;
 
 export interface MergedProfile {
   /** In ms for the CPU, and in bytes for the heap. */
@@ -27,27 +29,41 @@ export interface Parts {
   readonly subtracted: readonly Held[];
 }
 
-/** All that is held of the scope's nodes up to the window's end, in order of arrival. */
-function history(reader: Reader, scope: Scope, kind: AttachmentKind) {
+/** All that is held of the scope's nodes up to `later` ms past the window's end, in order of arrival. */
+function history(reader: Reader, scope: Scope, kind: AttachmentKind, later = 0) {
   const query = queryOf(reader.aggregator);
   const span = reader.span(scope);
   const held = query
-    .attachments(kind, { ...span, from: 0 }, scope.node)
+    .attachments(kind, { ...span, from: 0, to: span.to + later }, scope.node)
     .filter((one) => reader.has(one));
   return { held, span, wallOffset: query.wallOffset };
 }
 
 export function isProfiled(reader: Reader, scope: Scope): boolean {
-  return history(reader, scope, 'cpu').held.length > 0;
-}
-
-/** The slices that ended in the window. */
-export function cpuParts(reader: Reader, scope: Scope): Parts {
-  const { held, span } = history(reader, scope, 'cpu');
-  return { kind: 'cpu', added: held.filter(({ at }) => at >= span.from), subtracted: [] };
+  return history(reader, scope, 'cpu', LONGEST_SLICE).held.length > 0;
 }
 
 const heads = /* @__PURE__ */ new WeakMap<Held, { id: string; duration: number } | undefined>();
+
+function* headOf(one: Held) {
+  if (!heads.has(one)) {
+    const body = readProfileBody(one.body);
+    heads.set(one, body && { id: body.id, duration: body.duration });
+    yield;
+  }
+  return heads.get(one);
+}
+
+/** The slices that ended in the window, or were under way at its end. */
+export function* cpuParts(reader: Reader, scope: Scope): Steps<Parts> {
+  const { held, span } = history(reader, scope, 'cpu', LONGEST_SLICE);
+  const added: Held[] = [];
+  for (const one of held.filter(({ at }) => at >= span.from)) {
+    if (one.at < span.to || one.time - ((yield* headOf(one))?.duration ?? 0) < span.end)
+      added.push(one);
+  }
+  return { kind: 'cpu', added, subtracted: [] };
+}
 
 /**
  * The latest reading of each thread that is running, or if none is, of each that was in the window.
@@ -57,12 +73,7 @@ export function* heapParts(reader: Reader, scope: Scope, type: 'heap' | 'growth'
   const { held, span } = history(reader, scope, 'heap');
   const byThread = new Map<string, Held[]>();
   for (const one of held) {
-    if (!heads.has(one)) {
-      const body = readProfileBody(one.body);
-      heads.set(one, body && { id: body.id, duration: body.duration });
-      yield;
-    }
-    const id = heads.get(one)?.id;
+    const id = (yield* headOf(one))?.id;
     if (id !== undefined)
       byThread
         .set(id, byThread.get(id) ?? [])
@@ -125,8 +136,8 @@ function keepGrowth({ sites, siteOf, selves }: CallTree): void {
 }
 
 /** The ms by stack for which the scope's threads were not idle. */
-export function readCpuProfile(reader: Reader, scope: Scope): Steps<MergedProfile | undefined> {
-  return mergeParts(reader, cpuParts(reader, scope));
+export function* readCpuProfile(reader: Reader, scope: Scope): Steps<MergedProfile | undefined> {
+  return yield* mergeParts(reader, yield* cpuParts(reader, scope));
 }
 
 /** The bytes by stack that are alive, or that were added within the window. */
@@ -151,7 +162,7 @@ const stalls = /* @__PURE__ */ new WeakMap<Held, ReturnType<typeof readStallBody
 
 /** Those that reach into the window, latest first. */
 export function* readStalls(reader: Reader, scope: Scope): Steps<Stall[]> {
-  const { held, span, wallOffset } = history(reader, scope, 'stall');
+  const { held, span, wallOffset } = history(reader, scope, 'stall', Infinity);
   const found: Stall[] = [];
   for (const [turn, one] of held.entries()) {
     if (isPauseDue(turn)) yield;
@@ -159,6 +170,7 @@ export function* readStalls(reader: Reader, scope: Scope): Steps<Stall[]> {
     if (!stalls.has(one)) stalls.set(one, readStallBody(one.body));
     const body = stalls.get(one);
     if (!body || one.time - body.ago + body.duration < span.start) continue;
+    if (one.at >= span.to && one.time - body.ago >= span.end) continue;
     found.push({
       id: one.number,
       start: Math.round(one.time - body.ago + wallOffset),

@@ -58,7 +58,7 @@ export const profileView: View = {
         }
         if (areStacksWithheld) return head;
         const parts =
-          type === 'cpu' ? cpuParts(reader, scope) : yield* heapParts(reader, scope, type);
+          type === 'cpu' ? yield* cpuParts(reader, scope) : yield* heapParts(reader, scope, type);
         const id = [...parts.added, ...parts.subtracted].map(({ number }) => number).join();
         if (id !== last?.id) {
           const profile = yield* mergeParts(reader, parts);
