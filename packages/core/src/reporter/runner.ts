@@ -25,7 +25,12 @@ export class Invocation {
 
   expireAfter(timeout: number, expire: () => void): void {
     const cancel = setTimer(expire, timeout);
-    this.ended = new Promise((resolve) => (this.onEnd = () => (cancel(), resolve())));
+    this.ended = new Promise((resolve) => {
+      this.onEnd = () => {
+        cancel();
+        resolve();
+      };
+    });
   }
 
   end(): void {
