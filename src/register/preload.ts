@@ -1,9 +1,10 @@
-import { hasClusterPrimary } from '@statman/aggregator/internal';
+import { hasClusterPrimary, runSender } from '@statman/aggregator/internal';
 import { Reporter } from '@statman/core';
 import { addExitHook, environmentVariable, every, waitAtMost } from '@statman/core/internal';
 import { DEFAULT_PORT, findRun, makeWayInRun } from '@statman/dashboard/internal';
 import { OtlpExporter } from '@statman/exporters';
 import { planOf, type Exporter, type Plan, type StartOptions } from '../start/options';
+import { reporterFrom } from '../start/reporters';
 import type { Role } from '../start/roles/role';
 import { inTurn, launch, sharedState, type Instance } from '../start/start';
 import { readDefaults, variablesNow, type Defaults } from './defaults';
@@ -41,7 +42,7 @@ export class Preload {
   begin(): void {
     const { shared } = this;
     // It holds the series that are removed before the first turn.
-    shared.reporter ??= new Reporter({ node: 'unnamed' });
+    const first = shared.reporter ? undefined : (shared.reporter = new Reporter({ node: 'unnamed' }));
     shared.preload = (options) => this.launch(options, false);
     void this.look();
     beforeListen((port) => {
@@ -57,7 +58,19 @@ export class Preload {
       if (this.hasAppStarted || 1000 * process.uptime() > LOOK_DURATION) stopLooking();
       void this.look();
     });
-    addExitHook({ beforeExit: () => void this.look()?.then(() => this.flush()) });
+    addExitHook({ beforeExit: () => void this.look()?.then(() => this.flush()),
+      exit: () => {
+        if (first === shared.reporter) orWarn('nothing is reported', () => this.reportOnce());
+      },
+    });
+  }
+
+  /** The program ends in its first turn, before any reporting. The exit hooks of these two come next. */
+  private reportOnce(): void {
+    if (!this.run) return;
+    this.read();
+    const plan = this.planOf({});
+    reporterFrom(this.shared.reporter, plan).subscribe(runSender(this.run.push));
   }
 
   /** Starts over if the variables have changed. */
@@ -80,7 +93,8 @@ export class Preload {
     if (!this.run) claim(defaults.dashboardPort);
     claim(defaults.scrapeAddress?.port);
     // A listener keeps a signal from ending a process that is stuck, so there is none without a need.
-    if (!this.holdsSignals && (defaults.usesOtlp || defaults.pushes || this.isWorker)) {
+    const isNeeded = defaults.usesOtlp || defaults.pushes || this.isWorker || this.run?.isSaved;
+    if (!this.holdsSignals && isNeeded) {
       this.holdsSignals = true;
       flushOnSignals(() => this.flush());
     }

@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { httpSender, natsSender, type ReportSender } from '@statman/aggregator';
-import { sayFarewell } from '@statman/aggregator/internal';
+import { runSender, sayFarewell } from '@statman/aggregator/internal';
 import type { Reporter } from '@statman/core';
 import type { Plan } from './options';
 import {
@@ -39,7 +39,7 @@ export function networkTargets({ push, nats }: Pick<Plan, 'push' | 'nats'>): Tar
 
 /** The dashboard of `statman run`. */
 export function runTargets({ run }: Plan): Target[] {
-  return networkTargets({ push: run, nats: undefined });
+  return run ? [{ address: run.url.toString(), options: run, createSender: () => runSender(run) }] : [];
 }
 
 /** A sender, and the reporter that feeds it. */

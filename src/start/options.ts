@@ -1,4 +1,5 @@
 import type { AggregatorOptions, HttpSenderOptions, NatsSenderOptions } from '@statman/aggregator';
+import type { RunSenderOptions } from '@statman/aggregator/internal';
 import { checkReportUrl, checkServers, checkStream } from '@statman/aggregator/internal';
 import { checkSubject, checkToken } from '@statman/aggregator/internal';
 import type { Receiver } from '@statman/core';
@@ -101,7 +102,7 @@ export interface Plan extends Pick<
   /** Fed beside `exporters`, unless one of them has its endpoint. */
   readonly otlp?: Exporter;
   /** How to reach `statman run`. */
-  readonly run?: HttpSenderOptions;
+  readonly run?: RunSenderOptions;
   /** The dashboard of an ancestor process that has the port. */
   readonly ancestorUrl?: string;
 }

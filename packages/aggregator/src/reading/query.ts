@@ -53,6 +53,13 @@ export class Query {
     return new RowReader(this.store, series, holders, runs, areAllRuns);
   }
 
+  /** All of the file that it was opened from, if it was. In ms since the epoch. */
+  get saved(): { from: number; to: number } | undefined {
+    const { store, wallOffset } = this;
+    const file = store.standstill;
+    return file && { from: file.from + wallOffset, to: file.to + wallOffset };
+  }
+
   nodes(span: Span): NodeState[] {
     return nodeStates(this.store, span);
   }
@@ -162,7 +169,7 @@ export class Query {
 
   /** The nodes' own slots are wider than the merged ones while memory is short. */
   private widestAt(time: number): number {
-    let widest = widthAt(time, this.now + READING_TIME);
+    let widest = widthAt(time, (this.store.standstill?.savedAt ?? this.now) + READING_TIME);
     for (const { amounts } of this.runsOf(undefined)) {
       const slot = amounts?.lastBefore(time + 1);
       if (slot && slot.start + slot.width > time) widest = Math.max(widest, slot.width);

@@ -42,7 +42,7 @@ const HINTS: Readonly<Record<number, string>> = {
   422: 'upgrade the aggregator',
 };
 
-function httpLink({ url: given, token, tls, agent }: HttpSenderOptions): Link {
+export function httpLink({ url: given, token, tls, agent }: HttpSenderOptions): Link {
   const url = new URL(checkReportUrl('url', given));
   const secrets = [url.pathname.slice(1)];
   if (url.pathname === '/') url.pathname = REPORTS_PATH;

@@ -171,7 +171,7 @@ export class Sender implements ReportSender {
     });
   }
 
-  private sayFarewell(): void {
+  protected sayFarewell(): void {
     this.finishEncoding();
     if (!this.lastReport) return;
     const details = { madeAt: now(), isFarewell: true, parts: { count: 1 } };

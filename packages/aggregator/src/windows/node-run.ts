@@ -59,7 +59,7 @@ export class NodeRun {
   private replacedAt = -Infinity;
 
   constructor(
-    header: Header,
+    header: Pick<Header, 'node' | 'run' | 'service' | 'version' | 'sequence' | 'worker'>,
     /** Counts runs in the order that they were first heard. */
     readonly order: number,
     catalog: Catalog,

@@ -1,5 +1,6 @@
 import { now, quote, wallTime } from '@statman/core/internal';
 import { clamp } from '@statman/core/internal/reading';
+import type { Standstill } from '../saved/format';
 import { RefusedReportError, type Message } from '../wire/format';
 import { Attachments } from './attachments';
 import { Catalog, type Series } from './catalog';
@@ -54,6 +55,8 @@ export class Store {
   sweptAt = -Infinity;
   /** Nothing is kept from before it. */
   horizon = -Infinity;
+  /** Only one that was opened from a file has it. */
+  standstill: Standstill | undefined;
   private readonly runsByKey = new Map<string, NodeRun>();
   private runTiers = USUAL_TIERS;
   private readonly seen: SeenMessages;
@@ -73,13 +76,14 @@ export class Store {
 
   /** The time, which began as the wall clock's but is never set. Does any housekeeping that is due. */
   tick(): number {
-    const time = this.epoch + now();
+    const time = this.standstill?.end ?? this.epoch + now();
     if (time - this.sweptAt >= FINEST_WIDTH) this.sweep(time);
     return time;
   }
 
   /** What to add to a time to show it: whole seconds, so that it changes only if the clock is set. */
   get wallOffset(): number {
+    if (this.standstill) return this.standstill.wallOffset;
     return Math.round((wallTime() - this.epoch - now()) / 1000) * 1000;
   }
 

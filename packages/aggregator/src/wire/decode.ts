@@ -93,7 +93,7 @@ export function decodeBody(compressed: Uint8Array, names = new NameReader()): Fr
 
 let unpacked: DistributionBuffer | undefined;
 
-function checkRow(reader: ByteReader, descriptor: Descriptor): void {
+export function checkRow(reader: ByteReader, descriptor: Descriptor): void {
   const flags = reader.byte();
   if (flags & ~(HAS_CHANGE | HAS_LEVEL | IS_REMOVED | IS_IDLE | IS_REDESCRIBED)) {
     throw F.malformed('a series has unknown flags');

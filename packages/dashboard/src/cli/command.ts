@@ -6,6 +6,9 @@ import { parseDuration } from '../api/times';
 /** The command line or the environment is wrong. */
 export class UsageError extends Error {}
 
+/** A file that it names cannot be used. */
+export class InputError extends Error {}
+
 export interface Flag {
   /** What its value is called in the help; missing for a switch. */
   readonly value?: string;

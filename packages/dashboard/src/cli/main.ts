@@ -1,23 +1,25 @@
 import { MAX_DELAY, quote } from '@statman/core/internal';
 import { terminalText } from '../terminal/text';
-import { helpOf, ownArguments, Settings, UsageError, type Command } from './command';
+import { helpOf, InputError, ownArguments, Settings, UsageError, type Command } from './command';
+import { compare } from './compare';
 import { munin } from './munin';
+import { open } from './open';
 import { run } from './run';
 import { serve } from './serve';
 import { top } from './top';
 
-const COMMANDS = new Map<string, Command>(Object.entries({ run, serve, top, munin }));
+const COMMANDS = new Map<string, Command>(Object.entries({ run, open, compare, serve, top, munin }));
 
 const HELP = `Usage: statman <command> [options]
 
 Commands:
-${[...COMMANDS].map(([name, { summary }]) => `  ${name.padEnd(7)}${summary}`).join('\n')}
+${[...COMMANDS].map(([name, { summary }]) => `  ${name.padEnd(9)}${summary}`).join('\n')}
 
 Options:
   -h, --help     Show this, or after a command, its options
   -v, --version  Show the version
 
-Exit codes: 0 done, 1 failed, 2 wrong usage.`;
+Exit codes: 0 done, 1 failed, 2 wrong usage or a file that cannot be used.`;
 
 /** Runs the `statman` command and sets the process's exit code. Never rejects. */
 export async function main(args: readonly string[] = process.argv.slice(2)): Promise<void> {
@@ -57,5 +59,5 @@ function fail(error: unknown, invoked: string): void {
   // Our packages throw these two for a mistake in set-up.
   const isUsage = [UsageError, TypeError, RangeError].some((kind) => error instanceof kind);
   if (isUsage) console.error(`See '${invoked} --help'.`);
-  process.exitCode = isUsage ? 2 : 1;
+  process.exitCode = isUsage || error instanceof InputError ? 2 : 1;
 }

@@ -3,7 +3,10 @@ import { HttpClient } from '@statman/delivery';
 
 // What a process under `statman run` knows of it.
 
-/** Where it takes reports, its token for that, and its dashboard's URL, divided by spaces. */
+/**
+ * Divided by spaces: where it takes reports, its token for that, its dashboard's URL, the folder for
+ * last reports (as in a URL, and perhaps empty), and `save` if it will save the run.
+ */
 export const RUN_VARIABLE = 'STATMAN_RUN';
 export const MAKE_WAY_PATH = '/make-way';
 
@@ -11,7 +14,8 @@ export const MAKE_WAY_PATH = '/make-way';
 const TIMEOUT = 5000;
 
 export interface Launch {
-  readonly push: { readonly url: string; readonly token?: string };
+  readonly push: { readonly url: string; readonly token?: string; readonly folder?: string };
+  readonly isSaved: boolean;
   readonly dashboardUrl: string | undefined;
 }
 
@@ -22,8 +26,9 @@ export interface Wanted {
 }
 
 export function findRun(): Launch | undefined {
-  const [url, token, dashboardUrl] = environmentVariable(RUN_VARIABLE)?.split(' ') ?? [];
-  return url ? { push: { url, token }, dashboardUrl } : undefined;
+  const [url, token, dashboardUrl, path, save] = environmentVariable(RUN_VARIABLE)?.split(' ') ?? [];
+  const folder = path ? decodeURIComponent(path) : undefined;
+  return url ? { push: { url, token, folder }, dashboardUrl, isSaved: !!save } : undefined;
 }
 
 /** Has its dashboard leave the port, and take the token if it has none. Never rejects. */

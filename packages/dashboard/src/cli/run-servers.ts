@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import type { RequestListener } from 'node:http';
 import { Aggregator, reportHandler } from '@statman/aggregator';
 import { bearerToken, checkToken, isSameToken } from '@statman/aggregator/internal';
-import { DEFAULT_HOST } from '../options';
+import { DEFAULT_HOST, type ServeDashboardOptions } from '../options';
 import { listenOwn } from '../server/own-server';
 import { listen, type Dashboard } from '../server/serve';
 import { MAKE_WAY_PATH, type Wanted } from './run-client';
@@ -15,15 +15,12 @@ export async function serveRun({ port, token, maxWindow }: Wanted & { maxWindow:
   const pushToken = randomUUID();
 
   async function open(at: number | undefined): Promise<Dashboard> {
-    const server = await listen({ aggregator, token, port: at }, ROLE);
+    const server = await listenOrMove({ aggregator, token, port: at });
     // Standard output is the program's.
     console.error(`statman: the dashboard is at ${server.url}`);
     return server;
   }
-  let dashboard = await open(port).catch((error: unknown) => {
-    if (port !== undefined || (error as NodeJS.ErrnoException).code !== 'EADDRINUSE') throw error;
-    return open(0);
-  });
+  let dashboard = await open(port);
 
   async function makeWay(wanted: Wanted): Promise<void> {
     const at = Number(dashboard.url.split(':').at(-1));
@@ -48,7 +45,17 @@ export async function serveRun({ port, token, maxWindow }: Wanted & { maxWindow:
   };
   const intake = await listenOwn('the intake of reports', handler, DEFAULT_HOST, 0);
   return {
+    aggregator,
     variable: `${intake.url} ${pushToken} ${dashboard.url}`,
     stop: () => Promise.all([intake.stop(), dashboard.stop()]),
   };
+}
+
+/** Without a port, takes a free one if the usual one is in use. */
+export function listenOrMove(options: ServeDashboardOptions): Promise<Dashboard> {
+  return listen(options, ROLE).catch((error: unknown) => {
+    const isTaken = (error as NodeJS.ErrnoException).code === 'EADDRINUSE';
+    if (options.port !== undefined || !isTaken) throw error;
+    return listen({ ...options, port: 0 }, ROLE);
+  });
 }

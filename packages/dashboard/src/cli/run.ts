@@ -5,8 +5,10 @@ import { checkToken } from '@statman/aggregator/internal';
 import { environmentFlag, quote } from '@statman/core/internal';
 import spawn from 'cross-spawn';
 import { DEFAULT_PORT } from '../options';
+import { checkWritable } from '../saved/files';
 import { UsageError, type Command, type Settings } from './command';
 import { RUN_VARIABLE } from './run-client';
+import { LastReports, saveRun, summaryOf } from './run-end';
 import { serveRun } from './run-servers';
 import { forwardSignals } from './signals';
 
@@ -32,6 +34,8 @@ export const run: Command = {
     },
     'no-breakdown': { help: "Do not find where each route's time goes, which slows promises" },
     profile: { variable: 'STATMAN_PROFILE', help: 'Profiles CPU, stalls and the heap' },
+    save: { value: 'file', help: 'Write the run there when it ends, for open and compare' },
+    'no-summary': { help: 'Print no summary when the program ends' },
   },
   run: runProgram,
 };
@@ -49,20 +53,33 @@ async function runProgram(settings: Settings): Promise<void> {
   const hasBreakdown =
     !settings.isOn('no-breakdown') && environmentFlag('STATMAN_BREAKDOWN') !== false;
   const isProfiled = settings.text('profile') === undefined ? undefined : settings.isOn('profile');
+  const file = settings.checked('save', checkWritable);
+  const hasSummary = !settings.isOn('no-summary');
   const servers = await serveRun({
     port: settings.integer('port', 0, 65_535),
     token: settings.checked('token', checkToken),
     maxWindow: settings.duration('max-window') ?? 3600,
   });
+  const { aggregator } = servers;
+  const last = new LastReports(aggregator);
   const env: NodeJS.ProcessEnv = {
     ...process.env,
     // Last, as ours may be found only through an earlier one, such as Yarn's loader.
     NODE_OPTIONS: `${process.env.NODE_OPTIONS ?? ''} ${preload}`.trim(),
-    [RUN_VARIABLE]: servers.variable,
+    [RUN_VARIABLE]: `${servers.variable} ${encodeURIComponent(last.folder ?? '')}${file ? ' save' : ''}`,
     STATMAN_BREAKDOWN: String(hasBreakdown),
     ...(isProfiled !== undefined && { STATMAN_PROFILE: String(isProfiled) }),
   };
-  const { code, signal } = await supervise(program, args, env).finally(servers.stop);
+  async function conclude({ code, signal }: Ending): Promise<Ending> {
+    await last.finish();
+    const isLost = file !== undefined && !(await saveRun(aggregator, file));
+    if (hasSummary) console.error(summaryOf(aggregator));
+    return { code: isLost && code === 0 ? 1 : code, signal };
+  }
+  const { code, signal } = await supervise(program, args, env, conclude).finally(() => {
+    last.close();
+    return servers.stop();
+  });
   // The code is for where the signal does not end this process, as in a container's first.
   process.exitCode = code ?? 128 + constants.signals[signal!];
   if (signal && signal !== 'SIGUSR1') process.kill(process.pid, signal);
@@ -77,8 +94,8 @@ function registerFile(): string {
   }
 }
 
-/** Runs the program to its end, and passes signals on to it meanwhile. */
-function supervise(program: string, args: string[], env: NodeJS.ProcessEnv): Promise<Ending> {
+/** Runs the program to its end, and passes signals on to it meanwhile. None cuts `conclude` short. */
+function supervise(program: string, args: string[], env: NodeJS.ProcessEnv, conclude: (ending: Ending) => Promise<Ending>): Promise<Ending> {
   // On Windows, Node's own `spawn` cannot start a script such as npm.cmd.
   const child = spawn(program, args, { stdio: 'inherit', env });
   const stopForwarding = forwardSignals(child);
@@ -89,5 +106,5 @@ function supervise(program: string, args: string[], env: NodeJS.ProcessEnv): Pro
       if (child.pid === undefined || code === 'ENOENT')
         reject(new Error(`cannot run ${quote(program)}: ${reason}`));
     });
-  }).finally(stopForwarding);
+  }).then(conclude).finally(stopForwarding);
 }

@@ -77,7 +77,7 @@ export function metricsGrid(rows: readonly MergedRow[], options: MetricsGridOpti
   return blocks.join('\n\n').split('\n').slice(0, height).join('\n');
 }
 
-function nameOf({ badge, name, note, hung }: Row): string {
+export function nameOf({ badge, name, note, hung }: Row): string {
   return terminalText(
     [badge, name, note && `{${note}}`, hung && `[${formatHung(hung)}]`].filter(Boolean).join(' '),
   );

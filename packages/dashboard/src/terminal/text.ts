@@ -36,3 +36,18 @@ export function fit(text: string, width: number): string {
   }
   return `${kept}…${' '.repeat(Math.max(0, width - used))}`;
 }
+
+/** A longer cell pushes only its own row's other cells aside. */
+const WIDEST_COLUMN = 72;
+
+/** Rows of safe text as lines, each column as wide as its widest cell. */
+export function columns(rows: readonly (readonly string[])[]): string[] {
+  const widths: number[] = [];
+  for (const row of rows) {
+    for (const [i, cell] of row.entries()) {
+      widths[i] = Math.min(WIDEST_COLUMN, Math.max(widths[i] ?? 0, textWidth(cell)));
+    }
+  }
+  const padded = (cell: string, i: number) => fit(cell, Math.max(widths[i]!, textWidth(cell)));
+  return rows.map((row) => row.map(padded).join('  ').trimEnd());
+}

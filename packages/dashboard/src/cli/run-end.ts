@@ -1,0 +1,89 @@
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Aggregator } from '@statman/aggregator';
+import { collectLastReports, keepLastLevels, queryOf, savedText } from '@statman/aggregator/internal';
+import { every, now } from '@statman/core/internal';
+import { runAtOnce } from '@statman/core/internal/reading';
+import { Reader } from '../reading/reader';
+import { writeSaved } from '../saved/files';
+import { wholeScope } from '../saved/ranges';
+import { formatFigure, formatValue } from '../shared/units';
+import { nameOf } from '../terminal/grid';
+import { columns, terminalText } from '../terminal/text';
+import { readListing } from '../views/list';
+
+/** In ms: how long processes that outlive the program, as a cluster's workers do, are waited for. */
+const GRACE = 500;
+const POLL_INTERVAL = 20;
+const MOST_LINES = 5;
+
+/** The folder in which processes leave the reports that they could not send before they ended. */
+export class LastReports {
+  readonly folder: string | undefined;
+  private readonly stopLooking = every(1000, () => this.collect());
+
+  constructor(private readonly aggregator: Aggregator) {
+    try {
+      this.folder = mkdtempSync(join(tmpdir(), 'statman-'));
+    } catch {
+      console.error("statman: a program's last second may be lost; set TMPDIR to a writable folder");
+    }
+  }
+
+  /** Call when the program has ended. */
+  async finish(): Promise<void> {
+    for (const deadline = now() + GRACE; ; await sleep(POLL_INTERVAL)) {
+      this.collect();
+      if (now() > deadline || this.aggregator.nodes().every(({ stale }) => stale)) break;
+    }
+    keepLastLevels(this.aggregator);
+  }
+
+  close(): void {
+    this.stopLooking();
+    // A process that has outlived the program may be writing there.
+    if (this.folder) rmSync(this.folder, { recursive: true, force: true, maxRetries: 3 });
+  }
+
+  private collect(): void {
+    if (this.folder) collectLastReports(this.aggregator, this.folder);
+  }
+}
+
+/** Gives whether it did. */
+export async function saveRun(aggregator: Aggregator, file: string): Promise<boolean> {
+  const [reader, scope] = [new Reader(aggregator), wholeScope(aggregator)];
+  const query = queryOf(aggregator);
+  const isCut = query.range(0, Infinity).from + query.wallOffset > performance.timeOrigin;
+  try {
+    await writeSaved(file, savedText(aggregator, reader.span(scope), true));
+  } catch (error) {
+    console.error(`statman: ${terminalText((error as Error).message)}`);
+    return false;
+  }
+  const part = isCut ? `only the last ${formatValue(scope.window, 's')} (see --max-window)` : 'the run';
+  console.error(`statman: saved ${part} to ${terminalText(file)}`);
+  return true;
+}
+
+/** What needs attention, and what took the most time. */
+export function summaryOf(aggregator: Aggregator): string {
+  if (aggregator.nodes().length === 0) return 'statman: no Node.js process reported';
+  const [reader, scope] = [new Reader(aggregator), wholeScope(aggregator)];
+  const { from, to } = reader.covered(scope);
+  const rows = runAtOnce(readListing(reader, scope))
+    .items.flatMap(({ list, row }) => (list === 'operations' && row.total ? row : []))
+    .sort((a, b) => b.total! - a.total!)
+    .slice(0, MOST_LINES);
+  const figures = ['total', 'rate', 'errors', 'median', 'p99'] as const;
+  const table = columns([
+    ['MOST TIME', ...figures.map((name) => name.toUpperCase())],
+    ...rows.map((row) => [nameOf(row), ...figures.map((name) => formatFigure(row, name))]),
+  ]);
+  return [
+    `statman: summary of ${formatValue(to - from, 'ms')}`,
+    ...(rows.length > 0 ? table : ['No route, method or query was timed.']).map((line) => `  ${line}`),
+  ].join('\n');
+}
