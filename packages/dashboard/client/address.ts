@@ -64,9 +64,13 @@ export function change(changes: Changes): void {
 }
 
 /** The page may be mounted under any path, and be opened with or without a trailing slash. */
+export function apiUrl(path: string): string {
+  return `${location.origin}${location.pathname.replace(/\/$/, '')}/api/${path}`;
+}
+
 export function streamUrl(view: ViewName): string {
   // Beside a whole range, the window is only the one to go back to.
   const isWhole = address().has('from') && address().has('to');
   const query = linkWith({ view, ...(isWhole && { window: undefined }) }).slice(1);
-  return `${location.origin}${location.pathname.replace(/\/$/, '')}/api/stream?${query}`;
+  return apiUrl(`stream?${query}`);
 }

@@ -1,6 +1,7 @@
 import type { Status } from '../src/shared/updates';
 import {
   address,
+  apiUrl,
   change,
   DEFAULT_WINDOW,
   hasRange,
@@ -16,9 +17,14 @@ import { currentTab, TABS, VIEWS } from './views/table';
 
 const WINDOWS = [10, 60, 300, 900, 3600, 21_600, 86_400];
 
-export type Liveness = 'Connecting' | 'Live' | 'Silent' | 'Paused' | 'Offline';
+export type Liveness = 'Connecting' | 'Live' | 'Silent' | 'Paused' | 'Saved run' | 'Offline';
+
+/** The window that is all of a saved run. */
+const ALL = Infinity;
+const NO_TIME = { window: undefined, from: undefined, to: undefined };
 
 function windowTitle(seconds: number): string {
+  if (seconds === ALL) return 'All';
   if (seconds % 3600 === 0) return `${seconds / 3600}h`;
   return seconds % 60 === 0 ? `${seconds / 60}m` : `${seconds}s`;
 }
@@ -36,6 +42,11 @@ export class PageHeader {
   private readonly liveness = h('span', { class: 'liveness' });
   private readonly windows = h('div', { class: 'segments', role: 'group', 'aria-label': 'Window' });
   private readonly pause: HTMLButtonElement;
+  private readonly download = h(
+    'a',
+    { class: 'tool download', download: '', title: 'Download this range, for statman open' },
+    icon('download'),
+  );
   private readonly services = new ServicePicker();
   private readonly nodeName = h('span');
   /** Names the node that the views are narrowed to. It stands above them, where a long name fits. */
@@ -49,7 +60,7 @@ export class PageHeader {
   /** Says what time the views cover, unless they are live. */
   readonly range = h(
     'a',
-    { class: 'chip node-filter', title: 'Back to live' },
+    { class: 'chip node-filter' },
     this.rangeName,
     icon('close'),
   );
@@ -73,6 +84,7 @@ export class PageHeader {
         this.liveness,
         this.windows,
         this.pause,
+        this.download,
         button(theme, toggleTheme, icon('theme')),
       ),
     );
@@ -96,8 +108,10 @@ export class PageHeader {
     this.node.href = linkWith({ node: undefined });
     setText(this.nodeName, `Node ${node ?? ''}`);
 
-    this.range.hidden = !isPaused || !status;
-    this.range.href = linkToRange();
+    const saved = status?.saved;
+    this.range.hidden = !saved && (!isPaused || !status);
+    this.range.href = saved ? linkWith(NO_TIME) : linkToRange();
+    this.range.title = saved ? 'Show all of the saved run' : 'Back to live';
     if (status) setText(this.rangeName, rangeText(status));
     this.end = isPaused ? status?.to : undefined;
 
@@ -108,7 +122,11 @@ export class PageHeader {
     refresh(this.pause, icon(isPaused ? 'play' : 'pause'));
     this.pause.ariaLabel = action;
     this.pause.title = `${action} (p)`;
-    this.showWindows(status?.maxWindow ?? DEFAULT_WINDOW);
+    this.pause.hidden = saved !== undefined;
+    const { from = 0, to = 0, maxWindow = DEFAULT_WINDOW } = status ?? {};
+    this.download.hidden = from >= to;
+    this.download.href = apiUrl(`saved?from=${from}&to=${to}`);
+    this.showWindows(saved ? (saved.to - saved.from) / 1000 : maxWindow, saved !== undefined);
   }
 
   /** Goes to the next longer (1) or shorter (-1) window. */
@@ -121,14 +139,15 @@ export class PageHeader {
   private choose(seconds: number): void {
     const { end } = this;
     const range = end && { from: String(end - 1000 * seconds), to: String(end) };
-    change({ window: String(seconds), ...range });
+    change(seconds === ALL ? NO_TIME : { window: String(seconds), ...range });
   }
 
-  private showWindows(longest: number): void {
-    this.window = Number(address().get('window')) || Math.min(DEFAULT_WINDOW, longest);
+  private showWindows(longest: number, isSaved: boolean): void {
+    const usual = isSaved ? ALL : Math.min(DEFAULT_WINDOW, longest);
+    this.window = Number(address().get('window')) || usual;
     const offered = new Set([
       ...WINDOWS.filter((seconds) => seconds < longest),
-      longest,
+      isSaved ? ALL : longest,
       this.window,
     ]);
     const choices = [...offered].sort((a, b) => a - b);

@@ -25,6 +25,7 @@ let latest: Update | undefined;
 
 function liveness(): Liveness {
   if (problem) return 'Offline';
+  if (status?.saved) return 'Saved run';
   if (hasRange()) return 'Paused';
   if (status?.silence && status.silence.extent !== 'some') return 'Silent';
   return status ? 'Live' : 'Connecting';
@@ -54,7 +55,7 @@ function listen(): void {
   disconnect = connect(streamUrl(currentView()), {
     update(update) {
       show(update);
-      if (hasRange() && isOver(update.status)) disconnect?.();
+      if (update.status.saved || (hasRange() && isOver(update.status))) disconnect?.();
     },
     problem(found) {
       problem = found;
@@ -81,6 +82,7 @@ function navigate(): void {
 
 /** A pause is the range that is shown. Its figures stay, and are drawn again for their links. */
 function togglePause(): void {
+  if (status?.saved) return;
   if (hasRange()) {
     location.assign(linkToRange());
   } else if (latest) {

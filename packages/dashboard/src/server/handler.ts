@@ -12,6 +12,7 @@ import { rowsJson, summaryRow } from '../api/rows';
 import { streamTopic } from '../api/stream';
 import { checkBasePath, checkDashboardOptions, type DashboardHandlerOptions } from '../options';
 import { Reader, type Scope } from '../reading/reader';
+import { savedRun, withinFile } from '../saved/ranges';
 import { VIEWS } from '../views/table';
 import type { Answer, Download } from '../views/view';
 import { readGuard } from './access';
@@ -84,7 +85,7 @@ export function createHandler(
     if (request.method !== 'GET' && request.method !== 'HEAD') {
       throw new Refusal(405, 'use GET', { allow: 'GET, HEAD' });
     }
-    await route(request, response, new URLSearchParams(query));
+    await route(request, response, withinFile(aggregator, new URLSearchParams(query)));
   }
 
   function handler(request: IncomingMessage, response: ServerResponse, next?: () => void): void {
@@ -155,6 +156,7 @@ function readRoutes(options: DashboardHandlerOptions, streams: Streams): Map<str
     ['/api/nodes', list('nodes', (reader, scope) => reader.nodes(scope))],
     ...answers.map(([path, answer]) => [path, ofView(answer)] as const),
     ...files.map(([path, file]) => [path, ofDownload(file)] as const),
+    ['/api/saved', ofDownload(savedRun)],
     [
       '/api/stream',
       (request, response, query) =>

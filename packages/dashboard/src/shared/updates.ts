@@ -247,6 +247,8 @@ export interface Status {
   readonly marks: readonly Mark[];
   /** The longest window that the aggregator keeps, in seconds. */
   readonly maxWindow: number;
+  /** All that the file covers, if the dashboard is of one. */
+  readonly saved?: { readonly from: number; readonly to: number };
   /** All of them, whichever the view is about. The empty name is for nodes that name none. */
   readonly services: readonly string[];
   /** Whether any node has reported within the longest window. */

@@ -1,3 +1,4 @@
+import { queryOf } from '@statman/aggregator/internal';
 import type { SeriesName } from '@statman/core';
 import { wallTime } from '@statman/core/internal';
 import type { Steps } from '@statman/core/internal/reading';
@@ -28,6 +29,7 @@ export function readStatus(
       lastHeard: reader.nodes(scope).reduce((last, node) => Math.max(last, node.lastHeard), 0),
       marks: readMarks(reader, scope),
       maxWindow: reader.aggregator.maxWindow,
+      saved: queryOf(reader.aggregator).saved,
       services: whole.services(),
       hasNodes: whole.nodes().length > 0,
       nodeCount: present.length,

@@ -27,7 +27,7 @@ export interface Download {
     scope: Scope,
     query: URLSearchParams,
     settings: ViewSettings,
-  ): Steps<{ name: string; pieces: Iterable<Uint8Array> }>;
+  ): Steps<{ name: string; pieces: Iterable<Uint8Array | undefined> }>;
 }
 
 /** The server's half of a view. */
