@@ -44,7 +44,18 @@ test.each([
   expect([(await app.ended).signal, saved()]).toEqual([signal, { jobs: [7], left: [3] }]);
 });
 
-test("so do a cluster's workers, which outlive their primary", async () => {
+test('a program that is stuck gets advice, by which the run is saved', async () => {
+  const app = run(['--save', 'run.statman'], ['later', 'stuck']);
+  await app.printed(/(ready)/);
+  app.child.kill('SIGTERM');
+  app.child.kill((await app.printed(/seems stuck; (\w+)/)) as NodeJS.Signals);
+  expect((await app.ended).signal).toBe('SIGQUIT');
+  // Where cores are dumped.
+  for (const name of readdirSync(folder)) if (name.startsWith('core')) rmSync(join(folder, name));
+  expect(saved().jobs).toEqual([7]);
+});
+
+test("a cluster's workers, which outlive their primary, keep their last values", async () => {
   const { code } = await run(['--save', 'run.statman'], ['cluster']).ended;
   expect([code, saved()]).toEqual([3, { jobs: [14], left: [3, 3] }]);
 });

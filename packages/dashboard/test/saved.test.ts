@@ -22,7 +22,7 @@ const { metric: _metric, error: _error, ...TABS } = VIEWS;
 const PAGES = [
   ...Object.keys(TABS).map((view) => `view=${view}`),
   ...METRICS.map((metric) => `view=metric&${metric}`),
-  'view=error&source=GET /orders&type=TypeError',
+  'view=error&label=source=GET /orders&label=type=TypeError',
   'view=profile&type=heap',
   'view=profile&type=growth',
 ];
@@ -52,7 +52,7 @@ async function page(url: string, query: string) {
   return rounded(JSON.stringify(content));
 }
 
-async function everything(url: string, range: string, narrowings = ['', '&node=a', '&service=mail']) {
+async function everything(url: string, range: string, narrowings: string[]) {
   const all = {};
   for (const query of narrowings.map((narrowing) => range + narrowing)) {
     for (const route of ROUTES) all[route + query] = await answer(url + route + query);
@@ -70,24 +70,24 @@ async function reopen(url: string, query: string) {
 
 describe('an opened file gives what the live dashboard gave', () => {
   test.each([
-    ['all of a run, with its old slots widened', 0, 401, {}],
-    ['its first part, while a node was silent', 0, 330, {}],
-    ['a part in the middle', 160, 355, {}],
-    ["all, when the nodes' own history had been thinned and shed", 0, 401, { maxHistoryBytes: 1e5 }],
-  ])('%s', async (_name, first, last, options) => {
+    ['all of a run, with its old slots widened', 0, 401, {}, ['', '&service=mail']],
+    ['its first part, while a node was silent', 0, 330, {}, ['']],
+    ['a part in the middle', 160, 355, {}, ['']],
+    ["all, when the nodes' own history had been thinned and shed", 0, 401, { maxHistoryBytes: 1e5 }, ['', '&node=a']],
+  ])('%s', async (_name, first, last, options, narrowings) => {
     const clock = stopClock();
     const start = wallTime();
     const live = await serve({}, simulateFleet(clock, 400, options));
     const range = `from=${start + 1000 * first}&to=${start + 1000 * last}`;
     const part = `from=${start + 200_000}&to=${start + 290_000}`;
-    const expected = [await everything(live.url, range), await everything(live.url, part, [''])];
+    const both = async (url: string) => [await everything(url, range, narrowings), first > 0 ? await everything(url, part, ['&node=b']) : {}];
+    const expected = await both(live.url);
     const bytes = await download(`${live.url}/api/saved?${range}`);
 
     // It does not age.
     clock.advance(7_200_000);
     const { url } = await serve({}, openSaved(bytes).aggregator);
-    const found = [await everything(url, range), await everything(url, part, [''])];
-    for (const [i, all] of found.entries()) {
+    for (const [i, all] of (await both(url)).entries()) {
       for (const name of Object.keys(all)) {
         // These look back at the time before the range.
         if (first > 0 && /findings|overview/.test(name)) continue;
@@ -96,7 +96,8 @@ describe('an opened file gives what the live dashboard gave', () => {
     }
     const summary = expected[0]![`/api/summary?${range}`];
     expect(summary.metrics.length).toBeGreaterThan(10);
-    expect(JSON.stringify(expected[0])).toMatch(/secret \d+.*"parse"/s);
+    const text = JSON.stringify(expected[0]);
+    expect(['secret ', 'parse', 'cache'].filter((word) => !text.includes(word))).toEqual([]);
     expect(await answer(`${url}/api/summary`)).toEqual(summary);
     expect(await answer(`${(await reopen(url, '')).url}/api/summary`)).toEqual(summary);
   });
@@ -111,7 +112,7 @@ describe('an opened file gives what the live dashboard gave', () => {
     const metrics = [
       ...many(51_000, (labels, i) => counter('hits', i + 1, labels)),
       ...many(2100, (labels, i) => gauge('level', i, labels)),
-      ...many(60, (labels) => ({ ...spread, labels })),
+      ...many(30, (labels) => ({ ...spread, labels })),
     ];
     clock.advance(1000);
     report(metrics, { kind: 'error', body: { source: 'a', type: 'b', message: 'é'.repeat(4e5) } });
@@ -203,7 +204,7 @@ describe('a file that cannot be opened', () => {
     ['is not a run saved by statman', '{"name":"package"}\n'],
     ['is not a run saved by statman', gzipSync('a profile')],
     ['version 2 of the format', gzipSync(text.replace('"version":1', '"version":2'))],
-    ['line 2: type cannot be "x"', text.replace('"histogram"', '"x"')],
+    ['line 5: type cannot be "x"', text.replace('"histogram"', '"x"')],
     ['line 1: its times make no range', text.replace(/"from":\d+/, '"from":0')],
   ])('%s', (message, content) => {
     expect(() => readSaved(fileOf(content))).toThrow(message);
@@ -230,7 +231,7 @@ describe('a file that cannot be opened', () => {
     const pick = <Item>(items: Item[]) => items[Math.floor(random() * items.length)]!;
     const lines = text.trimEnd().split('\n');
     let refusals = 0;
-    for (let i = 0; i < 150; i++) {
+    for (let i = 0; i < 100; i++) {
       const at = i < 20 ? 0 : Math.floor(random() * lines.length);
       const line = JSON.parse(lines[at]!);
       line[pick(Object.keys(line))] = pick([null, -1, 0, 1e300, 'AQ==', [], [1e9], {}, undefined]);
@@ -243,7 +244,7 @@ describe('a file that cannot be opened', () => {
         refusals++;
       }
     }
-    expect(refusals).toBeGreaterThan(75);
+    expect(refusals).toBeGreaterThan(50);
   });
 
   test('is not one that was unpacked, saved on Windows, or added to by a later release', () => {

@@ -151,8 +151,8 @@ function batches<Item>(items: readonly Item[]): Item[][] {
   );
 }
 
-/** In ms. */
-const JUST_NOW = 1500;
+/** In ms: longer than `statman run` waits for processes, and shorter than a node takes to go stale. */
+const JUST_NOW = 2500;
 
 /** Takes back the farewells of the processes that ended last, so that their last levels can be read. */
 export function keepLastLevels(aggregator: Aggregator): void {

@@ -3,6 +3,7 @@ import { now, quoteError } from '@statman/core/internal';
 import type { Aggregator } from '../aggregator';
 import { countDropped } from '../losses';
 import { stampAge } from '../wire/encode';
+import { RefusedReportError } from '../wire/format';
 import { httpLink, type HttpSenderOptions } from './http-sender';
 import { Sender, type ReportSender } from './sender';
 
@@ -10,6 +11,8 @@ import { Sender, type ReportSender } from './sender';
 // leaves its last messages in a folder, each as a file.
 
 const UNFINISHED = '.part';
+/** An empty file, named by a process's id, says that it may yet leave some. */
+const RUNNING = '.running';
 
 export interface RunSenderOptions extends HttpSenderOptions {
   readonly folder?: string;
@@ -27,6 +30,12 @@ class RunSender extends Sender {
     options: HttpSenderOptions,
   ) {
     super('http', httpLink(options), options);
+    try {
+      const { writeFileSync } = process.getBuiltinModule('node:fs');
+      if (folder !== undefined) writeFileSync(`${folder}/${process.pid}${RUNNING}`, '');
+    } catch {
+      // `lastChance` tells of it, if anything is lost.
+    }
   }
 
   override receive(report: Report): void {
@@ -55,19 +64,34 @@ class RunSender extends Sender {
   }
 }
 
-/** Takes what processes have left in the folder, each one's in order. Never throws. */
-export function collectLastReports(aggregator: Aggregator, folder: string): void {
+/** Takes what processes have left, each one's in order. Gives whether more may come. Never throws. */
+export function collectLastReports(aggregator: Aggregator, folder: string): boolean {
   const fs = process.getBuiltinModule('node:fs');
+  const pathsOf = (names: string[]) => names.map((name) => `${folder}/${name}`);
   try {
-    const names = fs.readdirSync(folder).filter((name) => !name.endsWith(UNFINISHED));
+    // First, so that all the files of those that have ended are seen.
+    const marks = fs.readdirSync(folder).filter((name) => name.endsWith(RUNNING));
+    const ended = marks.filter((name) => !isRunning(parseInt(name)));
+    for (const file of pathsOf(ended)) fs.rmSync(file);
+
     const numberOf = (name: string) => Number(name.split('.').at(-1));
-    for (const name of names.sort((a, b) => numberOf(a) - numberOf(b))) {
-      const file = `${folder}/${name}`;
+    const names = fs.readdirSync(folder).filter((name) => numberOf(name) > 0);
+    for (const file of pathsOf(names.sort((a, b) => numberOf(a) - numberOf(b)))) {
       const [bytes, { mtimeMs }] = [fs.readFileSync(file), fs.statSync(file)];
       fs.rmSync(file);
       aggregator.ingest(bytes, { age: Math.max(0, Date.now() - mtimeMs) });
     }
+    return ended.length < marks.length;
+  } catch (error) {
+    // That has been counted and warned of, and the next call takes the other files.
+    return error instanceof RefusedReportError;
+  }
+}
+
+function isRunning(pid: number): boolean {
+  try {
+    return process.kill(pid, 0);
   } catch {
-    // A refusal has been counted and warned of, and the next call takes the other files.
+    return false;
   }
 }

@@ -15,8 +15,9 @@ import { columns, terminalText } from '../terminal/text';
 import { readListing } from '../views/list';
 
 /** In ms: how long processes that outlive the program, as a cluster's workers do, are waited for. */
-const GRACE = 500;
+const GRACE = 2000;
 const POLL_INTERVAL = 20;
+const STUCK_AFTER = 3500;
 const MOST_LINES = 5;
 
 /** The folder in which processes leave the reports that they could not send before they ended. */
@@ -34,10 +35,8 @@ export class LastReports {
 
   /** Call when the program has ended. */
   async finish(): Promise<void> {
-    for (const deadline = now() + GRACE; ; await sleep(POLL_INTERVAL)) {
-      this.collect();
-      if (now() > deadline || this.aggregator.nodes().every(({ stale }) => stale)) break;
-    }
+    const deadline = now() + GRACE;
+    while (this.collect() && now() < deadline) await sleep(POLL_INTERVAL);
     keepLastLevels(this.aggregator);
   }
 
@@ -47,9 +46,20 @@ export class LastReports {
     if (this.folder) rmSync(this.folder, { recursive: true, force: true, maxRetries: 3 });
   }
 
-  private collect(): void {
-    if (this.folder) collectLastReports(this.aggregator, this.folder);
+  private collect(): boolean {
+    return this.folder !== undefined && collectLastReports(this.aggregator, this.folder);
   }
+}
+
+/** To save its last values a process handles these signals, which it cannot while it is stuck. */
+export function explainHeldSignals(aggregator: Aggregator): () => void {
+  function explain(): void {
+    if (!aggregator.nodes().some(({ stale, left }) => stale && !left)) return;
+    console.error('statman: a process seems stuck; SIGQUIT (Ctrl-\\) ends it, and the run is saved');
+  }
+  const listener = (): void => void setTimeout(explain, STUCK_AFTER).unref();
+  process.on('SIGINT', listener).on('SIGTERM', listener);
+  return () => void process.off('SIGINT', listener).off('SIGTERM', listener);
 }
 
 /** Gives whether it did. */

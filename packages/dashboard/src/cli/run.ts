@@ -8,7 +8,7 @@ import { DEFAULT_PORT } from '../options';
 import { checkWritable } from '../saved/files';
 import { UsageError, type Command, type Settings } from './command';
 import { RUN_VARIABLE } from './run-client';
-import { LastReports, saveRun, summaryOf } from './run-end';
+import { explainHeldSignals, LastReports, saveRun, summaryOf } from './run-end';
 import { serveRun } from './run-servers';
 import { forwardSignals } from './signals';
 
@@ -70,6 +70,7 @@ async function runProgram(settings: Settings): Promise<void> {
     STATMAN_BREAKDOWN: String(hasBreakdown),
     ...(isProfiled !== undefined && { STATMAN_PROFILE: String(isProfiled) }),
   };
+  const stopExplaining = file === undefined ? undefined : explainHeldSignals(aggregator);
   async function conclude({ code, signal }: Ending): Promise<Ending> {
     await last.finish();
     const isLost = file !== undefined && !(await saveRun(aggregator, file));
@@ -77,6 +78,7 @@ async function runProgram(settings: Settings): Promise<void> {
     return { code: isLost && code === 0 ? 1 : code, signal };
   }
   const { code, signal } = await supervise(program, args, env, conclude).finally(() => {
+    stopExplaining?.();
     last.close();
     return servers.stop();
   });
