@@ -30,7 +30,9 @@ test.each([
 ])('a program that %s %s keeps its code and its last values', async (when, how, expected) => {
   const { code, stdout, stderr } = await run(['--save', 'run.statman'], [when, how]).ended;
   expect([code, stdout, saved()]).toEqual([expected, '', { jobs: [7], left: [3] }]);
-  expect(stderr).toMatch(/saved the run to run.statman\nstatman: summary of .*\n {2}Jobs.run +250 ms/s);
+  expect(stderr).toMatch(
+    /saved the run to run.statman\nstatman: summary of .*\n {2}Jobs.run +250 ms/s,
+  );
   expect(stderr).not.toContain('Warning');
 });
 
@@ -69,7 +71,9 @@ test('the summary needs no file, and a flag silences it', async () => {
 
 test('a file that cannot be written is told before anything runs', async () => {
   const files = ['none/run.statman', '.', fixture('saving.js')];
-  const endings = await Promise.all(files.map((file) => run(['--save', file], ['later', 'signalled']).ended));
+  const endings = await Promise.all(
+    files.map((file) => run(['--save', file], ['later', 'signalled']).ended),
+  );
   expect(endings.map(({ code, stdout, stderr }) => [code, stdout, stderr])).toEqual([
     [2, '', 'statman: --save cannot write "none/run.statman": there is no such file or folder\n'],
     [2, '', expect.stringContaining('it is not a file')],

@@ -42,7 +42,9 @@ export class Preload {
   begin(): void {
     const { shared } = this;
     // It holds the series that are removed before the first turn.
-    const first = shared.reporter ? undefined : (shared.reporter = new Reporter({ node: 'unnamed' }));
+    const first = shared.reporter
+      ? undefined
+      : (shared.reporter = new Reporter({ node: 'unnamed' }));
     shared.preload = (options) => this.launch(options, false);
     void this.look();
     beforeListen((port) => {
@@ -58,7 +60,8 @@ export class Preload {
       if (this.hasAppStarted || 1000 * process.uptime() > LOOK_DURATION) stopLooking();
       void this.look();
     });
-    addExitHook({ beforeExit: () => void this.look()?.then(() => this.flush()),
+    addExitHook({
+      beforeExit: () => void this.look()?.then(() => this.flush()),
       exit: () => {
         if (first === shared.reporter) orWarn('nothing is reported', () => this.reportOnce());
       },

@@ -39,7 +39,9 @@ export function networkTargets({ push, nats }: Pick<Plan, 'push' | 'nats'>): Tar
 
 /** The dashboard of `statman run`. */
 export function runTargets({ run }: Plan): Target[] {
-  return run ? [{ address: run.url.toString(), options: run, createSender: () => runSender(run) }] : [];
+  return run
+    ? [{ address: run.url.toString(), options: run, createSender: () => runSender(run) }]
+    : [];
 }
 
 /** A sender, and the reporter that feeds it. */

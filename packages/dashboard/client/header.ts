@@ -58,12 +58,7 @@ export class PageHeader {
   );
   private readonly rangeName = h('span');
   /** Says what time the views cover, unless they are live. */
-  readonly range = h(
-    'a',
-    { class: 'chip node-filter' },
-    this.rangeName,
-    icon('close'),
-  );
+  readonly range = h('a', { class: 'chip node-filter' }, this.rangeName, icon('close'));
   /** Of the range that is shown, in ms since the epoch. */
   private end: number | undefined;
   private choices: number[] = [];

@@ -77,7 +77,10 @@ test.each<[string, Load, Load]>([
 
 test('the limit is the one given', () => {
   const [a, b] = [{ spread: 0.01 }, { spread: 0.01, median: 0.03 }];
-  expect([0.4, 0.6].map((limit) => verdicts(a, b, 1, limit)[0]!.includes('median'))).toEqual([true, false]);
+  expect([0.4, 0.6].map((limit) => verdicts(a, b, 1, limit)[0]!.includes('median'))).toEqual([
+    true,
+    false,
+  ]);
 });
 
 test('one failure among three calls is too few to tell', () => {
@@ -90,7 +93,9 @@ test('1 of 1 fails, then 0 of 9,999: that is 0.01%', () => {
   const run = record(2, (second) => [
     second ? requests('GET', '/', 200, Array(9999).fill(1)) : requests('GET', '/', 500, [1]),
   ]);
-  expect(readOperations(run)).toMatchObject([{ calls: 10_000, failures: 1, row: { errors: 1e-4 } }]);
+  expect(readOperations(run)).toMatchObject([
+    { calls: 10_000, failures: 1, row: { errors: 1e-4 } },
+  ]);
 });
 
 describe('the command', () => {
@@ -131,7 +136,9 @@ describe('the command', () => {
       'GET /old|2 -> –|1/s -> –|0% -> –|5 ms -> –|5 ms -> –|gone',
       'Orders.count|– -> 6|– -> 3/s|–|–|–|new',
     ]);
-    expect(gated.stdout).toContain('worse by more than 20%:\n  GET <img/src=x>\\u001b[2J: median 10 ms');
+    expect(gated.stdout).toContain(
+      'worse by more than 20%:\n  GET <img/src=x>\\u001b[2J: median 10 ms',
+    );
   });
 
   test('keeps services apart, and says when nothing can be told', async () => {
@@ -140,12 +147,16 @@ describe('the command', () => {
     const [same, none] = await Promise.all([gate(FIXTURE, FIXTURE), gate(empty, empty)]);
     expect(same).toMatchObject({ code: 0, stdout: expect.stringContaining('Passed. Of the 3') });
     expect(same.stdout).toMatch(/Mail.send \{mail\} .* too few calls/);
-    expect(none).toMatchObject({ code: 0, stderr: expect.stringContaining('nothing has enough calls') });
+    expect(none).toMatchObject({
+      code: 0,
+      stderr: expect.stringContaining('nothing has enough calls'),
+    });
     expect(none.stdout).not.toContain('Passed');
   });
 
   test('refuses a limit that could mean two things', async () => {
-    const { code, stderr } = await statman(['compare', FIXTURE, FIXTURE, '--fail-over', '0.2']).ended;
+    const { code, stderr } = await statman(['compare', FIXTURE, FIXTURE, '--fail-over', '0.2'])
+      .ended;
     expect([code, stderr]).toEqual([2, expect.stringContaining('a percentage such as 20%')]);
   });
 });

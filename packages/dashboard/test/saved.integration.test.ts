@@ -41,7 +41,11 @@ test('a live page is downloaded, and opens as a file that is never called live',
   await page.keyboard.press('p');
   expect(await page.locator('.liveness').textContent()).toBe('Saved run');
   expect(await page.getByRole('button', { name: /Pause|Resume/ }).count()).toBe(0);
-  expect(await page.locator('header.top, .chip').evaluateAll((all) => all.map((one) => one.outerHTML).join())).not.toMatch(/\blive\b/i);
+  expect(
+    await page
+      .locator('header.top, .chip')
+      .evaluateAll((all) => all.map((one) => one.outerHTML).join()),
+  ).not.toMatch(/\blive\b/i);
 });
 
 test('a range of a file is picked, left and downloaded, and its text stays text', async () => {

@@ -73,14 +73,23 @@ describe('an opened file gives what the live dashboard gave', () => {
     ['all of a run, with its old slots widened', 0, 401, {}, ['', '&service=mail']],
     ['its first part, while a node was silent', 0, 330, {}, ['']],
     ['a part in the middle', 160, 355, {}, ['']],
-    ["all, when the nodes' own history had been thinned and shed", 0, 401, { maxHistoryBytes: 1e5 }, ['', '&node=a']],
+    [
+      "all, when the nodes' own history had been thinned and shed",
+      0,
+      401,
+      { maxHistoryBytes: 1e5 },
+      ['', '&node=a'],
+    ],
   ])('%s', async (_name, first, last, options, narrowings) => {
     const clock = stopClock();
     const start = wallTime();
     const live = await serve({}, simulateFleet(clock, 400, options));
     const range = `from=${start + 1000 * first}&to=${start + 1000 * last}`;
     const part = `from=${start + 200_000}&to=${start + 290_000}`;
-    const both = async (url: string) => [await everything(url, range, narrowings), first > 0 ? await everything(url, part, ['&node=b']) : {}];
+    const both = async (url: string) => [
+      await everything(url, range, narrowings),
+      first > 0 ? await everything(url, part, ['&node=b']) : {},
+    ];
     const expected = await both(live.url);
     const bytes = await download(`${live.url}/api/saved?${range}`);
 
@@ -151,7 +160,10 @@ test('a window on a file ends where the file does', async () => {
 
 test('a download withholds what the dashboard withholds, and says so', async () => {
   const aggregator = simulateFleet(stopClock(), 40);
-  const [shown, guarded] = [await serve({}, aggregator), await serve({ showSamples: false }, aggregator)];
+  const [shown, guarded] = [
+    await serve({}, aggregator),
+    await serve({ showSamples: false }, aggregator),
+  ];
   const textOf = async ({ url }) => gunzipSync(await download(`${url}/api/saved`)).toString();
   expect(await textOf(shown)).toMatch(/secret.*src\/shop\.ts/s);
   expect(await textOf(guarded)).not.toMatch(/secret|shop\.ts|attachment/);
@@ -236,7 +248,9 @@ describe('a file that cannot be opened', () => {
       const line = JSON.parse(lines[at]!);
       line[pick(Object.keys(line))] = pick([null, -1, 0, 1e300, 'AQ==', [], [1e9], {}, undefined]);
       try {
-        const { aggregator } = openSaved(Buffer.from(`${lines.with(at, JSON.stringify(line)).join('\n')}\n`));
+        const { aggregator } = openSaved(
+          Buffer.from(`${lines.with(at, JSON.stringify(line)).join('\n')}\n`),
+        );
         const rows = [...aggregator.window(60), ...aggregator.mergedWindow(60)];
         expect(rows.filter(({ rate }) => !Number.isFinite(rate))).toEqual([]);
       } catch (error) {
@@ -264,5 +278,8 @@ test('a write that fails leaves the earlier file, and nothing else', async () =>
     throw Object.assign(new Error('full'), { code: 'ENOSPC' });
   }
   await expect(writeSaved(file, failing())).rejects.toThrow('the disk is full');
-  expect([readdirSync(dirname(file)), readFileSync(file, 'utf8')]).toEqual([['run.statman'], 'earlier']);
+  expect([readdirSync(dirname(file)), readFileSync(file, 'utf8')]).toEqual([
+    ['run.statman'],
+    'earlier',
+  ]);
 });

@@ -75,7 +75,10 @@ export function simulateFleet(clock: ManualClock, seconds: number, options = {})
       const type = share > 0.6 ? MARKUP : 'TypeError';
       const attached = [
         { kind: 'error', body: { source: 'GET /orders', type, message: `secret ${second}` } },
-        { kind: 'cpu', body: profileOf({ 'emit route list': 40, 'emit route': 5 }, { id: `${i}` }) },
+        {
+          kind: 'cpu',
+          body: profileOf({ 'emit route list': 40, 'emit route': 5 }, { id: `${i}` }),
+        },
         { kind: 'heap', body: profileOf({ 'emit route cache': 1000 * second }, { id: `${i}` }) },
         { kind: 'stall', body: stallOf('emit route parse', 250) },
       ][second % 10];

@@ -41,7 +41,7 @@ export function openSaved(file: Buffer): SavedRun {
   for (let at = 0, count = 1; ; count++) {
     const found = bytes.indexOf(LINE_FEED, at);
     const end = found < 0 ? bytes.length : found;
-    if (found < 0 && bytes.at(-1) !== CLOSING_BRACE || at > end) throw cutShort();
+    if ((found < 0 && bytes.at(-1) !== CLOSING_BRACE) || at > end) throw cutShort();
     if (count > MAX_LINES) throw tooLarge();
     try {
       if (end - at > MAX_LINE_BYTES) throw new Error('it is too long');
@@ -49,7 +49,8 @@ export function openSaved(file: Buffer): SavedRun {
       at = end + 1;
       if (!restorer) restorer = new Restorer(line);
       else if (line.is !== 'end') restorer.take(line);
-      else if (bytes.toString('utf8', at, at + HEAD_BYTES).trim()) throw new Error('more follows the end');
+      else if (bytes.toString('utf8', at, at + HEAD_BYTES).trim())
+        throw new Error('more follows the end');
       else return restorer;
     } catch (error) {
       const message = error instanceof SyntaxError ? 'it is not JSON' : (error as Error).message;

@@ -32,7 +32,8 @@ export class Restorer {
   /** What the lines that come next belong to. */
   private run: NodeRun | undefined;
   private slot: AmountSlot | undefined;
-  private levels: { series: Series[]; values: number[]; changedAt: Map<Series, number> } | undefined;
+  private levels:
+    { series: Series[]; values: number[]; changedAt: Map<Series, number> } | undefined;
 
   constructor(head: Line) {
     const { service, staleAfter, hasSamples, ...standstill } = membersOf(head, {
@@ -102,11 +103,14 @@ export class Restorer {
   }
 
   private addRun(line: Line): void {
-    const { node, id, service, version, isWhole, hasSlots, replacedAt, ...state } = membersOf(line, {
-      ...{ node: name, id: name, service: optional(name), isWhole: flag, hasSlots: flag },
-      ...{ version: optional(text(1, LIMITS.versionLength)), interval, hasLeft: flag },
-      ...{ firstAt: span, lastAt: span, lastHeard: span, replacedAt: optional(span) },
-    });
+    const { node, id, service, version, isWhole, hasSlots, replacedAt, ...state } = membersOf(
+      line,
+      {
+        ...{ node: name, id: name, service: optional(name), isWhole: flag, hasSlots: flag },
+        ...{ version: optional(text(1, LIMITS.versionLength)), interval, hasLeft: flag },
+        ...{ firstAt: span, lastAt: span, lastHeard: span, replacedAt: optional(span) },
+      },
+    );
     const header = { node, run: id, service, version, sequence: isWhole ? 1 : 2 };
     const run = new NodeRun(header, ++this.runCount, this.store.catalog);
     Object.assign(run, state, { amounts: hasSlots ? new Timeline(AmountSlot) : undefined });
@@ -140,7 +144,10 @@ export class Restorer {
 
   private addLevels(line: Line): void {
     const levels = after('coverage', this.levels);
-    const rules = { values: listOf(between(-Infinity, Infinity)), changedAt: optional(listOf(time)) };
+    const rules = {
+      values: listOf(between(-Infinity, Infinity)),
+      changedAt: optional(listOf(time)),
+    };
     const { values, changedAt } = membersOf(line, rules);
     for (const [i, series] of this.seriesOf(line).entries()) {
       if (!series || !isLevel(series.descriptor)) continue;

@@ -52,7 +52,8 @@ function* spelt(parts: readonly Lines[]): Iterable<Uint8Array | undefined> {
   for (const part of parts) {
     for (const line of part) {
       const bytes = line && Buffer.from(`${JSON.stringify(line)}\n`);
-      if (bytes && ((size += bytes.length) > MAX_FILE_BYTES || ++count > MAX_LINES)) throw tooLarge();
+      if (bytes && ((size += bytes.length) > MAX_FILE_BYTES || ++count > MAX_LINES))
+        throw tooLarge();
       yield bytes;
     }
   }

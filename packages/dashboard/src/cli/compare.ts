@@ -32,7 +32,8 @@ function compareRuns(settings: Settings): void {
   }
   const [before, after] = settings.arguments.map(readRun);
   const pairs = pairUp(before!.operations, after!.operations, limit ?? DEFAULT_LIMIT);
-  const table = pairs.length > 0 ? comparisonLines(pairs) : ['No route, method or query was called.'];
+  const table =
+    pairs.length > 0 ? comparisonLines(pairs) : ['No route, method or query was called.'];
   console.log([`Before: ${before!.title}`, `After:  ${after!.title}`, '', ...table].join('\n'));
   if (limit === undefined) return;
 

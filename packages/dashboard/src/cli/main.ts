@@ -8,7 +8,9 @@ import { run } from './run';
 import { serve } from './serve';
 import { top } from './top';
 
-const COMMANDS = new Map<string, Command>(Object.entries({ run, open, compare, serve, top, munin }));
+const COMMANDS = new Map<string, Command>(
+  Object.entries({ run, open, compare, serve, top, munin }),
+);
 
 const HELP = `Usage: statman <command> [options]
 

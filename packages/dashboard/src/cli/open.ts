@@ -19,7 +19,10 @@ export const open: Command = {
 async function openRun(settings: Settings): Promise<void> {
   const [path] = settings.arguments;
   if (!path) throw new UsageError('name a file, as in: statman open run.statman');
-  const [port, token] = [settings.integer('port', 0, 65_535), settings.checked('token', checkToken)];
+  const [port, token] = [
+    settings.integer('port', 0, 65_535),
+    settings.checked('token', checkToken),
+  ];
   const { aggregator, hasSamples } = readSaved(path);
   const dashboard = await listenOrMove({ aggregator, port, token, showSamples: hasSamples });
   const ended = endSignal();

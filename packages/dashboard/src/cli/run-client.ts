@@ -26,7 +26,8 @@ export interface Wanted {
 }
 
 export function findRun(): Launch | undefined {
-  const [url, token, dashboardUrl, path, save] = environmentVariable(RUN_VARIABLE)?.split(' ') ?? [];
+  const [url, token, dashboardUrl, path, save] =
+    environmentVariable(RUN_VARIABLE)?.split(' ') ?? [];
   const folder = path ? decodeURIComponent(path) : undefined;
   return url ? { push: { url, token, folder }, dashboardUrl, isSaved: !!save } : undefined;
 }

@@ -3,7 +3,12 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Aggregator } from '@statman/aggregator';
-import { collectLastReports, keepLastLevels, queryOf, savedText } from '@statman/aggregator/internal';
+import {
+  collectLastReports,
+  keepLastLevels,
+  queryOf,
+  savedText,
+} from '@statman/aggregator/internal';
 import { every, now } from '@statman/core/internal';
 import { runAtOnce } from '@statman/core/internal/reading';
 import { Reader } from '../reading/reader';
@@ -29,7 +34,9 @@ export class LastReports {
     try {
       this.folder = mkdtempSync(join(tmpdir(), 'statman-'));
     } catch {
-      console.error("statman: a program's last second may be lost; set TMPDIR to a writable folder");
+      console.error(
+        "statman: a program's last second may be lost; set TMPDIR to a writable folder",
+      );
     }
   }
 
@@ -55,7 +62,9 @@ export class LastReports {
 export function explainHeldSignals(aggregator: Aggregator): () => void {
   function explain(): void {
     if (!aggregator.nodes().some(({ stale, left }) => stale && !left)) return;
-    console.error('statman: a process seems stuck; SIGQUIT (Ctrl-\\) ends it, and the run is saved');
+    console.error(
+      'statman: a process seems stuck; SIGQUIT (Ctrl-\\) ends it, and the run is saved',
+    );
   }
   const listener = (): void => void setTimeout(explain, STUCK_AFTER).unref();
   process.on('SIGINT', listener).on('SIGTERM', listener);
@@ -73,7 +82,9 @@ export async function saveRun(aggregator: Aggregator, file: string): Promise<boo
     console.error(`statman: ${terminalText((error as Error).message)}`);
     return false;
   }
-  const part = isCut ? `only the last ${formatValue(scope.window, 's')} (see --max-window)` : 'the run';
+  const part = isCut
+    ? `only the last ${formatValue(scope.window, 's')} (see --max-window)`
+    : 'the run';
   console.error(`statman: saved ${part} to ${terminalText(file)}`);
   return true;
 }
@@ -94,6 +105,8 @@ export function summaryOf(aggregator: Aggregator): string {
   ]);
   return [
     `statman: summary of ${formatValue(to - from, 'ms')}`,
-    ...(rows.length > 0 ? table : ['No route, method or query was timed.']).map((line) => `  ${line}`),
+    ...(rows.length > 0 ? table : ['No route, method or query was timed.']).map(
+      (line) => `  ${line}`,
+    ),
   ].join('\n');
 }

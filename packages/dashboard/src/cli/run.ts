@@ -97,7 +97,12 @@ function registerFile(): string {
 }
 
 /** Runs the program to its end, and passes signals on to it meanwhile. None cuts `conclude` short. */
-function supervise(program: string, args: string[], env: NodeJS.ProcessEnv, conclude: (ending: Ending) => Promise<Ending>): Promise<Ending> {
+function supervise(
+  program: string,
+  args: string[],
+  env: NodeJS.ProcessEnv,
+  conclude: (ending: Ending) => Promise<Ending>,
+): Promise<Ending> {
   // On Windows, Node's own `spawn` cannot start a script such as npm.cmd.
   const child = spawn(program, args, { stdio: 'inherit', env });
   const stopForwarding = forwardSignals(child);
@@ -108,5 +113,7 @@ function supervise(program: string, args: string[], env: NodeJS.ProcessEnv, conc
       if (child.pid === undefined || code === 'ENOENT')
         reject(new Error(`cannot run ${quote(program)}: ${reason}`));
     });
-  }).then(conclude).finally(stopForwarding);
+  })
+    .then(conclude)
+    .finally(stopForwarding);
 }

@@ -57,7 +57,8 @@ export function checkWritable(source: string, path: string): string {
 
 /** With its value forgotten, `--save app.js` would take the program for the file. */
 function refuseToReplace(file: string): void {
-  if (/\.[cm]?[jt]sx?$/i.test(file)) throw new Error('it is a program; name a file such as run.statman');
+  if (/\.[cm]?[jt]sx?$/i.test(file))
+    throw new Error('it is a program; name a file such as run.statman');
 }
 
 /** Whole or not at all: an earlier file of that name stays until the new one is on the disk. */
