@@ -18,9 +18,9 @@ const METRICS = [
   'type=gauge&key=queue',
   'type=gauge&key=leader',
 ];
-const { metric: _metric, error: _error, ...TABS } = VIEWS;
+const TABS = Object.keys(VIEWS).filter((view) => view !== 'metric' && view !== 'error');
 const PAGES = [
-  ...Object.keys(TABS).map((view) => `view=${view}`),
+  ...TABS.map((view) => `view=${view}`),
   ...METRICS.map((metric) => `view=metric&${metric}`),
   'view=error&label=source=GET /orders&label=type=TypeError',
   'view=profile&type=heap',

@@ -25,7 +25,7 @@ export interface Command {
   readonly maxArguments: number;
   /** Its arguments are another program's command line, so its own flags end at the first of them. */
   readonly takesCommandLine?: boolean;
-  run(settings: Settings): Promise<void>;
+  run(settings: Settings): Promise<void> | void;
 }
 
 function parse(command: Command, args: string[]) {

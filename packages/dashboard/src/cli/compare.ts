@@ -22,7 +22,7 @@ export const compare: Command = {
       help: 'Exit with 1 if errors, a median or a p99 became so much worse, as in 20%',
     },
   },
-  run: (settings) => Promise.resolve(compareRuns(settings)),
+  run: compareRuns,
 };
 
 function compareRuns(settings: Settings): void {
