@@ -80,7 +80,7 @@ export function simulateFleet(clock: ManualClock, seconds: number, options = {})
           body: profileOf({ 'emit route list': 40, 'emit route': 5 }, { id: `${i}` }),
         },
         { kind: 'heap', body: profileOf({ 'emit route cache': 1000 * second }, { id: `${i}` }) },
-        { kind: 'stall', body: stallOf('emit route parse', 250) },
+        { kind: 'stall', body: stallOf('emit route parse', 9000) },
       ][second % 10];
       report(
         [

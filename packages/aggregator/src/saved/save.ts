@@ -1,10 +1,10 @@
 import { ATTACHMENT_KINDS, FrameWriter } from '@statman/core/internal/reading';
-import { ChunkReader } from '@statman/delivery';
+import { ChunkReader, readProfileBody, readStallBody } from '@statman/delivery';
 import type { Aggregator } from '../aggregator';
 import type { Span } from '../reading/coverage';
+import type { Held } from '../windows/attachments';
 import type { Series } from '../windows/catalog';
 import type { NodeRun } from '../windows/node-run';
-import type { Store } from '../windows/store';
 import type { AmountSlot, Timeline } from '../windows/timeline';
 import { FORMAT, MAX_FILE_BYTES, MAX_LINES, tooLarge, VERSION } from './format';
 
@@ -37,12 +37,13 @@ export function savedText(
   };
   const series = [...store.catalog.byNumber.values()].filter(({ holders }) => holders > 0);
   const runs = store.nodes.all.flat().filter((run) => run.lastBefore(to) > -Infinity);
+  const attachments = ATTACHMENT_KINDS.flatMap((kind) => store.attachments.ofKind(kind));
   return spelt([
     [head],
     seriesLines(series),
     slotLines(slotsOf(store.merged, span), () => series),
     ...runs.flatMap((run) => linesOfRun(run, span)),
-    hasSamples ? attachmentLines(store, span) : [],
+    attachmentLines(hasSamples ? attachments : [], span),
     [{ is: 'end' }],
   ]);
 }
@@ -134,12 +135,19 @@ function linesOfRun(run: NodeRun, span: Span): Lines[] {
   return [lines(), slotLines(slotsOf(run.amounts, span), held)];
 }
 
-function attachmentLines({ attachments }: Store, { from, to }: Span): Lines {
-  return ATTACHMENT_KINDS.flatMap((kind) => attachments.ofKind(kind))
-    .filter(({ kind, at }) => at < to && (at >= from || kind === 'heap')) // Growth is from an earlier reading.
-    .map(({ kind, time, at, node, service, sender, body }) => {
-      return { is: 'attachment', kind, time, at, node, service, sender, body };
-    });
+function* attachmentLines(attachments: readonly Held[], span: Span): Lines {
+  for (const one of attachments) {
+    const { kind, time, at, node, service, sender, body } = one;
+    const line = { is: 'attachment', kind, time, at, node, service, sender, body };
+    yield isShownIn(span, one) ? line : undefined;
+  }
+}
+
+/** The heap's growth is from an earlier reading, and a slice or a stall comes only once it is over. */
+function isShownIn({ from, to, end }: Span, { kind, time, at, body }: Held): boolean {
+  if (at < to) return at >= from || kind === 'heap';
+  if (kind === 'cpu') return time - (readProfileBody(body)?.duration ?? 0) < end;
+  return kind === 'stall' && time - (readStallBody(body)?.ago ?? 0) < end;
 }
 
 function numbersOf(series: readonly Series[]): number[] {
