@@ -78,6 +78,20 @@ module.exports = defineConfig(
       '@typescript-eslint/no-non-null-assertion': 'off',
     },
   },
+  {
+    files: ['packages/{http,databases}/src/**'],
+    rules: {
+      'no-restricted-syntax': [
+        'error',
+        {
+          selector: 'AssignmentExpression[left.type="MemberExpression"] > :function',
+          message:
+            'V8 makes a function that is assigned straight to a member in the old generation, ' +
+            'where it keeps its request until a full collection. Have another function return it.',
+        },
+      ],
+    },
+  },
   { files: ['**/test/**'], languageOptions: { globals: globals.jest } },
   Object.entries(MAY_IMPORT).flatMap(([name, allowed]) => importRules(name, allowed)),
   restrict('examples/*/{*,{src,app,lib}/**/*}.{ts,tsx}', [

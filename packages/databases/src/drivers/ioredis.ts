@@ -87,16 +87,19 @@ function follow(client: Client, command: Command, mayBeRedirected: boolean): voi
   const statement = redisStatement(command.name);
   if (isRouting(statement)) return;
   const operation = new Operation(serverOf(client), statement, blocks(statement, command.args, 0));
-  const { resolve, reject } = command;
   command[OPERATION] = operation;
-  command.resolve = function (value) {
-    operation.end();
-    return resolve.call(this, value);
-  };
-  command.reject = function (error) {
+  command.resolve = noting(command.resolve, () => operation.end());
+  command.reject = noting(command.reject, (error) => {
     if (mayBeRedirected && isRedirection(error)) operation.cancel();
     else operation.end(error);
-    return reject.call(this, error);
+  });
+}
+
+/** `settle`, with `note` called first. */
+function noting(settle: Method, note: (outcome: unknown) => void): Method {
+  return function (outcome) {
+    note(outcome);
+    return settle.call(this, outcome);
   };
 }
 
@@ -124,10 +127,9 @@ function exec(original: Method, pipeline: Pipeline, args: unknown[]): unknown {
 
 function followPipeline(pipeline: Pipeline): void {
   const { resolve, reject, redis, _queue: commands } = pipeline;
-  pipeline.reject = function (error) {
+  pipeline.reject = noting(reject, (error) => {
     for (const command of commands) command[OPERATION]?.end(error);
-    return reject.call(this, error);
-  };
+  });
   pipeline[OPERATION] = undefined;
   if (automatic.has(pipeline)) return;
   const isMulti = commands[0]!.name === 'multi' && commands.at(-1)!.name === 'exec';
@@ -136,10 +138,9 @@ function followPipeline(pipeline: Pipeline): void {
   const statement = redisStatement(isMulti ? 'MULTI' : 'PIPELINE');
   const operation = new Operation(serverOf(redis), statement, isBlocking);
   for (const command of commands) command[OPERATION] = operation;
-  pipeline.resolve = function (results) {
+  pipeline.resolve = noting(resolve, (results) => {
     operation.end(firstErrorIn(results as [unknown, unknown][], commands));
-    return resolve.call(this, results);
-  };
+  });
 }
 
 /** The errors of a transaction's commands are in the answer to its EXEC. */

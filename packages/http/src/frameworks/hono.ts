@@ -86,23 +86,26 @@ function followRouter(router: object): void {
 function followHandlers(match: unknown): unknown {
   for (const [registration] of (match as Match)[0]) {
     const [handler, route] = registration;
-    if (handler !== route.handler) continue;
-    const isMiddleware = route.method === 'ALL' && route.path.endsWith('*');
-    // Middleware for every path says nothing of the route.
-    const isEverywhere = isMiddleware && route.path === '/*' && handler.length > 1;
-    registration[0] = function (...args) {
-      const context = args[0] as Context;
-      const measurement =
-        measurementOf(nodeResponseOf(context.env)) ?? measurementOf(context.req.raw);
-      const source = measurement && !isEverywhere && routeSourceOf(context, measurement);
-      if (source && !(isMiddleware && isBelow(route.path, source))) {
-        source.path = route.path;
-        source.isMiddleware = isMiddleware;
-      }
-      return callHandler(measurement, handler, this, args);
-    };
+    if (handler === route.handler) registration[0] = followHandler(route);
   }
   return match;
+}
+
+function followHandler({ path, method, handler }: Registration[1]): Method {
+  const isMiddleware = method === 'ALL' && path.endsWith('*');
+  // Middleware for every path says nothing of the route.
+  const isEverywhere = isMiddleware && path === '/*' && handler.length > 1;
+  return function (...args) {
+    const context = args[0] as Context;
+    const measurement =
+      measurementOf(nodeResponseOf(context.env)) ?? measurementOf(context.req.raw);
+    const source = measurement && !isEverywhere && routeSourceOf(context, measurement);
+    if (source && !(isMiddleware && isBelow(path, source))) {
+      source.path = path;
+      source.isMiddleware = isMiddleware;
+    }
+    return callHandler(measurement, handler, this, args);
+  };
 }
 
 /** A route that passed the request on to middleware around it is still the better name. */

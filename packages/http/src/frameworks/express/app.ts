@@ -61,15 +61,17 @@ function followRequests(handleRequest: Method): Method {
     if (!route) followRouter(layer.handle);
     const trail = route || hasMountPath(layer) ? trailOf(args[0] as Request, args[1]) : undefined;
     if (trail && route) trail.enterRoute(route);
-    else if (trail) {
-      const mount = trail.enter(layer);
-      const next = args[2] as Method;
-      args[2] = function (this: unknown, ...results: unknown[]) {
-        trail.leave(mount, results[0]);
-        return next.apply(this, results);
-      };
-    }
+    else if (trail) args[2] = enterMount(trail, layer, args[2] as Method);
     return handleRequest.apply(route ? layer : watchedLayer(layer), args);
+  };
+}
+
+/** Gives a `next` that leaves the mount path again. */
+function enterMount(trail: Trail, layer: Layer, next: Method): Method {
+  const mount = trail.enter(layer);
+  return function (...results) {
+    trail.leave(mount, results[0]);
+    return next.apply(this, results);
   };
 }
 

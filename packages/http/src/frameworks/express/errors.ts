@@ -25,15 +25,17 @@ export function followRouterErrors(router: object | null): void {
   follow(router, 'handle', (handle) => {
     return function (...args) {
       const [, response, done] = args;
-      if (typeof done === 'function') {
-        args[2] = function (this: unknown, ...results: unknown[]) {
-          if (results[0]) measurementIn(response)?.noteThrown(results[0]);
-          return (done as Method).apply(this, results);
-        };
-      }
+      if (typeof done === 'function') args[2] = notingErrors(done as Method, response);
       return handle.apply(this, args);
     };
   });
+}
+
+function notingErrors(done: Method, response: unknown): Method {
+  return function (...results) {
+    if (results[0]) measurementIn(response)?.noteThrown(results[0]);
+    return done.apply(this, results);
+  };
 }
 
 const AsyncFunction = (async () => {}).constructor;
