@@ -145,7 +145,7 @@ export class Aggregator implements Receiver {
   /** The nodes that are live or were heard within the longest window, sorted by name. */
   nodes(): T.NodeStatus[] {
     const states = nodeStates(this.store, { to: Infinity, end: this.store.tick() });
-    return states.map(({ started: _, ...status }) => status);
+    return states.map(({ status }) => status);
   }
 
   /**

@@ -61,7 +61,7 @@ export class Query {
   }
 
   nodes(span: Span): NodeState[] {
-    return nodeStates(this.store, span);
+    return nodeStates(this.store, span).map(({ status, started }) => ({ ...status, started }));
   }
 
   /** With their times in ms since the epoch. */

@@ -19,7 +19,7 @@ export interface Run {
 export type NodeState = NodeStatus & { readonly started: number };
 
 /** The nodes as they stood at the end of a span, in order of name. */
-export function nodeStates(store: Store, span: Pick<Span, 'to' | 'end' | 'asOf'>): NodeState[] {
+export function nodeStates(store: Store, span: Pick<Span, 'to' | 'end' | 'asOf'>) {
   const { wallOffset } = store;
   const { to, asOf = to } = span;
   return store.nodes.all.flatMap(byService).flatMap((all) => {
@@ -27,17 +27,17 @@ export function nodeStates(store: Store, span: Pick<Span, 'to' | 'end' | 'asOf'>
     if (runs.length === 0) return [];
     const latest = runs.reduce((a, b) => (b.lastBefore(to) >= a.lastBefore(to) ? b : a));
     const { node, service, version, interval } = latest;
-    return {
+    const status: NodeStatus = {
       node,
       ...(service !== undefined && { service }),
       ...(version !== undefined && { version }),
-      started: Math.round(latest.firstAt + wallOffset),
       lastHeard: Math.round(latest.lastBefore(to) + wallOffset),
       interval,
       stale: !runs.some((run) => store.wasLive(run, span)),
       left: runs.every((run) => run.hasEnded(asOf)),
       series: latest.lastAt < to ? latest.series.kept.size : latest.coverage.lastBefore(to)!.series,
     };
+    return { status, started: Math.round(latest.firstAt + wallOffset) };
   });
 }
 

@@ -18,7 +18,7 @@ export function setMarks(latest: readonly Mark[]): void {
 export function timeline(...draw: ((plot: uPlot) => void)[]): uPlot.Hooks.Arrays {
   const layer = h('div', { class: 'marks' });
   return {
-    init: [(plot) => void plot.over.append(layer), listenToDrags],
+    init: [(plot) => plot.over.append(layer), listenToDrags],
     draw: [...draw, (plot) => refresh(layer, ...markElements(plot))],
   };
 }
