@@ -31,7 +31,7 @@ test.each([
   const { code, stdout, stderr } = await run(['--save', 'run.statman'], [when, how]).ended;
   expect([code, stdout, saved()]).toEqual([expected, '', { jobs: [7], left: [3] }]);
   expect(stderr).toMatch(
-    /saved the run to run.statman\nstatman: summary of .*\n {2}Jobs.run +250 ms/s,
+    /summary of .*\n {2}Jobs.run +250 ms.*saved the run to run.statman\n$/s,
   );
   expect(stderr).not.toContain('Warning');
 });

@@ -217,6 +217,7 @@ describe('a file that cannot be opened', () => {
     ['is not a run saved by statman', gzipSync('a profile')],
     ['version 2 of the format', gzipSync(text.replace('"version":1', '"version":2'))],
     ['line 5: type cannot be "x"', text.replace('"histogram"', '"x"')],
+    ['no kind of line "Amounts"', text.replace('"amounts"', '"Amounts"')],
     ['line 1: its times make no range', text.replace(/"from":\d+/, '"from":0')],
   ])('%s', (message, content) => {
     expect(() => readSaved(fileOf(content))).toThrow(message);
@@ -263,9 +264,10 @@ describe('a file that cannot be opened', () => {
 
   test('is not one that was unpacked, saved on Windows, or added to by a later release', () => {
     const expected = openSaved(bytes).aggregator.mergedWindow(60);
-    const later = text.replace('{"is":"end"}', '{"is":"new"}\n{"is":"end","more":1}');
+    const later = text.replace('{"is":"end"}', '{"is":"attachment","kind":"new"}\n{"is":"end","more":1}');
+    const reordered = text.replace(/^\{("format".*?:1),(.*)\}/, '{$2, $1}');
     const windows = `\ufeff${text.replaceAll('\n', '\r\n')}\r\n`;
-    for (const variant of [text.trimEnd(), windows, later]) {
+    for (const variant of [text.trimEnd(), windows, later, reordered]) {
       expect(readSaved(fileOf(variant)).aggregator.mergedWindow(60)).toEqual(expected);
     }
   });

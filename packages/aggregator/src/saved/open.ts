@@ -18,16 +18,16 @@ export interface SavedRun {
 /** Refuses what is no saved run that this release can read, given the first `HEAD_BYTES` of it. */
 export function checkSavedHead(start: Buffer): void {
   if (start.length === 0) throw new RefusedFileError('is empty');
-  const text = unpack(start, false).toString('utf8', 0, HEAD_BYTES).trimStart();
-  const opening = `{"format":"${FORMAT}","version":`;
-  const version = text.startsWith(opening) ? parseInt(text.slice(opening.length)) : NaN;
+  const [text = ''] = unpack(start, false).toString('utf8', 0, HEAD_BYTES).trimStart().split('\n');
+  const isOurs = new RegExp(`"format": *"${FORMAT}"`).test(text);
+  const version = isOurs ? Number(/"version": *(\d+)/.exec(text)?.[1]) : NaN;
   if (version > VERSION) {
     throw new RefusedFileError(
       `is in version ${version} of the format, and this statman reads up to version ${VERSION}; upgrade statman`,
     );
   }
   if (whole(1, VERSION)(version)) return;
-  if (start.length < HEAD_BYTES && opening.startsWith(text)) throw cutShort();
+  if (start.length < HEAD_BYTES && `{"format":"${FORMAT}","version":`.startsWith(text)) throw cutShort();
   throw new RefusedFileError(
     'is not a run saved by statman; make one with "statman run --save", or download one from the page',
   );

@@ -1,5 +1,5 @@
 import type { Labels } from '@statman/core';
-import { LIMITS } from '@statman/core/internal';
+import { LIMITS, quote } from '@statman/core/internal';
 import { ATTACHMENT_KINDS, ByteReader, describeSeries } from '@statman/core/internal/reading';
 import { FrameCursor, HAS_CHANGE, isLevel } from '@statman/core/internal/reading';
 import { MAX_ATTACHMENT_LENGTH, MAX_SCALE } from '@statman/core/internal/reading';
@@ -50,7 +50,6 @@ export class Restorer {
     Object.assign(this.store, { standstill, horizon: from, sweptAt: savedAt });
   }
 
-  /** Skips a line of a kind that a later release has added. */
   take(line: Line): void {
     if (line.is === 'series') this.addSeries(line);
     else if (line.is === 'slot') this.addSlot(line);
@@ -60,6 +59,7 @@ export class Restorer {
     else if (line.is === 'coverage') this.addCoverage(line, after('run', this.run));
     else if (line.is === 'levels') this.addLevels(line);
     else if (line.is === 'attachment') this.addAttachment(line);
+    else throw new Error(`there is no kind of line ${quote(line.is)}`);
   }
 
   private addSeries(line: Line): void {

@@ -73,8 +73,8 @@ async function runProgram(settings: Settings): Promise<void> {
   const stopExplaining = file === undefined ? undefined : explainHeldSignals(aggregator);
   async function conclude({ code, signal }: Ending): Promise<Ending> {
     await last.finish();
-    const isLost = file !== undefined && !(await saveRun(aggregator, file));
     if (hasSummary) console.error(summaryOf(aggregator));
+    const isLost = file !== undefined && !(await saveRun(aggregator, file));
     return { code: isLost && code === 0 ? 1 : code, signal };
   }
   const { code, signal } = await supervise(program, args, env, conclude).finally(() => {
