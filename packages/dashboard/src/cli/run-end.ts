@@ -9,7 +9,7 @@ import {
   queryOf,
   savedText,
 } from '@statman/aggregator/internal';
-import { every, now } from '@statman/core/internal';
+import { every, now, quoteError } from '@statman/core/internal';
 import { runAtOnce } from '@statman/core/internal/reading';
 import { Reader } from '../reading/reader';
 import { writeSaved } from '../saved/files';
@@ -89,8 +89,17 @@ export async function saveRun(aggregator: Aggregator, file: string): Promise<boo
   return true;
 }
 
+/** Never throws: the file and the program's exit code matter more. */
+export function printSummary(aggregator: Aggregator): void {
+  try {
+    console.error(summaryOf(aggregator));
+  } catch (error) {
+    console.error(`statman: the summary failed with ${quoteError(error)}`);
+  }
+}
+
 /** What needs attention, and what took the most time. */
-export function summaryOf(aggregator: Aggregator): string {
+function summaryOf(aggregator: Aggregator): string {
   if (aggregator.nodes().length === 0) return 'statman: no Node.js process reported';
   const [reader, scope] = [new Reader(aggregator), wholeScope(aggregator)];
   const { from, to } = reader.covered(scope);

@@ -8,7 +8,7 @@ import { DEFAULT_PORT } from '../options';
 import { checkWritable } from '../saved/files';
 import { UsageError, type Command, type Settings } from './command';
 import { RUN_VARIABLE } from './run-client';
-import { explainHeldSignals, LastReports, saveRun, summaryOf } from './run-end';
+import { explainHeldSignals, LastReports, printSummary, saveRun } from './run-end';
 import { serveRun } from './run-servers';
 import { forwardSignals } from './signals';
 
@@ -73,7 +73,7 @@ async function runProgram(settings: Settings): Promise<void> {
   const stopExplaining = file === undefined ? undefined : explainHeldSignals(aggregator);
   async function conclude({ code, signal }: Ending): Promise<Ending> {
     await last.finish();
-    if (hasSummary) console.error(summaryOf(aggregator));
+    if (hasSummary) printSummary(aggregator);
     const isLost = file !== undefined && !(await saveRun(aggregator, file));
     return { code: isLost && code === 0 ? 1 : code, signal };
   }
