@@ -90,11 +90,7 @@ export class PageHeader {
     this.brand.href = linkTo('overview');
     for (const [i, tab] of this.tabs.entries()) {
       tab.href = linkTo(TABS[i]!);
-      const wasCurrent = tab.ariaCurrent !== null;
       tab.ariaCurrent = TABS[i] === currentTab() ? 'page' : null;
-      // On a phone the tabs scroll sideways.
-      if (tab.ariaCurrent && !wasCurrent)
-        tab.scrollIntoView({ block: 'nearest', inline: 'center' });
     }
 
     this.services.show(status?.services ?? []);

@@ -1,6 +1,7 @@
+import { spell } from '../src/shared/aliases';
 import { formatValue } from '../src/shared/units';
 import type { Silence, Status } from '../src/shared/updates';
-import { address, DEFAULT_WINDOW, hasRange, linkTo, linkToRange, linkWith } from './address';
+import { address, DEFAULT_WINDOW, hasRange, linkTo, linkWith } from './address';
 import { clockTime } from './charts/plot';
 import type { Problem } from './connection';
 import { h, plural } from './dom';
@@ -90,7 +91,9 @@ function silenceNotice(silence: Silence, { nodeCount, maxWindow, time }: Status)
   }
   const to = nodes[0]!.lastHeard + 1;
   const from = to - 1000 * Math.min(DEFAULT_WINDOW, maxWindow);
-  const last = linkToRange(from, to);
+  const node = extent === 'some' ? spell(nodes[0]!.node) : address().getAll('node');
+  const range = { from: String(from), to: String(to), node };
+  const last = currentView() === 'nodes' ? linkTo('overview', range) : linkWith(range);
   const all = linkTo('nodes', { node: undefined });
   return notice(
     tone,

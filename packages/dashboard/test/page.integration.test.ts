@@ -136,6 +136,7 @@ test('it tells of a stale node, a lost connection and a bad link', async () => {
   const { page, shows } = await visit(url);
   silent.add('web-2');
   await shows(/1 of 3 nodes is stale. Last heard: web-2 at/);
+  expect(await page.getByText('See the last figures').getAttribute('href')).toMatch(/node=web-2/);
   await stop();
   await shows('Connection lost');
   await serve({ port: Number(new URL(url).port) }, aggregator);
@@ -391,7 +392,7 @@ describe('lists', () => {
     expect(await page.locator('[aria-current]').allTextContents()).toEqual(['Metrics', 'Gauges']);
   });
 
-  test('a phone shows every figure that a list can be sorted by', async () => {
+  test('a phone shows every tab, and every figure that a list can be sorted by', async () => {
     const { url } = await shop();
     const { page, shows } = await visit(url, { viewport: { width: 375, height: 700 } });
     for (const [view, title] of Object.entries({ operations: 'Total time', histograms: 'Sum' })) {
@@ -399,6 +400,7 @@ describe('lists', () => {
       await shows(title);
       expect(await page.locator('th button:not(:visible)').allTextContents()).toEqual([]);
     }
+    expect((await page.locator('nav a').last().boundingBox())!.x).toBeLessThan(330);
   });
 });
 

@@ -1,3 +1,4 @@
+import { Aggregator } from '@statman/aggregator';
 import { counter, get, report, requests, serve, statman, stream, until } from './support';
 
 async function twoServices() {
@@ -11,6 +12,14 @@ async function twoServices() {
   dashboard.aggregator.receive({ ...report('b', work('mail', 5)), service: 'mail' });
   return dashboard.url;
 }
+
+test('top names the service of a stale node', async () => {
+  const { url, aggregator } = await serve({}, new Aggregator({ staleAfter: 1 }));
+  for (const service of ['mail', 'shop'])
+    aggregator.receive({ ...report('web', []), run: service, service });
+  const { stdout } = await statman(['top', url]).ended;
+  expect(stdout).toContain('2 stale (web of mail, web of shop)');
+});
 
 test('every route of the API takes a service', async () => {
   const url = await twoServices();

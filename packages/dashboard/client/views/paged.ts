@@ -63,7 +63,13 @@ export class PagedTable<Row> {
       'header',
       { class: 'toolbar' },
       options.isTitled && h('h2', {}, options.label),
-      h('label', { class: 'search' }, icon('search'), this.search, h('kbd', {}, '/')),
+      h(
+        'label',
+        { class: 'search' },
+        icon('search'),
+        this.search,
+        !options.prefix && h('kbd', {}, '/'),
+      ),
       h('div', { class: 'pager' }, this.range, this.previous, this.next),
     );
     this.element = h('section', { class: 'card' }, toolbar, this.table.element, this.empty);
