@@ -11,8 +11,8 @@ beforeEach(() => void (clock = useManualClock()));
 afterEach(() => clock.restore());
 
 /** A dashboard whose time begins on a border of its widest slots. Reports end mid-second. */
-async function history() {
-  const { url, aggregator } = await serve({}, new Aggregator({ maxWindow: 3600 }));
+async function history(options = {}) {
+  const { url, aggregator } = await serve({}, new Aggregator({ maxWindow: 3600, ...options }));
   clock.advance(599_500 - (wallTime() % 300_000));
   const zero = wallTime() + 500;
   let runs = 0;
@@ -42,6 +42,18 @@ async function history() {
   }
   return { aggregator, zero, launch, pass, range, api, view };
 }
+
+test("once a node's oldest history has been given up, its reads say what is left", async () => {
+  const { zero, launch, pass, range, api } = await history({ maxHistoryBytes: 20_000 });
+  const nodes = [launch('a', 'v1'), launch('b', 'v2')];
+  pass(60, () => nodes.forEach((send) => send([counter('hits', 1)])));
+  expect(await api(`summary?${range(0, 60)}`)).toMatchObject({ metrics: [{ value: 120 }] });
+  for (const part of ['node=a', 'version=v2']) {
+    const { from, to, metrics } = await api(`summary?${range(0, 60)}&${part}`);
+    expect(from).toBeGreaterThan(zero + 10_000);
+    expect(metrics).toMatchObject([{ value: Math.ceil((to - from) / 1000), rate: 1 }]);
+  }
+});
 
 test('every read of a past range is as it was then, in fine slots and in wide ones', async () => {
   const { zero, launch, pass, range, api, view } = await history();

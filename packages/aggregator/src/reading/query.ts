@@ -45,8 +45,7 @@ export class Query {
 
   /** A reader of the series, merged over all nodes or over the runs of one node or version. */
   *open(wanted: readonly Series[], node?: string, version?: string): Steps<RowReader> {
-    let runs = this.runsOf(node);
-    if (version !== undefined) runs = runs.filter((run) => (run.version ?? '') === version);
+    const runs = this.runsOf(node, version);
     const areAllRuns = node === undefined && version === undefined;
     const series = areAllRuns ? wanted : heldBy(runs, wanted);
     const holders = yield* findHolders(series, runs);
@@ -118,10 +117,17 @@ export class Query {
     return { from, to, start: from, end: Math.min(to, now), asOf: last };
   }
 
-  /** The time that a read of the span covers, in ms since the epoch: no more than has been heard. */
-  covered({ from, start, end }: Span): { from: number; to: number } {
+  /** The time that a read of the span covers, in ms since the epoch: no more than was heard and is kept. */
+  covered(
+    { from, start, end }: Span,
+    node?: string,
+    version?: string,
+  ): { from: number; to: number } {
     let earliest = end;
     for (const { firstAt } of this.runsOf(undefined)) earliest = Math.min(earliest, firstAt);
+    const own = (node ?? version) === undefined ? [] : this.runsOf(node, version);
+    const kept = own.reduce((time, run) => Math.min(time, run.shedUntil), end);
+    if (own.length > 0) earliest = Math.max(earliest, kept);
     const shown = (time: number) => Math.round(time + this.wallOffset);
     return { from: shown(Math.max(earliest, Math.min(from, start))), to: shown(end) };
   }
@@ -162,9 +168,10 @@ export class Query {
     return spans;
   }
 
-  private runsOf(node: string | undefined): readonly NodeRun[] {
+  private runsOf(node: string | undefined, version?: string): readonly NodeRun[] {
     const { nodes } = this.store;
-    return node === undefined ? nodes.all.flat() : nodes.runsOf(node);
+    const runs = node === undefined ? nodes.all.flat() : nodes.runsOf(node);
+    return version === undefined ? runs : runs.filter((run) => (run.version ?? '') === version);
   }
 
   /** The nodes' own slots are wider than the merged ones while memory is short. */

@@ -156,6 +156,12 @@ export class NodeRun {
     for (const slot of coverage.slots) this.size += sizeOf(slot);
   }
 
+  /** Where its own amounts begin, if it has given up earlier ones. */
+  get shedUntil(): number {
+    const [first, firstHeard] = [this.amounts?.slots[0], this.coverage.slots[0]];
+    return first && firstHeard && first.start > firstHeard.start ? first.start : -Infinity;
+  }
+
   /** Gives up its oldest amounts and levels, but never the newest, until it fits in `bytes`. */
   shedTo(bytes: number): void {
     const amounts = this.amounts?.slots ?? [];

@@ -85,7 +85,7 @@ export class Reader {
 
   /** The time that the reads of a scope really cover. */
   covered(scope: Scope): Covered {
-    return queryOf(this.aggregator).covered(this.span(scope));
+    return queryOf(this.aggregator).covered(this.span(scope), scope.node, scope.version);
   }
 
   /** As they stood at the scope's end, whatever its `node`; without a scope, as they stand now. */
