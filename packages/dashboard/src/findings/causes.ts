@@ -1,0 +1,86 @@
+import { isRequest, isServed } from '../reading/conventions';
+import { guessSubject } from '../reading/sources';
+import type { RuleName } from '../shared/findings';
+import type { Clue } from './clue';
+import type { Inquiry } from './inquiry';
+
+/** Worst first. */
+const BY_HARM = ['silent', 'pool', 'errors', 'hung', 'saturated', 'stall', 'slower', 'heap', 'queue'];
+/** A cause comes before what it can explain. */
+const BY_CAUSE = ['pool', 'saturated', 'stall', 'hung', 'errors', 'slower', 'queue', 'heap', 'silent'];
+/** The sizes of one fault, seen at a call and at its caller, differ by no more than this share. */
+const ALIKE = 0.2;
+
+export interface Fault extends Clue {
+  readonly rule: RuleName;
+  readonly symptoms: Fault[];
+}
+
+/** Of one service: the faults that no other explains, each with those that it does. */
+export function causesOf(faults: readonly Fault[], inquiry: Inquiry): Fault[] {
+  /** Routes call methods, which call databases and other servers. */
+  const depthOf = ({ source = '' }: Fault): number => {
+    const subject = inquiry.operations.get(source)?.subject ?? guessSubject(source);
+    return isServed(subject) ? 0 : isRequest(subject) ? 2 : 1;
+  };
+
+  function explains(cause: Fault, symptom: Fault): boolean {
+    const slack = inquiry.slackAt(Math.min(cause.start, symptom.start));
+    if (symptom.start > cause.end + slack || symptom.end < cause.start - slack) return false;
+    const named = [cause.source, ...(cause.segments ?? [])];
+    const isLinked = [symptom.source, ...(symptom.segments ?? [])].some((source) => {
+      return source !== undefined && named.includes(source);
+    });
+    const beganLater = symptom.start >= cause.start - slack;
+    const beganTogether = beganLater && symptom.start <= cause.start + slack;
+    const isWait = ['hung', 'slower', 'queue'].includes(symptom.rule);
+    switch (cause.rule) {
+      case 'pool':
+        if (symptom.rule === 'errors' && !isLinked) return beganLater && isAlike(cause, symptom);
+        // A route whose time went elsewhere has another cause.
+        return isLinked || (isWait && beganLater && !symptom.segments?.length);
+      case 'saturated':
+      case 'stall':
+        return beganTogether && (isWait || symptom.rule === 'stall');
+      case 'hung':
+      case 'errors':
+      case 'slower': {
+        if (symptom.rule === 'queue') return cause.rule !== 'errors' && beganTogether;
+        if (symptom.rule !== cause.rule) return isLinked && isWait && beganLater;
+        if (isLinked && cause.rule === 'slower') return true;
+        const [inner, outer] = [depthOf(cause), depthOf(symptom)];
+        const mayCall = inner > outer || (inner === 1 && outer === 1 && isWait);
+        return mayCall && beganTogether && isAlike(cause, symptom);
+      }
+      default:
+        return false;
+    }
+  }
+
+  // A route that names its slow segment says more than the segment does.
+  const sorted = faults.toSorted(
+    (a, b) =>
+      BY_CAUSE.indexOf(a.rule) - BY_CAUSE.indexOf(b.rule) ||
+      Number(!a.segments?.length) - Number(!b.segments?.length) ||
+      depthOf(b) - depthOf(a) ||
+      (depthOf(a) > 0 ? (a.callTime ?? 0) - (b.callTime ?? 0) : 0) ||
+      b.size - a.size,
+  );
+  const roots = new Map<Fault, Fault>();
+  for (const fault of sorted) {
+    const cause = [...roots.keys()].find((earlier) => explains(earlier, fault));
+    const root = cause && roots.get(cause);
+    root?.symptoms.push(fault);
+    roots.set(fault, root ?? fault);
+  }
+  return [...new Set(roots.values())];
+}
+
+function isAlike(a: Clue, b: Clue): boolean {
+  return Math.abs(a.size - b.size) <= ALIKE * Math.max(a.size, b.size);
+}
+
+/** Worst first. */
+export function byHarm(a: Fault, b: Fault): number {
+  return BY_HARM.indexOf(a.rule) - BY_HARM.indexOf(b.rule) || b.size - a.size;
+}

@@ -1,0 +1,37 @@
+// What the page, the terminal and the API are told of what needs attention.
+
+export type RuleName =
+  | 'silent'
+  | 'pool'
+  | 'errors'
+  | 'hung'
+  | 'saturated'
+  | 'stall'
+  | 'slower'
+  | 'heap'
+  | 'queue';
+
+export interface Finding {
+  readonly rule: RuleName;
+  /** One sentence, with its times in UTC. */
+  readonly text: string;
+  /** The same without its times or a full stop. */
+  readonly summary: string;
+  /** The page's address for the evidence, from the `#` on. */
+  readonly link: string;
+  /** In ms since the epoch. There is no end if it lasted to the end of the window. */
+  readonly start: number;
+  readonly end?: number;
+  /** Only where there are several; empty for the nodes that name none. */
+  readonly service?: string;
+  /** What it may well have caused. These have no symptoms of their own. */
+  readonly symptoms: readonly Finding[];
+}
+
+export function whenText(
+  { start, end }: Pick<Finding, 'start' | 'end'>,
+  clock: (time: number) => string,
+): string {
+  if (end === undefined) return `since ${clock(start)}`;
+  return end - start < 3000 ? `at ${clock(start)}` : `from ${clock(start)} to ${clock(end)}`;
+}
