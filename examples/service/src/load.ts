@@ -13,8 +13,8 @@ async function visit(url: string): Promise<void> {
   else if (dice < 0.51) await call('/orders?items=0', 'POST');
   else {
     const items = 1 + Math.floor(8 * Math.random() ** 2);
-    const { id } = JSON.parse(await call(`/orders?items=${items}`, 'POST')) as { id: number };
-    await call(`/orders/${id}`);
+    const order = await call(`/orders?items=${items}`, 'POST');
+    if (order !== '') await call(`/orders/${(JSON.parse(order) as { id: number }).id}`);
   }
 }
 

@@ -36,7 +36,7 @@ function show(statman: Statman, heading: string): void {
 
 async function main(): Promise<void> {
   const { seconds, port } = readFlags();
-  const statman = await start({ dashboard: { port } });
+  const statman = await start({ dashboard: { port }, profile: true });
 
   const database = new Database();
   const receipts = new Receipts();

@@ -1,5 +1,7 @@
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { Worker } from 'node:worker_threads';
+import { fault } from './faults';
 import type { Order } from './shop';
 
 /** Hands orders to the signing thread, which answers in turn. */
@@ -15,7 +17,8 @@ export class Receipts {
     return this.waiting.length;
   }
 
-  sign(order: Order): Promise<string> {
+  async sign(order: Order): Promise<string> {
+    while (fault() === 'stuck signer' && order.items === 8) await sleep(100);
     this.worker.postMessage(order);
     return new Promise((resolve) => this.waiting.push(resolve));
   }

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { CallRate, InFlight, record, Runtime } from '@statman/sdk';
+import { fault } from './faults';
 import type { Receipts } from './receipts';
 
 export interface Order {
@@ -20,6 +21,9 @@ export class Database {
   @Runtime({ key: ['db', 'insert'] })
   async insert(items: number): Promise<Order> {
     await roundTrip();
+    if (fault() === 'full disk' && Math.random() < 0.3) {
+      throw Object.assign(new Error('No space left on device'), { code: 'ENOSPC' });
+    }
     const order = { id: ++this.inserted, items };
     this.orders.set(order.id, order).delete(order.id - ORDERS_KEPT);
     return order;
@@ -28,6 +32,7 @@ export class Database {
   @Runtime({ key: ['db', 'select'] })
   async select(id: number): Promise<Order | undefined> {
     await roundTrip();
+    if (fault() === 'slow reads') await sleep(80);
     if (++this.reads % READS_PER_FAULT === 0) {
       const cause = Object.assign(new Error('read ECONNRESET'), { code: 'ECONNRESET' });
       throw new Error(`Order ${id} could not be read`, { cause });
@@ -44,6 +49,11 @@ function roundTrip(): Promise<void> {
   return sleep(Math.random() < 0.02 ? 40 + 60 * Math.random() : 1 + 4 * Math.random());
 }
 
+/** Holds the event loop for over half a second. */
+function writeSalesReport(): void {
+  for (const end = performance.now() + 600; performance.now() < end; ) JSON.stringify([end]);
+}
+
 export class Orders {
   constructor(
     private readonly database: Database,
@@ -52,6 +62,7 @@ export class Orders {
 
   @CallRate()
   count(): number {
+    if (fault() === 'long report' && Math.random() < 0.01) writeSalesReport();
     return this.database.size;
   }
 

@@ -16,7 +16,7 @@ test('with --seconds it prints its table and ends by itself', () => {
   expect(lastTable).toMatch(/db\.rows\.inserted +[1-9]\d* +[\d.]+\/s/);
 });
 
-test('its dashboard has what the worker thread recorded and what failed, and SIGTERM ends it well', async () => {
+test('its dashboard has what the worker thread recorded and what failed, names its fault, and SIGTERM ends it well', async () => {
   const child = spawn(process.execPath, [MAIN, '--seconds', '50'], { cwd: ROOT });
   const exited = once(child, 'exit');
   try {
@@ -36,6 +36,12 @@ test('its dashboard has what the worker thread recorded and what failed, and SIG
       type: 'ECONNRESET',
       message: expect.stringMatching(/^Order \d+ could not be read$/),
       origins: ['db.select'],
+    });
+    await until(async () => {
+      const { findings } = await (await fetch(`${url}/api/findings`)).json();
+      // On a busy machine, a true stall can come first.
+      const all = findings.flatMap((finding) => [finding, ...finding.symptoms]);
+      return all.some(({ text }) => /^GET \/orders\/:id became slower.* in db\.select/.test(text));
     });
   } finally {
     child.kill('SIGTERM');

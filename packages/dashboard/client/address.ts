@@ -1,10 +1,6 @@
-import { spell, spellLabel, spellService } from '../src/shared/aliases';
+import { subjectAddress, withChanges, type Changes } from '../src/shared/addresses';
 import type { Subject } from '../src/shared/updates';
 import type { ViewName } from './views/table';
-
-// The address after '#' holds the whole view, as the query of the stream that feeds it.
-
-export type Changes = Readonly<Record<string, string | readonly string[] | undefined>>;
 
 export const DEFAULT_WINDOW = 60;
 
@@ -12,14 +8,6 @@ const KEPT = ['window', 'from', 'to', 'service', 'node'];
 
 export function address(): URLSearchParams {
   return new URLSearchParams(location.hash.slice(1));
-}
-
-function withChanges(query: URLSearchParams, changes: Changes): string {
-  for (const [name, values] of Object.entries(changes)) {
-    query.delete(name);
-    for (const value of [values ?? []].flat()) if (value !== '') query.append(name, value);
-  }
-  return `#${query.toString()}`;
 }
 
 /** A link to this view with some changes. */
@@ -44,18 +32,7 @@ export function hasRange(): boolean {
 }
 
 export function linkToSubject(subject: Subject): string {
-  const { type, key, labels, isExact, node, service, variant, version } = subject;
-  const label = Object.entries(labels).map(spellLabel);
-  return linkTo('metric', {
-    type,
-    key: spell(key),
-    label,
-    exact: isExact ? 'true' : undefined,
-    variant: variant && spell(variant),
-    version,
-    ...(service !== undefined && { service: spellService(service) }),
-    ...(node !== undefined && { node: spell(node) }),
-  });
+  return linkTo('metric', subjectAddress(subject));
 }
 
 /** Changes this view without adding to the browser's history. */

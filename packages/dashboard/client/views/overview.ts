@@ -7,6 +7,7 @@ import { NO_DATA, TimeChart, type TimeChartOptions } from '../charts/time-chart'
 import { listColumns, rowId } from '../columns';
 import { card, h, setText } from '../dom';
 import { Grid } from '../grid';
+import { findingsCard } from './findings';
 import { hungCard } from './hung';
 import { stallsLink } from './profile';
 import type { View } from './view';
@@ -84,6 +85,7 @@ export function overviewView(): View<Overview> {
     ),
   );
   hint.hidden = true;
+  const findings = findingsCard();
   const hung = hungCard();
   const showStalls = stallsLink(runtime.delay.card);
   const seeErrors = h('a', { class: 'more' }, 'See errors');
@@ -93,6 +95,7 @@ export function overviewView(): View<Overview> {
     element: h(
       'div',
       { class: 'stack' },
+      findings.element,
       hint,
       trafficCards,
       hung.element,
@@ -100,6 +103,7 @@ export function overviewView(): View<Overview> {
       busiestCard,
     ),
     update(content) {
+      findings.update(content);
       trafficCards.hidden = busiestCard.hidden = content.busiest.length === 0;
       hint.hidden = content.busiest.length > 0;
       const isHttp = content.traffic === 'requests';

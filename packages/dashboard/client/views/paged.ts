@@ -1,5 +1,6 @@
 import { defaultOrder, PAGE_SIZE, type Page } from '../../src/shared/updates';
-import { address, change, type Changes } from '../address';
+import type { Changes } from '../../src/shared/addresses';
+import { address, change } from '../address';
 import { button, h, icon, setText } from '../dom';
 import { Grid, rowLinks, type GridOptions } from '../grid';
 

@@ -2,8 +2,9 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { MergedRow } from '@statman/aggregator';
 import { now } from '@statman/core/internal';
 import type { SortName } from '../shared/updates';
+import { findingLines } from '../terminal/findings';
 import { metricsGrid, type MetricsGridOptions } from '../terminal/grid';
-import { fit, terminalText } from '../terminal/text';
+import { fit, terminalText, wrap } from '../terminal/text';
 import type { Remote } from './remote';
 import { endSignal } from './signals';
 
@@ -19,10 +20,11 @@ const KEYS_HELP = 'sort: (r)ate (e)rrors (m)edian (p)99 (t)otal (n)ame   (a)ll m
 
 /** A read is followed by a rest of at least so many times its length, to spare a large service. */
 const REST = 9;
+const MOST_FINDINGS = 3;
 
-/** The line above the table, and the table's rows. */
-export async function readGrid(remote: Remote): Promise<[string, MergedRow[]]> {
-  const [{ window, metrics }, nodes] = await Promise.all([remote.rows(), remote.nodes()]);
+/** The line above the table, the table's rows, and the findings. */
+export async function readGrid(remote: Remote): Promise<[string, MergedRow[], { text: string }[]]> {
+  const [{ window, metrics }, nodes, findings] = await Promise.all([remote.rows(), remote.nodes(), remote.findings()]);
   const present = nodes.filter(({ left }) => !left);
   const hasManyServices = nodes.some(({ service }) => service !== nodes[0]!.service);
   const stale = present
@@ -31,7 +33,7 @@ export async function readGrid(remote: Remote): Promise<[string, MergedRow[]]> {
   const count = `${present.length} node${present.length === 1 ? '' : 's'}`;
   const names = stale.slice(0, 3).join(', ') + (stale.length > 3 ? ', …' : '');
   const warning = stale.length > 0 ? `, ${stale.length} stale (${names})` : '';
-  return [terminalText(`${remote.url}  last ${window} s  ${count}${warning}`), metrics];
+  return [terminalText(`${remote.url}  last ${window} s  ${count}${warning}`), metrics, findings];
 }
 
 /** The table, or what to say in place of an empty one. */
@@ -45,15 +47,18 @@ export function gridOrHint(metrics: readonly MergedRow[], options: MetricsGridOp
 export async function showLiveGrid(remote: Remote, options: MetricsGridOptions, interval: number) {
   const { stdin, stdout } = process;
   // A failure at the start is an error; a later one is shown, and tried again.
-  let [status, metrics] = await readGrid(remote);
+  let [status, metrics, findings] = await readGrid(remote);
   let { sort, builtIn } = options;
 
   function draw(): void {
     // A terminal that does not know its size says 0.
     const [width, height] = [stdout.columns || 80, stdout.rows || 24];
-    const size = { width, height: Math.max(1, height - 3), color: stdout.hasColors() };
+    const alarms = findingLines(findings, MOST_FINDINGS).flatMap((line) => wrap(line, width));
+    // The table keeps two thirds of the screen.
+    const above = alarms.length > 0 ? [...alarms.slice(0, Math.ceil(height / 3) - 1), ''] : [];
+    const size = { width, height: Math.max(1, height - 3 - above.length), color: stdout.hasColors() };
     const table = gridOrHint(metrics, { ...options, sort, builtIn, ...size });
-    const lines = [fit(status, width), fit(KEYS_HELP, width), '', ...table.split('\n')];
+    const lines = [fit(status, width), fit(KEYS_HELP, width), '', ...above, ...table.split('\n')];
     stdout.write(`\x1b[H\x1b[J${lines.join('\n')}`);
   }
 
@@ -70,7 +75,7 @@ export async function showLiveGrid(remote: Remote, options: MetricsGridOptions, 
   async function reread(): Promise<number> {
     const startedAt = now();
     try {
-      [status, metrics] = await readGrid(remote);
+      [status, metrics, findings] = await readGrid(remote);
       return now() - startedAt;
     } catch (error) {
       status = terminalText(`OUT OF DATE: ${(error as Error).message}; trying again`);

@@ -69,6 +69,15 @@ export class Remote {
     return (await this.get<{ nodes: NodeStatus[] }>(path, 'nodes')).nodes;
   }
 
+  /** None from a dashboard of a release that has no findings. */
+  async findings(): Promise<{ text: string }[]> {
+    const scope = new URLSearchParams(this.filter);
+    scope.delete('prefix');
+    const { body } = await this.request(`findings?${scope.toString()}`);
+    const findings = Array.isArray(body?.findings) ? (body.findings as { text: string }[]) : [];
+    return findings.filter((finding) => typeof finding?.text === 'string');
+  }
+
   private async get<Body>(path: string, list: keyof Body & string): Promise<Body> {
     const { status, body } = await this.request(path);
     if (status === 200 && Array.isArray(body?.[list])) return body as Body;

@@ -1,4 +1,5 @@
 import { SORT_NAMES } from '../shared/updates';
+import { findingLines } from '../terminal/findings';
 import { terminalText } from '../terminal/text';
 import { UsageError, type Command, type Settings } from './command';
 import { gridOrHint, readGrid, showLiveGrid } from './live-grid';
@@ -37,7 +38,8 @@ async function run(settings: Settings): Promise<void> {
   } else if (process.stdout.isTTY && process.env.TERM !== 'dumb' && !settings.isOn('once')) {
     await showLiveGrid(remote, options, interval);
   } else {
-    const [headline, metrics] = await readGrid(remote);
-    console.log(`${headline}\n\n${gridOrHint(metrics, options)}`);
+    const [headline, metrics, findings] = await readGrid(remote);
+    const blocks = [headline, findingLines(findings).join('\n'), gridOrHint(metrics, options)];
+    console.log(blocks.filter(Boolean).join('\n\n'));
   }
 }

@@ -1,6 +1,6 @@
 import { isPauseDue, type Steps } from '@statman/core/internal/reading';
 import type { CallTree, Site } from '@statman/delivery';
-import { ownerOf, placeOf } from '../shared/profiles';
+import { ownerOf } from '../shared/profiles';
 import { largest, sum } from './clue';
 
 /** A function is named only if it has this share of a profile. */
@@ -9,10 +9,6 @@ const LEAST_SHARE = 0.3;
 /** What a user can change: the innermost function of the app's own, or else the innermost. */
 export function blamed(stack: readonly Site[]): Site | undefined {
   return stack.find(([, file]) => ownerOf(file) === 'app') ?? stack[0];
-}
-
-export function siteText([name, file, line]: Site): string {
-  return file === '' ? name : `${name} (${placeOf(file, line)})`;
 }
 
 /** The function that is blamed for the most of a profile. */

@@ -1,5 +1,5 @@
 import type { Steps } from '@statman/core/internal/reading';
-import { scopeId, type Reader, type Scope } from '../reading/reader';
+import { Reader, scopeId, type Scope } from '../reading/reader';
 import { withChanges } from '../shared/addresses';
 import { NO_SERVICE, spell, spellService } from '../shared/aliases';
 import { whenText, type Finding, type RuleName } from '../shared/findings';
@@ -78,7 +78,7 @@ function findingOf(fault: Fault, inquiry: Inquiry, service: string, isNamed: boo
     ...(to === undefined
       ? { window: String(window) }
       : { from: String(Math.round(to - 1000 * window)), to: String(to) }),
-    service: isNamed || service !== '' ? spellService(service) : undefined,
+    service: new Reader(inquiry.reader.aggregator).services().length > 1 ? spellService(service) : undefined,
     node: node && spell(node),
     ...evidence,
   });

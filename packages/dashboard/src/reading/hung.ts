@@ -4,8 +4,8 @@ import type { Hung } from '../shared/updates';
 import type { Reader, Scope } from './reader';
 import { OVERFLOW } from './sources';
 
-const COUNT = 'statman.running.calls';
-const OLDEST = 'statman.running.oldest';
+export const HUNG_COUNT = 'statman.running.calls';
+export const HUNG_OLDEST = 'statman.running.oldest';
 
 export interface HungSource extends Hung {
   readonly source: string;
@@ -13,7 +13,7 @@ export interface HungSource extends Hung {
 }
 
 export function isAboutHungCalls({ type, key }: SeriesName): boolean {
-  return type === 'gauge' && (key === COUNT || key === OLDEST);
+  return type === 'gauge' && (key === HUNG_COUNT || key === HUNG_OLDEST);
 }
 
 /** The sources that have calls that hang, by the rows of their gauges. The oldest call comes first. */
@@ -23,7 +23,7 @@ export function hungSources(rows: readonly Metric[]): HungSource[] {
     const { source = OVERFLOW } = labels;
     const id = JSON.stringify([service, source]);
     let { count, oldest } = sources.get(id) ?? { count: 0, oldest: 0 };
-    if (key === COUNT) count += value as number;
+    if (key === HUNG_COUNT) count += value as number;
     else oldest = Math.max(oldest, value as number);
     sources.set(id, { source, service, count, oldest });
   }

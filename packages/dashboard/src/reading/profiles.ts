@@ -43,7 +43,18 @@ export function isProfiled(reader: Reader, scope: Scope): boolean {
   return history(reader, scope, 'cpu', LONGEST_SLICE).held.length > 0;
 }
 
-const heads = /* @__PURE__ */ new WeakMap<Held, { id: string; duration: number } | undefined>();
+type Head = { id: string; thread: string; duration: number } | undefined;
+
+const heads = /* @__PURE__ */ new WeakMap<Held, Head>();
+
+function* headOf(held: Held): Steps<Head> {
+  if (!heads.has(held)) {
+    const body = readProfileBody(held.body);
+    heads.set(held, body && { id: body.id, thread: body.thread, duration: body.duration });
+    yield;
+  }
+  return heads.get(held);
+}
 
 function* headOf(one: Held) {
   if (!heads.has(one)) {
@@ -97,6 +108,15 @@ export function* heapParts(reader: Reader, scope: Scope, type: 'heap' | 'growth'
     added: wanted.map((readings) => readings.at(-1)!),
     subtracted: type === 'growth' ? wanted.map(earlierOf) : [],
   };
+}
+
+/** The slices or readings of one thread. */
+export function* ofThread(held: readonly Held[], thread: string): Steps<Held[]> {
+  const own: Held[] = [];
+  for (const one of held) {
+    if ((yield* headOf(one))?.thread === thread) own.push(one);
+  }
+  return own;
 }
 
 /** None if there is nothing sound to merge. */

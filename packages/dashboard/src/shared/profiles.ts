@@ -24,6 +24,10 @@ export function placeOf(file: string, line: number): string {
   return line > 0 ? `${file}:${line}` : file;
 }
 
+export function siteText([name, file, line]: readonly [string, string, number]): string {
+  return file === '' ? name : `${name} (${placeOf(file, line)})`;
+}
+
 /** Amounts are ms or bytes. */
 export interface FunctionRow {
   readonly name: string;

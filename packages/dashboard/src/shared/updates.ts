@@ -1,5 +1,6 @@
 import type { PoolDetail } from './dependencies';
 import type { KindRow } from './errors';
+import type { Finding } from './findings';
 
 // What the server streams to the page. Private: the two ship together.
 
@@ -122,6 +123,8 @@ export interface Panel extends Chart {
 
 export interface Overview {
   readonly view: 'overview';
+  readonly findings: Page<Finding>;
+  readonly hasReports: boolean;
   /** HTTP requests if any are recorded, or else the calls of all timed methods. */
   readonly traffic: 'requests' | 'calls';
   readonly throughput: Panel;

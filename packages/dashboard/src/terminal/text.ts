@@ -51,3 +51,15 @@ export function columns(rows: readonly (readonly string[])[]): string[] {
   const padded = (cell: string, i: number) => fit(cell, Math.max(widths[i]!, textWidth(cell)));
   return rows.map((row) => row.map(padded).join('  ').trimEnd());
 }
+
+/** Safe text in lines of at most `width` columns, the later ones indented. A longer word is cut. */
+export function wrap(text: string, width: number): string[] {
+  const lines: string[] = [];
+  for (const word of text.split(/(?<=\S) /)) {
+    const last = lines.pop();
+    if (last === undefined) lines.push(word);
+    else if (textWidth(`${last} ${word}`) <= width) lines.push(`${last} ${word}`);
+    else lines.push(last, `  ${word}`);
+  }
+  return lines.map((line) => fit(line, width).trimEnd());
+}

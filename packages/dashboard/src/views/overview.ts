@@ -1,5 +1,6 @@
 import type { MergedRow } from '@statman/aggregator';
 import type { Steps } from '@statman/core/internal/reading';
+import { hasReports, readFindings } from '../findings/findings';
 import { GC_PAUSES, HEAP_USED, isPerNode, LOOP_DELAY } from '../reading/conventions';
 import { HEAP_AFTER_GC, RESIDENT_MEMORY, UTILIZATION } from '../reading/conventions';
 import { History } from '../reading/history';
@@ -10,9 +11,10 @@ import { Tally } from '../reading/tally';
 import type { Chart, Overview, Panel, Reading } from '../shared/updates';
 import { CHART_STEPS, chartOf, levelsChart, PERCENTILES, type Level } from './charts';
 import { hasManyNodes, listRead, readListing } from './list';
-import type { View } from './view';
+import type { View, ViewSettings } from './view';
 
 const BUSIEST_ROWS = 8;
+const MOST_FINDINGS = 10;
 const RUNTIME_KEYS = [LOOP_DELAY, GC_PAUSES, RESIDENT_MEMORY, HEAP_USED, HEAP_AFTER_GC];
 
 /** The runtime's metrics over some time, each added up over its labels and nodes. */
@@ -55,9 +57,14 @@ function withMean({ times, lines }: Chart): Panel {
 }
 
 export const overviewView: View = {
-  open: () => overviewRead,
-  routes: { '/api/running': runningJson },
+  open: (_query, settings) => (scope) => overviewRead(scope, settings),
+  routes: { '/api/findings': findingsJson, '/api/running': runningJson },
 };
+
+function* findingsJson(reader: Reader, scope: Scope, settings: ViewSettings) {
+  const findings = yield* readFindings(reader, scope, settings);
+  yield JSON.stringify({ window: scope.window, hasReports: hasReports(reader, scope), findings });
+}
 
 function* runningJson(reader: Reader, scope: Scope) {
   const hasManyServices = reader.services().length > 1;
@@ -67,7 +74,7 @@ function* runningJson(reader: Reader, scope: Scope) {
   yield JSON.stringify({ running });
 }
 
-function overviewRead(scope: Scope): (reader: Reader) => Steps<Overview> {
+function overviewRead(scope: Scope, settings: ViewSettings): (reader: Reader) => Steps<Overview> {
   const histories = {
     requests: new History(scope, CHART_STEPS, () => new Tally('s')),
     calls: new History(scope, CHART_STEPS, () => new Tally()),
@@ -83,8 +90,11 @@ function overviewRead(scope: Scope): (reader: Reader) => Steps<Overview> {
     const whole = traffic.isEmpty ? undefined : traffic.tally;
     const hung = items.filter(({ row }) => row.hung).map(({ row }) => row);
     hung.sort((a, b) => b.hung!.oldest - a.hung!.oldest);
+    const findings = yield* readFindings(reader, scope, settings);
     return {
       view: 'overview',
+      findings: { rows: findings.slice(0, MOST_FINDINGS), offset: 0, count: findings.length },
+      hasReports: hasReports(reader, scope),
       traffic: kind,
       throughput: panel(chartOf(steps, whole, { [kind]: ({ rate }) => rate })),
       errors: panel(chartOf(steps, whole, { failed: ({ errors }) => errors })),

@@ -12,7 +12,7 @@ import { PAGE_SIZE, type Page, type Subject } from '../shared/updates';
 import { levelsChart, type Level } from './charts';
 
 const PREFIX = 'db.client.connection.';
-const TIMEOUTS = `${PREFIX}timeouts`;
+export const TIMEOUTS = `${PREFIX}timeouts`;
 const HELD = 'statman.connections.held';
 const OLDEST = 'statman.connections.oldest';
 
@@ -26,7 +26,7 @@ const LEVELS = new Map<string, keyof Levels>([
   [`${PREFIX}pending_requests`, 'waiting'],
 ]);
 
-function levelOf({ key, labels }: SeriesName): keyof Levels | undefined {
+export function levelOf({ key, labels }: SeriesName): keyof Levels | undefined {
   return labels[`${PREFIX}state`] === 'idle' ? undefined : LEVELS.get(key);
 }
 
@@ -130,7 +130,7 @@ export function* readPools(reader: Reader, scope: Scope, labels?: Labels): Steps
   };
 }
 
-function* readHeld(reader: Reader, scope: Scope, labels?: Labels): Steps<Page<HeldRow>> {
+export function* readHeld(reader: Reader, scope: Scope, labels?: Labels): Steps<Page<HeldRow>> {
   const serviceOf = serviceToName(reader);
   const subjects = yield* readSubjects(reader);
   const held = new Map<string, HeldRow>();

@@ -8,7 +8,7 @@ import type { MergedProfile } from '../reading/profiles';
 import type { Reader, Scope } from '../reading/reader';
 import { compareNames, matcher } from '../reading/search';
 import { Refusal } from '../server/refusal';
-import { placeOf, PROFILE_SORTS, PROFILE_TYPES, WAYS_TO_PROFILE } from '../shared/profiles';
+import { PROFILE_SORTS, PROFILE_TYPES, siteText, WAYS_TO_PROFILE } from '../shared/profiles';
 import type { FunctionRow, Profile, Stall } from '../shared/profiles';
 import { PAGE_SIZE, type Page } from '../shared/updates';
 import { pageStart } from './list';
@@ -18,9 +18,6 @@ import type { Download, View, ViewSettings } from './view';
 const FLAME_LENGTH = 60_000;
 
 type ProfilePaging = Paging<(typeof PROFILE_SORTS)[number]>;
-
-const textOf = ([name, file, line]: Site): string =>
-  file === '' ? name : `${name} (${placeOf(file, line)})`;
 
 const profileFile: Download = {
   parameters: ['type'],
@@ -89,7 +86,7 @@ function downloadQuery(type: string, { window, to, node }: Scope, service: strin
 function* describe(profile: MergedProfile, paging: ProfilePaging): Steps<Profile['tree']> {
   const { tree, ...extent } = profile;
   const matches = matcher(paging.search);
-  const isMatch = (site: Site) => matches(textOf(site).toLowerCase());
+  const isMatch = (site: Site) => matches(siteText(site).toLowerCase());
   const isSearched = paging.search.trim() !== '';
   const { files, sites, nodes } = yield* packing(tree, FLAME_LENGTH);
   const marked = [...sites.entries()].flatMap(([i, [name, file, line]]) => {
@@ -138,7 +135,7 @@ function* stallPage(reader: Reader, scope: Scope, paging: ProfilePaging, setting
   const found: Stall[] = [];
   for (const [turn, stall] of (yield* shownStalls(reader, scope, settings)).entries()) {
     if (isPauseDue(turn)) yield;
-    const words = paging.search && [stall.node, stall.thread, ...stall.stack.map(textOf)].join(' ');
+    const words = paging.search && [stall.node, stall.thread, ...stall.stack.map(siteText)].join(' ');
     if (isMatch(words.toLowerCase())) found.push(stall);
   }
   const figure = paging.sort === 'duration' ? 'duration' : 'start';
@@ -159,7 +156,7 @@ function* stallsJson(reader: Reader, scope: Scope, settings: ViewSettings) {
   const head = { samplesWithheld: !settings.showsSamples };
   yield `${JSON.stringify({ ...head, profiled: isProfiled(reader, scope) }).slice(0, -1)},"stalls":[`;
   for (const [i, stall] of (yield* shownStalls(reader, scope, settings)).entries()) {
-    const stack = settings.showsSamples ? stall.stack.map(textOf).join('\n') : undefined;
+    const stack = settings.showsSamples ? stall.stack.map(siteText).join('\n') : undefined;
     yield (i > 0 ? ',' : '') + JSON.stringify({ ...stall, id: undefined, stack });
   }
   yield ']}';

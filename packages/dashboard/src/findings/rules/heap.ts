@@ -3,9 +3,10 @@ import { HEAP_AFTER_GC } from '../../reading/conventions';
 import { heapParts, mergeParts, ofThread } from '../../reading/profiles';
 import { subjectAddress } from '../../shared/addresses';
 import { spell } from '../../shared/aliases';
+import { siteText } from '../../shared/profiles';
 import { formatValue } from '../../shared/units';
 import { largest, type Clue } from '../clue';
-import { culpritOf, siteText } from '../culprits';
+import { culpritOf } from '../culprits';
 import { growthOf } from '../growth';
 import type { Inquiry } from '../inquiry';
 

@@ -1,19 +1,23 @@
-import type { MergedRow } from '@statman/aggregator';
+import type { Series } from '@statman/aggregator/internal';
+import type { SeriesName } from '@statman/core';
 import type { Steps } from '@statman/core/internal/reading';
 import { POOL, POOL_WAITS } from '../../reading/calls';
 import { sourceOf } from '../../reading/sources';
 import { subjectAddress } from '../../shared/addresses';
 import { formatValue } from '../../shared/units';
 import { levelOf, readHeld, TIMEOUTS } from '../../views/pools';
-import { largest, periodOf, secondsOf, stretches, sum, type Clue } from '../clue';
+import { largest, periodOf, secondsOf, stretches, sum, type Clue, type Period } from '../clue';
 import type { Inquiry } from '../inquiry';
 
-const LEAST_SECONDS = 4;
+const LEAST_SECONDS = 6;
 const LEAST_STEPS = 2;
 /** In seconds. A full pool whose callers wait less than this on average is only well used. */
 const LEAST_WAIT = 0.1;
 
-const partOf = (name: Pick<MergedRow, 'type' | 'key' | 'labels'>) =>
+/** The levels at the end of a step, and the waits that ended within it. */
+type State = Period & Record<'used' | 'limit' | 'waiting' | 'timeouts' | 'served' | 'waited', number>;
+
+const partOf = (name: SeriesName) =>
   name.key === POOL_WAITS ? 'waits' : name.key === TIMEOUTS ? 'timeouts' : levelOf(name);
 
 /** Pools that had no connection to give, while callers waited long or gave up. */
@@ -22,37 +26,14 @@ export function* exhaustedPools(inquiry: Inquiry): Steps<Clue[]> {
   const clues: Clue[] = [];
   for (const name of new Set(series.map(({ descriptor }) => descriptor.labels[POOL] ?? ''))) {
     const own = series.filter(({ descriptor }) => (descriptor.labels[POOL] ?? '') === name);
-    const read = function* (node?: string) {
-      const parts = yield* inquiry.courses(own, partOf, node);
-      const at = (part: ReturnType<typeof partOf>, end: number) =>
-        parts.get(part)?.points.find((point) => point.end === end)?.tally;
-      return (parts.get('used')?.points ?? []).map(({ start, end, tally }) => ({
-        start,
-        end,
-        used: tally.level!,
-        limit: at('limit', end)?.level ?? 0,
-        waiting: at('waiting', end)?.level ?? 0,
-        timeouts: at('timeouts', end)?.count ?? 0,
-        served: at('waits', end)?.count ?? 0,
-        waited: at('waits', end)?.table.sum ?? 0,
-      }));
-    };
+    const read = (node?: string) => statesOf(inquiry, own, node);
     if (!(yield* read()).some(({ waiting, timeouts }) => waiting + timeouts > 0)) continue;
 
     // Each process has a pool of its own, and the total hides one that is exhausted.
     const found = [];
     for (const { node } of inquiry.nodes()) {
       const full = stretches(yield* read(node), ({ used, limit }) => limit > 0 && used >= limit);
-      const states = full.findLast((each) => {
-        const isLong = each.length >= LEAST_STEPS && secondsOf(periodOf(each)) >= LEAST_SECONDS;
-        // The waits that have ended, or if that is more, those that go on.
-        const waited = Math.max(
-          sum(each, (state) => state.waited),
-          sum(each, (state) => state.waiting * secondsOf(state)),
-        );
-        const hurts = waited > LEAST_WAIT * sum(each, (state) => state.served + state.waiting);
-        return isLong && inquiry.isInWindow(periodOf(each)) && (hurts || each.some((state) => state.timeouts));
-      });
+      const states = full.findLast((each) => inquiry.isInWindow(periodOf(each)) && hurts(each));
       if (!states) continue;
       const waiting = Math.max(...states.map((state) => state.waiting));
       const timeouts = sum(states, (state) => state.timeouts);
@@ -79,8 +60,33 @@ export function* exhaustedPools(inquiry: Inquiry): Steps<Clue[]> {
       start: Math.min(...found.map(({ start }) => start)),
       end: Math.max(...found.map(({ end }) => end)),
       source: sourceOf(subject),
-      size: sum(found, (each) => each.waiting + each.timeouts),
+      size: sum(found, (each) => each.timeouts || each.waiting),
     });
   }
   return clues;
+}
+
+function* statesOf(inquiry: Inquiry, series: readonly Series[], node?: string): Steps<State[]> {
+  const parts = yield* inquiry.courses(series, partOf, node);
+  return (parts.get('used')?.points ?? []).map(({ start, end, tally }) => {
+    const of = (part: ReturnType<typeof partOf>) =>
+      parts.get(part)?.points.find((point) => point.start === start)?.tally;
+    return {
+      start,
+      end,
+      used: tally.level!,
+      limit: of('limit')?.level ?? 0,
+      waiting: of('waiting')?.level ?? 0,
+      timeouts: of('timeouts')?.count ?? 0,
+      served: of('waits')?.count ?? 0,
+      waited: of('waits')?.table.sum ?? 0,
+    };
+  });
+}
+
+function hurts(full: readonly State[]): boolean {
+  if (full.length < LEAST_STEPS || secondsOf(periodOf(full)) < LEAST_SECONDS) return false;
+  const isStuck = full.some(({ waiting, served }) => waiting > 0 && served === 0);
+  const isSlow = sum(full, ({ waited }) => waited) > LEAST_WAIT * sum(full, ({ served }) => served);
+  return isStuck || isSlow || full.some(({ timeouts }) => timeouts > 0);
 }

@@ -3,9 +3,10 @@ import { UTILIZATION } from '../../reading/conventions';
 import { cpuParts, mergeParts, ofThread } from '../../reading/profiles';
 import { subjectAddress } from '../../shared/addresses';
 import { spell } from '../../shared/aliases';
+import { siteText } from '../../shared/profiles';
 import { formatPercent, formatValue } from '../../shared/units';
 import { largest, periodOf, secondsOf, stretches, sum, type Clue } from '../clue';
-import { culpritOf, siteText } from '../culprits';
+import { culpritOf } from '../culprits';
 import type { Inquiry } from '../inquiry';
 
 const BUSY = 0.9;

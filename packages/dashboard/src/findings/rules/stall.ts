@@ -3,9 +3,10 @@ import { LOOP_DELAY } from '../../reading/conventions';
 import { readStalls } from '../../reading/profiles';
 import { subjectAddress } from '../../shared/addresses';
 import { spell } from '../../shared/aliases';
+import { siteText } from '../../shared/profiles';
 import { formatValue } from '../../shared/units';
 import { largest, periodOf, type Clue } from '../clue';
-import { blamed, siteText } from '../culprits';
+import { blamed } from '../culprits';
 import type { Inquiry } from '../inquiry';
 
 /** In seconds: one stall of this length is a finding, and so are several of the shorter one. */
