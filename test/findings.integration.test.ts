@@ -103,14 +103,17 @@ afterAll(async () => {
   ]);
 });
 
-const withSymptoms = (finding) => [finding, ...finding.symptoms];
+/** A stall comes once, and must not leave the window while a slow machine gets to its test. */
+const windowOf = (kind: string) => (kind === 'stall' ? 300 : 60);
+const withSymptoms = (finding) =>
+  [finding, ...finding.symptoms].map((each) => ({ ...each, service: finding.service }));
 
 /** On a busy machine, a true stall can begin with a fault and take it in as a symptom. */
 async function findingOf(kind: string, pattern: RegExp) {
   const url = kind === 'stall' ? `${run}/api/findings?` : `${fleet}/api/findings?service=${kind}&`;
   let findings;
   const look = async () => {
-    ({ findings } = await json(`${url}window=60`));
+    ({ findings } = await json(`${url}window=${windowOf(kind)}`));
     return findings.flatMap(withSymptoms).find(({ text }) => pattern.test(text)) ?? sleep(500);
   };
   const found = await until(look, PATIENCE).catch(() => expect(findings).toEqual(pattern));
@@ -119,12 +122,32 @@ async function findingOf(kind: string, pattern: RegExp) {
 
 test.each([
   ['silent', /^The node silent-1 went silent, with no report for \d+ s, since /, 'silent-1'],
-  ['errors', /^Stock\.find, called by GET \/[ab], failed \d+ times with ESTOCK \(“no stock for alice”\)/, 'fixtures/findings.js'],
-  ['hung', /^\d+ calls of Stock\.find hung, the oldest for \d+ s/, 'been running for over a second'],
+  [
+    'errors',
+    /^Stock\.find, called by GET \/[ab], failed \d+ times with ESTOCK \(“no stock for alice”\)/,
+    'fixtures/findings.js',
+  ],
+  [
+    'hung',
+    /^\d+ calls of Stock\.find hung, the oldest for \d+ s/,
+    'been running for over a second',
+  ],
   ['slower', /^GET \/[ab] became slower, .* mostly in Stock\.find, since /, 'Outside all calls'],
-  ['pool', /^The pool 127\.0\.0\.1:\d+\/postgres was exhausted: 2 of 2 connections in use, 2 held by GET \/a, up to \d+ waiting/, 'Connections not given back'],
-  ['stall', /^The event loop was blocked .*, in parseEverything \(test\/fixtures\/findings\.js:\d+\)/, 'parseEverything'],
-  ['saturated', /^The main thread was saturated, .* in crunch \(test\/fixtures\/findings\.js:\d+\)/, 'crunch'],
+  [
+    'pool',
+    /^The pool 127\.0\.0\.1:\d+\/postgres was exhausted: 2 of 2 connections in use, 2 held by GET \/a, up to \d+ waiting/,
+    'Connections not given back',
+  ],
+  [
+    'stall',
+    /^The event loop was blocked .*, in parseEverything \(test\/fixtures\/findings\.js:\d+\)/,
+    'parseEverything',
+  ],
+  [
+    'saturated',
+    /^The main thread was saturated, .* in crunch \(test\/fixtures\/findings\.js:\d+\)/,
+    'crunch',
+  ],
   ['queue', /^mail\.queue only grew, from \d+ to \d+, since /, 'Highest'],
   ['heap', /^The heap only grew, from [\d.]+ MB to [\d.]+ MB after collection/, 'Highest'],
 ])('%s is found, and one click leads to its evidence', async (kind, pattern, evidence) => {
@@ -136,7 +159,7 @@ test.each([
   const page = await browser.newPage();
   const problems: string[] = [];
   page.on('pageerror', (error) => problems.push(error.message));
-  await page.goto(kind === 'stall' ? run : `${fleet}/#service=${kind}`);
+  await page.goto(kind === 'stall' ? `${run}/#window=300` : `${fleet}/#service=${kind}`);
   const link = page.locator(`.findings a[href="${found.link}"]`).first();
   await link.click();
   await page.locator('.findings').waitFor({ state: 'detached' });
@@ -150,14 +173,6 @@ test('the overview of the fleet fits a phone', async () => {
   await page.goto(fleet);
   await page.locator('.finding', { hasText: 'pool: The pool' }).waitFor();
   expect(await page.evaluate('document.documentElement.scrollWidth')).toBe(360);
-  if (process.env.SHOTS) {
-    console.log(JSON.stringify([...new Map(seen.map((f) => [f.service + f.rule, f.text])).values()], null, 1));
-    for (const colorScheme of ['light', 'dark'] as const) for (const width of [360, 1280]) {
-      const p = await browser.newPage({ colorScheme, viewport: { width, height: 900 } });
-      await p.goto(fleet); await p.locator('.finding').first().waitFor();
-      await p.screenshot({ path: `${process.env.SHOTS}/${colorScheme}-${width}.png` }); await p.close();
-    }
-  } // SHOTS
   await page.close();
 });
 
@@ -170,5 +185,4 @@ test.each(HEALTHY)('a service that is %s has had no finding', async (kind) => {
   const alarms = seen.filter(({ service, rule }) => service === kind && !excused.includes(rule));
   expect(alarms.map(({ text }) => text)).toEqual([]);
   expect(seen.map(({ service }) => service)).toEqual(expect.arrayContaining(['errors', 'pool']));
-  if (process.env.SHOTS) console.log(kind, lag); // SHOTS
 });

@@ -51,7 +51,7 @@ function roundTrip(): Promise<void> {
 
 /** Holds the event loop for over half a second. */
 function writeSalesReport(): void {
-  for (const end = performance.now() + 600; performance.now() < end; ) JSON.stringify([end]);
+  for (const end = performance.now() + 600; performance.now() < end;) JSON.stringify([end]);
 }
 
 export class Orders {

@@ -40,7 +40,8 @@ function pool(used: number, waiting: number, waits: number[], timeouts = 0): Met
   ];
 }
 
-const summaries = (findings: readonly { summary: string }[]) => findings.map((each) => each.summary);
+const summaries = (findings: readonly { summary: string }[]) =>
+  findings.map((each) => each.summary);
 
 /** The findings after a good minute and 20 bad seconds. */
 function after(make: (isBad: boolean, second: number) => Metric[]) {
@@ -68,7 +69,9 @@ describe('errors', () => {
 
   test('a share that rises is a finding, and a count that rises with the traffic is not', () => {
     const risen = after((isBad) => failing('/a', isBad ? 8 : 1, 100));
-    expect(summaries(risen)).toEqual([expect.stringMatching(/: [78](\.\d)?% of its calls, up from 1%$/)]);
+    expect(summaries(risen)).toEqual([
+      expect.stringMatching(/: [78](\.\d)?% of its calls, up from 1%$/),
+    ]);
     expect(after((isBad) => (isBad ? failing('/a', 10, 1000) : failing('/a', 1, 100)))).toEqual([]);
   });
 
@@ -76,14 +79,19 @@ describe('errors', () => {
     expect(summaries(after(() => failing('/a', 5, 20)))).toEqual([
       'GET /a failed 400 times with EPIPE: 25% of its calls',
     ]);
-    const method = [timings('find.runtime', times(20, 0.001)), errorCount('find.runtime', 'Gone', 5)];
+    const method = [
+      timings('find.runtime', times(20, 0.001)),
+      errorCount('find.runtime', 'Gone', 5),
+    ];
     expect(after(() => method)).toEqual([]);
   });
 
   test('one failure among three, or 1 of 1 and then 0 of 9,999, is none', () => {
     expect(after((_, second) => (second === 70 ? failing('/a', 1, 3) : []))).toEqual([]);
     const first = (second) => (second === 70 ? failing('/a', 1, 1) : []);
-    expect(after((_, second) => (second === 71 ? failing('/a', 0, 9999) : first(second)))).toEqual([]);
+    expect(after((_, second) => (second === 71 ? failing('/a', 0, 9999) : first(second)))).toEqual(
+      [],
+    );
   });
 
   test("without samples, a method's errors still explain as many at a route", () => {
@@ -149,7 +157,9 @@ describe('a slower route', () => {
 
   test('is found after it has ended, in a range and in an hour, but not in a later window', () => {
     const past = history(3600);
-    past.pass(1200, (second) => ({ metrics: [route('/a', second >= 600 && second < 690 ? 0.2 : 0.005)] }));
+    past.pass(1200, (second) => ({
+      metrics: [route('/a', second >= 600 && second < 690 ? 0.2 : 0.005)],
+    }));
     expect(past.findings()).toEqual([]);
     const [{ start, end, text }] = past.findings({ window: 3600 });
     expect(Math.abs(start - past.timeOf(600))).toBeLessThan(30_000);
@@ -174,7 +184,9 @@ test('calls hang only if they are far older than their like, and the method expl
   expect(findings).toMatchObject([
     {
       summary: '3 calls of Stock.find hung, the oldest for 20 s',
-      symptoms: [{ summary: '3 calls of GET /a hung, the oldest for 20 s, where 99% end within 5 ms' }],
+      symptoms: [
+        { summary: '3 calls of GET /a hung, the oldest for 20 s, where 99% end within 5 ms' },
+      ],
     },
   ]);
 });
@@ -203,20 +215,59 @@ test('one exhausted pool on one node is one finding, but for a route whose time 
   expect(past.findings({ node: 'a' })).toEqual([]);
 });
 
+test('a fault that is older than what is read is still one finding, and claims no start', () => {
+  const past = history();
+  past.pass(400, (t) => ({ metrics: [...pool(10, 5, []), ...hung('GET /a', 5, t)] }));
+  expect(past.findings()).toMatchObject([
+    { text: expect.stringMatching(/^The pool .* since at least /), symptoms: [{ rule: 'hung' }] },
+  ]);
+});
+
 test('a pool that is full, but serves its callers at once, is none', () => {
   expect(after(() => pool(10, 3, times(1000, 0.003)))).toEqual([]);
 });
 
 test.each([
-  ['stall', (t) => [delay(t === 70 ? 0.9 : 0)], (t) => t === 71 && ['stall', [stallOf('route render emit', 900, 1500)]], 'The event loop was blocked for 900 ms', ', in render (src/shop.ts:6)'],
-  ['saturated', (t) => [busy(t >= 60 ? 1 : 0.2)], (t) => t === 75 && ['cpu', [profileOf({ 'route render emit': 900, route: 100 })]], 'The main thread was saturated, 100% busy for 21 s', ', 90% of it in render (src/shop.ts:6)'],
-  ['heap', (t) => [heap(20 + 10 * Math.floor(t / 10))], (t) => t % 60 === 10 && ['heap', [profileOf({ 'route render': 1e6 * t })]], 'The heap only grew, from 20 MB to 90 MB after collection', ', and render (src/shop.ts:6) allocated the most of that'],
-])('%s names its function, unless stacks are withheld', (_rule, metricsAt, attachedAt, what, blame) => {
+  [
+    'stall',
+    (t) => [delay(t === 70 ? 0.9 : 0)],
+    (t) => t === 71 && ['stall', [stallOf('route render emit', 900, 1500)]],
+    'The event loop was blocked for 900 ms',
+    ', in render (src/shop.ts:6)',
+  ],
+  [
+    'saturated',
+    (t) => [busy(t >= 60 ? 1 : 0.2)],
+    (t) => t === 75 && ['cpu', [profileOf({ 'route render emit': 900, route: 100 })]],
+    'The main thread was saturated, 100% busy for 21 s',
+    ', 90% of it in render (src/shop.ts:6)',
+  ],
+  [
+    'heap',
+    (t) => [heap(20 + 10 * Math.floor(t / 10))],
+    (t) => t % 60 === 10 && ['heap', [profileOf({ 'route render': 1e6 * t })]],
+    'The heap only grew, from 20 MB to 90 MB after collection',
+    ', and render (src/shop.ts:6) allocated the most of that',
+  ],
+])(
+  '%s names its function, unless stacks are withheld',
+  (_rule, metricsAt, attachedAt, what, blame) => {
+    const past = history();
+    past.pass(80, (t) => ({ metrics: metricsAt(t), attached: attachedAt(t) || undefined }));
+    expect(summaries(past.findings())).toEqual([what + blame]);
+    expect(summaries(past.findings({}, false))).toEqual([what]);
+    expect(JSON.stringify(past.findings({}, false))).not.toContain('render');
+  },
+);
+
+test('a long load of code is no stall, and the same a little later is', () => {
   const past = history();
-  past.pass(80, (t) => ({ metrics: metricsAt(t), attached: attachedAt(t) || undefined }));
-  expect(summaries(past.findings())).toEqual([what + blame]);
-  expect(summaries(past.findings({}, false))).toEqual([what]);
-  expect(JSON.stringify(past.findings({}, false))).not.toContain('render');
+  past.pass(1, () => ({ metrics: [delay(0)] }));
+  past.pass(4, () => []);
+  past.pass(4, (t) => ({ metrics: [delay(t === 5 ? 3 : 0)] }));
+  expect(past.findings()).toEqual([]);
+  past.pass(1, () => ({ metrics: [delay(0.5)] }));
+  expect(summaries(past.findings())).toEqual(['The event loop was blocked for 500 ms']);
 });
 
 test('a saturated thread explains the stalls, slow routes and queue that came with it', () => {
@@ -239,7 +290,9 @@ test('in a fleet, a finding names its service, and explains nothing in another',
     ...(t < 70 ? ['c', 'gone'].map((node) => ({ node, metrics: [] })) : []),
   ]);
   past.aggregator.leave('gone');
-  expect(past.findings().map(({ summary, link }) => [summary, /service=([^&]*)/.exec(link)![1]])).toEqual([
+  expect(
+    past.findings().map(({ summary, link }) => [summary, /service=([^&]*)/.exec(link)![1]]),
+  ).toEqual([
     ['(no service): The node c went silent, with no report for 10 s', '%28no+service%29'],
     [expect.stringMatching(/^shop: The main thread was saturated/), 'shop'],
     [expect.stringMatching(/^mail: GET \/a became slower/), 'mail'],
@@ -294,7 +347,11 @@ describe('healthy histories give none', () => {
   });
 
   test('a heap that saws, fills once or steps up once', () => {
-    const shapes = [(t) => 50 + 5 * (t % 25), (t) => 10 + 10 * Math.min(t, 20), (t) => (t < 90 ? 20 : 200)];
+    const shapes = [
+      (t) => 50 + 5 * (t % 25),
+      (t) => 10 + 10 * Math.min(t, 20),
+      (t) => (t < 90 ? 20 : 200),
+    ];
     const past = history();
     const second = (t) => shapes.map((shape, i) => ({ node: `n${i}`, metrics: [heap(shape(t))] }));
     for (let i = 0; i < 60; i++) {
@@ -307,16 +364,24 @@ describe('healthy histories give none', () => {
 describe('the API and statman top', () => {
   test('no data is said as such', async () => {
     const { url, aggregator } = await serve();
-    expect((await get(`${url}/api/findings`)).json).toMatchObject({ hasReports: false, findings: [] });
+    expect((await get(`${url}/api/findings`)).json).toMatchObject({
+      hasReports: false,
+      findings: [],
+    });
     aggregator.receive(report('a', []));
-    expect((await get(`${url}/api/findings`)).json).toMatchObject({ hasReports: true, findings: [] });
+    expect((await get(`${url}/api/findings`)).json).toMatchObject({
+      hasReports: true,
+      findings: [],
+    });
   });
 
   test('top shows findings as safe text, and does without them', async () => {
     const { url, aggregator } = await serve();
     aggregator.receive(report('a', failing('/\x1b[2J', 20, 20)));
     const { stdout } = await statman(['top', url, '--prefix', 'http']).ended;
-    expect(stdout).toMatch(/\n\n! GET \/\\u001b\[2J failed 20 times with EPIPE: 100% .* UTC\.\n\nMETHOD/);
+    expect(stdout).toMatch(
+      /\n\n! GET \/\\u001b\[2J failed 20 times with EPIPE: 100% .* UTC\.\n\nMETHOD/,
+    );
 
     const older = await listen(async (request, response) => {
       if (request.url!.startsWith('/api/findings')) response.writeHead(404).end('{"error":"no"}');

@@ -19,7 +19,7 @@ export function randomFrom(seed: number) {
   const normal = () => Math.sqrt(-2 * Math.log(1 - random())) * Math.cos(2 * Math.PI * random());
   const poisson = (mean: number) => {
     let count = 0;
-    for (let left = mean; (left += Math.log(1 - random())) > 0; ) count++;
+    for (let left = mean; (left += Math.log(1 - random())) > 0;) count++;
     return count;
   };
   return { random, normal, poisson };

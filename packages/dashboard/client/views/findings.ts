@@ -25,7 +25,7 @@ class Item {
       const item = this.symptoms.children[i] ?? this.symptoms.appendChild(h('li', {}, h('a')));
       const more = others > 0 && i === shown.length - 1 ? ` And ${others} more.` : '';
       item.firstElementChild!.setAttribute('href', link);
-      setText(item.firstElementChild!, `Meanwhile ${summary}.${more}`);
+      setText(item.firstElementChild!, `Meanwhile: ${summary}.${more}`);
     }
   }
 }

@@ -24,7 +24,11 @@ const MOST_FINDINGS = 3;
 
 /** The line above the table, the table's rows, and the findings. */
 export async function readGrid(remote: Remote): Promise<[string, MergedRow[], { text: string }[]]> {
-  const [{ window, metrics }, nodes, findings] = await Promise.all([remote.rows(), remote.nodes(), remote.findings()]);
+  const [{ window, metrics }, nodes, findings] = await Promise.all([
+    remote.rows(),
+    remote.nodes(),
+    remote.findings(),
+  ]);
   const present = nodes.filter(({ left }) => !left);
   const hasManyServices = nodes.some(({ service }) => service !== nodes[0]!.service);
   const stale = present
@@ -56,7 +60,11 @@ export async function showLiveGrid(remote: Remote, options: MetricsGridOptions, 
     const alarms = findingLines(findings, MOST_FINDINGS).flatMap((line) => wrap(line, width));
     // The table keeps two thirds of the screen.
     const above = alarms.length > 0 ? [...alarms.slice(0, Math.ceil(height / 3) - 1), ''] : [];
-    const size = { width, height: Math.max(1, height - 3 - above.length), color: stdout.hasColors() };
+    const size = {
+      width,
+      height: Math.max(1, height - 3 - above.length),
+      color: stdout.hasColors(),
+    };
     const table = gridOrHint(metrics, { ...options, sort, builtIn, ...size });
     const lines = [fit(status, width), fit(KEYS_HELP, width), '', ...above, ...table.split('\n')];
     stdout.write(`\x1b[H\x1b[J${lines.join('\n')}`);

@@ -5,9 +5,29 @@ import type { Clue } from './clue';
 import type { Inquiry } from './inquiry';
 
 /** Worst first. */
-const BY_HARM = ['silent', 'pool', 'errors', 'hung', 'saturated', 'stall', 'slower', 'heap', 'queue'];
+const BY_HARM = [
+  'silent',
+  'pool',
+  'errors',
+  'hung',
+  'saturated',
+  'stall',
+  'slower',
+  'heap',
+  'queue',
+];
 /** A cause comes before what it can explain. */
-const BY_CAUSE = ['pool', 'saturated', 'stall', 'hung', 'errors', 'slower', 'queue', 'heap', 'silent'];
+const BY_CAUSE = [
+  'pool',
+  'saturated',
+  'stall',
+  'hung',
+  'errors',
+  'slower',
+  'queue',
+  'heap',
+  'silent',
+];
 /** The sizes of one fault, seen at a call and at its caller, differ by no more than this share. */
 const ALIKE = 0.2;
 
@@ -31,8 +51,10 @@ export function causesOf(faults: readonly Fault[], inquiry: Inquiry): Fault[] {
     const isLinked = [symptom.source, ...(symptom.segments ?? [])].some((source) => {
       return source !== undefined && named.includes(source);
     });
-    const beganLater = symptom.start >= cause.start - slack;
-    const beganTogether = beganLater && symptom.start <= cause.start + slack;
+    // Only calls that hang know of a start before the first step.
+    const startOf = ({ start }: Fault) => Math.max(start, inquiry.steps[0]!.start);
+    const beganLater = startOf(symptom) >= startOf(cause) - slack;
+    const beganTogether = beganLater && startOf(symptom) <= startOf(cause) + slack;
     const isWait = ['hung', 'slower', 'queue'].includes(symptom.rule);
     switch (cause.rule) {
       case 'pool':
@@ -41,7 +63,7 @@ export function causesOf(faults: readonly Fault[], inquiry: Inquiry): Fault[] {
         return isLinked || (isWait && beganLater && !symptom.segments?.length);
       case 'saturated':
       case 'stall':
-        return beganTogether && (isWait || symptom.rule === 'stall');
+        return symptom.rule === 'stall' ? beganLater : isWait && beganTogether;
       case 'hung':
       case 'errors':
       case 'slower': {

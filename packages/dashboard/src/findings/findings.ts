@@ -46,7 +46,8 @@ export function readFindings(reader: Reader, scope: Scope, settings: ViewSetting
       const inquiry = new Inquiry(own, scope, spans, operations, settings.showsSamples);
       const faults: Fault[] = [];
       for (const rule of Object.keys(RULES) as RuleName[]) {
-        for (const clue of yield* RULES[rule](inquiry)) faults.push({ ...clue, rule, symptoms: [] });
+        for (const clue of yield* RULES[rule](inquiry))
+          faults.push({ ...clue, rule, symptoms: [] });
       }
       for (const fault of causesOf(faults, inquiry)) {
         found.push({ fault, finding: findingOf(fault, inquiry, service, services.length > 1) });
@@ -71,6 +72,7 @@ function findingOf(fault: Fault, inquiry: Inquiry, service: string, isNamed: boo
   const { window, to, node } = inquiry.scope;
   const goesOn = fault.end >= inquiry.window.end - inquiry.slackAt(fault.end);
   const end = goesOn ? undefined : fault.end;
+  const mayBeOlder = inquiry.mayBeOlder(start);
   const summary = (isNamed ? `${service || NO_SERVICE}: ` : '') + fault.summary;
   const utc = (time: number) => new Date(time).toISOString().slice(11, 19);
   const link = withChanges(new URLSearchParams(), {
@@ -78,18 +80,22 @@ function findingOf(fault: Fault, inquiry: Inquiry, service: string, isNamed: boo
     ...(to === undefined
       ? { window: String(window) }
       : { from: String(Math.round(to - 1000 * window)), to: String(to) }),
-    service: new Reader(inquiry.reader.aggregator).services().length > 1 ? spellService(service) : undefined,
+    service:
+      new Reader(inquiry.reader.aggregator).services().length > 1
+        ? spellService(service)
+        : undefined,
     node: node && spell(node),
     ...evidence,
   });
   return {
     rule,
-    text: `${summary}, ${whenText({ start, end }, utc)} UTC.`,
+    text: `${summary}, ${whenText({ start, end, mayBeOlder }, utc)} UTC.`,
     summary,
     link,
     start,
     end,
+    mayBeOlder,
     service: isNamed ? service : undefined,
-    symptoms: fault.symptoms.sort(byHarm).map((each) => findingOf(each, inquiry, service, isNamed)),
+    symptoms: fault.symptoms.sort(byHarm).map((each) => findingOf(each, inquiry, service, false)),
   };
 }

@@ -37,7 +37,8 @@ export function growthOf(points: readonly Point[], leastSeconds: number): Growth
   const middle = marks.findLast((mark) => mark.end <= (start + end) / 2)!;
   const pace = (a: Mark, b: Mark) => (b.level - a.level) / (b.end - a.end);
   const now = { start: changedAt, end: changedAt, level: latest };
-  const keepsPace = middle !== marks[0] && pace(middle, now) >= LEAST_PACE * pace(marks[0]!, middle);
+  const keepsPace =
+    middle !== marks[0] && pace(middle, now) >= LEAST_PACE * pace(marks[0]!, middle);
   const isOver = points.at(-1)!.end - end > end - start;
   if (!keepsPace || isOver || secondsOf({ start, end }) < leastSeconds) return undefined;
   return { start, end: points.at(-1)!.end, from: marks[0]!.level, to: latest };

@@ -116,6 +116,12 @@ export class Inquiry {
     return end > this.window.start;
   }
 
+  /** Whether a time is in the first step, and the service was running before that. */
+  mayBeOlder(time: number): boolean {
+    const { start, end } = this.steps[0]!;
+    return time >= start && time <= end && this.reader.runs().some(({ started }) => started < start);
+  }
+
   /** In ms: by how much a time that comes from the steps can be out. */
   slackAt(time: number): number {
     const near = this.steps.filter(({ end }) => end >= time).slice(0, 2);

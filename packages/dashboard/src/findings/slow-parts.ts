@@ -45,7 +45,9 @@ function* slowSegments(inquiry: Inquiry, { operation, before, during, mean, usua
       return [];
     const isLoop = calls !== null && calls >= 2 * Math.max(1, earlier?.calls ?? 0);
     const loop = isLoop ? ` (${formatValue(calls)} calls a request)` : '';
-    const text = key ? `in ${badge ? `${badge} ` : ''}${name}${loop}` : 'outside all measured calls';
+    const text = key
+      ? `in ${badge ? `${badge} ` : ''}${name}${loop}`
+      : 'outside all measured calls';
     return { key, perRequest, text };
   });
 }
@@ -68,7 +70,8 @@ function* slowGroup(inquiry: Inquiry, slowdown: Slowdown): Steps<string | undefi
   const scope = inquiry.scopeOf(during);
   const runs = reader.runs();
   const versions = new Set(runs.flatMap(({ version }) => version ?? []));
-  for (const version of versions) yield* add({ ...scope, version }, () => [`in version ${version}`]);
+  for (const version of versions)
+    yield* add({ ...scope, version }, () => [`in version ${version}`]);
   for (const { node } of inquiry.nodes()) yield* add({ ...scope, node }, () => [`on ${node}`]);
   yield* add(scope, (labels) => ['', ...labels.map((pair) => `with ${pair.join('=')}`)]);
 

@@ -1,15 +1,7 @@
 // What the page, the terminal and the API are told of what needs attention.
 
 export type RuleName =
-  | 'silent'
-  | 'pool'
-  | 'errors'
-  | 'hung'
-  | 'saturated'
-  | 'stall'
-  | 'slower'
-  | 'heap'
-  | 'queue';
+  'silent' | 'pool' | 'errors' | 'hung' | 'saturated' | 'stall' | 'slower' | 'heap' | 'queue';
 
 export interface Finding {
   readonly rule: RuleName;
@@ -22,6 +14,8 @@ export interface Finding {
   /** In ms since the epoch. There is no end if it lasted to the end of the window. */
   readonly start: number;
   readonly end?: number;
+  /** It was there from the first of the time that was read, so it may have begun before `start`. */
+  readonly mayBeOlder: boolean;
   /** Only where there are several; empty for the nodes that name none. */
   readonly service?: string;
   /** What it may well have caused. These have no symptoms of their own. */
@@ -29,9 +23,10 @@ export interface Finding {
 }
 
 export function whenText(
-  { start, end }: Pick<Finding, 'start' | 'end'>,
+  { start, end, mayBeOlder }: Pick<Finding, 'start' | 'end' | 'mayBeOlder'>,
   clock: (time: number) => string,
 ): string {
-  if (end === undefined) return `since ${clock(start)}`;
-  return end - start < 3000 ? `at ${clock(start)}` : `from ${clock(start)} to ${clock(end)}`;
+  const first = (mayBeOlder ? 'at least ' : '') + clock(start);
+  if (end === undefined) return `since ${first}`;
+  return end - start < 3000 ? `at ${clock(start)}` : `from ${first} to ${clock(end)}`;
 }

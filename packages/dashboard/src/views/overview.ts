@@ -63,7 +63,7 @@ export const overviewView: View = {
 
 function* findingsJson(reader: Reader, scope: Scope, settings: ViewSettings) {
   const findings = yield* readFindings(reader, scope, settings);
-  yield JSON.stringify({ window: scope.window, hasReports: hasReports(reader, scope), findings });
+  yield JSON.stringify({ hasReports: hasReports(reader, scope), findings });
 }
 
 function* runningJson(reader: Reader, scope: Scope) {

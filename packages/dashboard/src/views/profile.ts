@@ -135,7 +135,8 @@ function* stallPage(reader: Reader, scope: Scope, paging: ProfilePaging, setting
   const found: Stall[] = [];
   for (const [turn, stall] of (yield* shownStalls(reader, scope, settings)).entries()) {
     if (isPauseDue(turn)) yield;
-    const words = paging.search && [stall.node, stall.thread, ...stall.stack.map(siteText)].join(' ');
+    const words =
+      paging.search && [stall.node, stall.thread, ...stall.stack.map(siteText)].join(' ');
     if (isMatch(words.toLowerCase())) found.push(stall);
   }
   const figure = paging.sort === 'duration' ? 'duration' : 'start';

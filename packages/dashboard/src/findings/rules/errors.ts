@@ -72,11 +72,14 @@ function clueOf(inquiry: Inquiry, kind: ErrorKind, errors: Course, calls?: Cours
     first = failing[0]!;
   }
 
-  const [[count, trials], [countBefore, trialsBefore]] = [between(first, last + 1), totals[first]!];
+  const [count, trials] = between(first, last + 1);
+  // The step before may have the first few of them.
+  const [countBefore, trialsBefore] = totals[first - 1]?.[1] ? totals[first - 1]! : totals[first]!;
   const level = (hits: number, all: number) => {
     return made ? formatPercent(hits / all) : `${formatValue(hits / all)} a second`;
   };
-  const before = countBefore > 0 ? `, up from ${level(countBefore, trialsBefore)}` : ', up from none';
+  const before =
+    countBefore > 0 ? `, up from ${level(countBefore, trialsBefore)}` : ', up from none';
   const { source, type } = kind;
   const route = [...kind.passedTo].find((other) => other.source.includes(' /'));
   const summary = [

@@ -16,7 +16,9 @@ const LEAST_BYTES = 20e6;
 /** A heap that is larger after each full collection. */
 export function* growingHeaps(inquiry: Inquiry): Steps<Clue[]> {
   const { reader } = inquiry;
-  const courses = yield* inquiry.levels(({ type, key }) => type === 'gauge' && key === HEAP_AFTER_GC);
+  const courses = yield* inquiry.levels(
+    ({ type, key }) => type === 'gauge' && key === HEAP_AFTER_GC,
+  );
   const found = courses.flatMap(({ row, points }) => {
     const growth = growthOf(points, LEAST_SECONDS);
     if (!growth || !inquiry.isInWindow(growth) || growth.to - growth.from < LEAST_BYTES) return [];

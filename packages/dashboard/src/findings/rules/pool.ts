@@ -15,7 +15,8 @@ const LEAST_STEPS = 2;
 const LEAST_WAIT = 0.1;
 
 /** The levels at the end of a step, and the waits that ended within it. */
-type State = Period & Record<'used' | 'limit' | 'waiting' | 'timeouts' | 'served' | 'waited', number>;
+type State = Period &
+  Record<'used' | 'limit' | 'waiting' | 'timeouts' | 'served' | 'waited', number>;
 
 const partOf = (name: SeriesName) =>
   name.key === POOL_WAITS ? 'waits' : name.key === TIMEOUTS ? 'timeouts' : levelOf(name);

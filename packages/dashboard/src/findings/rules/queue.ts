@@ -37,6 +37,12 @@ export function* growingQueues(inquiry: Inquiry): Steps<Clue[]> {
     const name = labelsText(labels) ? `${key} (${labelsText(labels)})` : key;
     const where = isPerNode(row) ? inquiry.on(row.nodes) : '';
     const summary = `${name}${where} only grew, from ${formatValue(from, unit)} to ${formatValue(to, unit)}`;
-    return { summary, start, end, size: to - from, evidence: subjectAddress({ type, key, labels }) };
+    return {
+      summary,
+      start,
+      end,
+      size: to - from,
+      evidence: subjectAddress({ type, key, labels }),
+    };
   });
 }

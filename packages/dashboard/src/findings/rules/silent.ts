@@ -20,5 +20,7 @@ export function* silentNodes(inquiry: Inquiry) {
   const length = formatValue(Math.floor((end - start) / 1000), 's');
   const who = silent.length > 1 ? `${silent.length} nodes went silent, first ${node},` : undefined;
   const summary = `${who ?? `The node ${node} went silent,`} with no report for ${length}`;
-  return [{ summary, start, end, size: silent.length, evidence: { view: 'nodes' } }] satisfies Clue[];
+  return [
+    { summary, start, end, size: silent.length, evidence: { view: 'nodes' } },
+  ] satisfies Clue[];
 }

@@ -14,6 +14,8 @@ const [LONG, SHORT] = [0.4, 0.2];
 const SEVERAL = 3;
 /** In ms. A process that is so young is loading its code. */
 const START_UP = 2000;
+/** In ms. Stalls from before the window that are so close together are part of the same fault. */
+const LONGEST_GAP = 30_000;
 
 /** A main thread whose loop was blocked. To block a worker is what it is there for. */
 export function* stalls(inquiry: Inquiry): Steps<Clue[]> {
@@ -22,23 +24,30 @@ export function* stalls(inquiry: Inquiry): Steps<Clue[]> {
   });
   const read = function* (node?: string) {
     const points = (yield* inquiry.courses(series, () => '', node)).get('')?.points ?? [];
-    return points
-      .filter((point) => inquiry.isInWindow(point) && point.tally.table.max >= SHORT)
-      .map(({ start, end, tally: { table } }) => {
-        return { start: Math.min(start, Math.round(end - 1000 * table.max)), end, length: table.max };
-      });
+    return points.flatMap(({ start, end, tally }, i) => {
+      const length = tally.table.max;
+      if (!(length >= SHORT)) return [];
+      // A blocked loop makes no report, so it may have begun as early as the step that has the last.
+      const earliest = points[i - 1]?.end ?? -Infinity;
+      return { start: Math.min(start, Math.round(end - 1000 * length)), end, earliest, length };
+    });
   };
-  if ((yield* read()).length === 0) return [];
+  if (!(yield* read()).some((block) => inquiry.isInWindow(block))) return [];
 
   const found = [];
   const births = inquiry.reader.runs().filter(({ isWhole }) => isWhole);
   for (const { node } of inquiry.nodes()) {
-    const own = births.filter((run) => run.node === node);
-    const blocks = (yield* read(node)).filter(({ start, end }) => {
-      return !own.some(({ started }) => started < end && start < started + START_UP);
+    const own = births.filter((run) => run.node === node && run.started >= inquiry.steps[0]!.start);
+    const all = (yield* read(node)).filter(({ earliest, end }) => {
+      return !own.some(({ started }) => started < end && earliest < started + START_UP);
     });
+    const blocks = all.filter((block) => inquiry.isInWindow(block));
     const length = Math.max(...blocks.map((block) => block.length));
-    if (length >= LONG || blocks.length >= SEVERAL) found.push({ node, length, blocks });
+    if (length < LONG && blocks.length < SEVERAL) continue;
+    for (const earlier of all.slice(0, -blocks.length).reverse()) {
+      if (blocks[0]!.start - earlier.end < LONGEST_GAP) blocks.unshift(earlier);
+    }
+    found.push({ node, length, blocks });
   }
   const worst = largest(found, ({ length }) => length);
   if (!worst) return [];
@@ -52,7 +61,7 @@ export function* stalls(inquiry: Inquiry): Steps<Clue[]> {
   const stall = largest(profiled, ({ duration }) => duration);
   const site = inquiry.showsSamples && stall && blamed(stall.stack);
   const where = inquiry.on([node, ...found.map((each) => each.node)]);
-  const how = blocks.length > 1 ? 'again and again, for up to' : 'for';
+  const how = blocks.length > 1 ? 'again and again, lately for up to' : 'for';
   const what = `The event loop${where} was blocked ${how} ${formatValue(length, 's')}`;
   const evidence = stall
     ? { view: 'profile', type: 'stalls', sort: 'duration' }
