@@ -119,7 +119,9 @@ export class Inquiry {
   /** Whether a time is in the first step, and the service was running before that. */
   mayBeOlder(time: number): boolean {
     const { start, end } = this.steps[0]!;
-    return time >= start && time <= end && this.reader.runs().some(({ started }) => started < start);
+    return (
+      time >= start && time <= end && this.reader.runs().some(({ started }) => started < start)
+    );
   }
 
   /** In ms: by how much a time that comes from the steps can be out. */
