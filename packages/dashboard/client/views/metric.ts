@@ -3,7 +3,8 @@ import { BY_NODE, defaultSplitSort, SPLIT_PARAMETERS } from '../../src/shared/up
 import type { Detail, Subject } from '../../src/shared/updates';
 import { OUTGOING } from '../../src/shared/outgoing';
 import { formatPercent, formatRate, formatValue } from '../../src/shared/units';
-import { address, linkToSubject, linkWith, type Changes } from '../address';
+import type { Changes } from '../../src/shared/addresses';
+import { address, linkToSubject, linkWith } from '../address';
 import { DistributionChart, PERCENTILE_COLORS } from '../charts/distribution';
 import { Heatmap } from '../charts/heatmap';
 import { TimeChart, type TimeChartOptions } from '../charts/time-chart';
