@@ -1,6 +1,8 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { Agent, get } from 'node:http';
+import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Browser } from 'playwright-core';
@@ -174,6 +176,20 @@ test('the overview of the fleet fits a phone', async () => {
   await page.locator('.finding', { hasText: 'pool: The pool' }).waitFor();
   expect(await page.evaluate('document.documentElement.scrollWidth')).toBe(360);
   await page.close();
+});
+
+test('a saved file has the same findings', async () => {
+  const file = join(mkdtempSync(join(tmpdir(), 'statman-findings-')), 'fleet.statman');
+  const saved = await fetch(`${fleet}/api/saved?window=300`);
+  writeFileSync(file, Buffer.from(await saved.arrayBuffer()));
+  const open = launch('open', [COMMAND, 'open', file, '--port', '0']);
+  const url = await open(/(http:\/\/127\.0\.0\.1:\d+)/);
+  rmSync(join(file, '..'), { recursive: true });
+  const { text } = await read(`${url}/api/findings`);
+  const found = JSON.parse(text).findings.flatMap(withSymptoms);
+  expect(found.map(({ service, rule }) => `${service} ${rule}`)).toEqual(
+    expect.arrayContaining(FAULTY.map((kind) => `${kind} ${kind}`)),
+  );
 });
 
 test.each(HEALTHY)('a service that is %s has had no finding', async (kind) => {

@@ -147,6 +147,7 @@ module.exports = {
     'no dashboard: longest pause': housekeeping,
     '/api/summary': () => measure('/api/summary'),
     '/api/saved': () => measure('/api/saved'),
+    '/api/findings': () => measure('/api/findings'),
     '/metrics': () => measure('/metrics'),
     '/metrics of 10,000 series, CPU': () => scrapeOf(10_000),
     '/metrics of 100,000 series, CPU': () => scrapeOf(100_000),
@@ -155,7 +156,9 @@ module.exports = {
     'table, 30 clients': () => measure('/api/stream?view=operations', 30),
   },
   targets: [
-    ...['/api/summary', '/api/saved', '/metrics', 'overview', 'table'].map(pauseOf),
+    ...['/api/summary', '/api/findings', '/api/saved', '/metrics', 'overview', 'table'].map(
+      pauseOf,
+    ),
     { name: "overview's first update", value: (ms) => ms['overview: first update'], atMost: 500 },
     {
       name: '/metrics of 100,000 series, CPU',

@@ -33,7 +33,9 @@ export function stepsOf(reader: Reader, scope: Scope): Span[] {
   const split = (start: number, end: number, most: number): Span[] => {
     const step = STEP_LENGTHS.find((each) => 1000 * each * most >= end - start) ?? 3600;
     const first = Math.min(Math.ceil(start / (1000 * step)) * 1000 * step, end);
-    return query.stepsOf(query.range(start > earliest ? first : start, end), step);
+    const span = query.range(start > earliest ? first : start, end);
+    // A millisecond short, as a step is rounded up to whole slots.
+    return query.stepsOf(span, (span.to - span.from) / (1000 * step - 1));
   };
   const within = split(from, to + (scope.to === undefined ? 1 : 0), scope.window > 120 ? 130 : 32);
   const edge = within[0]?.from;

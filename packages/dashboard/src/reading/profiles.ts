@@ -56,15 +56,6 @@ function* headOf(held: Held): Steps<Head> {
   return heads.get(held);
 }
 
-function* headOf(one: Held) {
-  if (!heads.has(one)) {
-    const body = readProfileBody(one.body);
-    heads.set(one, body && { id: body.id, duration: body.duration });
-    yield;
-  }
-  return heads.get(one);
-}
-
 /** The slices that ended in the window, or were under way at its end. */
 export function* cpuParts(reader: Reader, scope: Scope): Steps<Parts> {
   const { held, span } = history(reader, scope, 'cpu', LONGEST_SLICE);

@@ -33,7 +33,7 @@ export function* saturatedThreads(inquiry: Inquiry): Steps<Clue[]> {
     const worst = largest(alike, secondsOf);
     if (!worst) continue;
     const { start, end, node, thread, mean } = worst;
-    const parts = cpuParts(inquiry.reader, inquiry.scopeOf(worst, node));
+    const parts = yield* cpuParts(inquiry.reader, inquiry.scopeOf(worst, node));
     // The first slice may be mostly from before.
     const added = inquiry.showsSamples ? yield* ofThread(parts.added, thread) : [];
     const slices = added.slice(added.length > 1 ? 1 : 0).slice(-SLICES);
