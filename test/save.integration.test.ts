@@ -30,9 +30,7 @@ test.each([
 ])('a program that %s %s keeps its code and its last values', async (when, how, expected) => {
   const { code, stdout, stderr } = await run(['--save', 'run.statman'], [when, how]).ended;
   expect([code, stdout, saved()]).toEqual([expected, '', { jobs: [7], left: [3] }]);
-  expect(stderr).toMatch(
-    /summary of .*\n {2}Jobs.run +250 ms.*saved the run to run.statman\n$/s,
-  );
+  expect(stderr).toMatch(/summary of .*\n {2}Jobs.run +250 ms.*saved the run to run.statman\n$/s);
   expect(stderr).not.toContain('Warning');
 });
 
@@ -67,6 +65,11 @@ test('the summary needs no file, and a flag silences it', async () => {
   const [plain, silent] = await Promise.all(endings);
   expect(plain!.stderr).toMatch(/Jobs.run +250 ms/);
   expect(silent!.stderr).toMatch(/^statman: the dashboard is at \S+\n$/);
+});
+
+test('the summary of a script that ran for 200 ms begins with its findings', async () => {
+  const { stderr } = await run([], ['later', 'fails']).ended;
+  expect(stderr).toMatch(/summary of .*\n {2}! .*SyntaxError/);
 });
 
 test('a file that cannot be written is told before anything runs', async () => {

@@ -264,7 +264,10 @@ describe('a file that cannot be opened', () => {
 
   test('is not one that was unpacked, saved on Windows, or added to by a later release', () => {
     const expected = openSaved(bytes).aggregator.mergedWindow(60);
-    const later = text.replace('{"is":"end"}', '{"is":"attachment","kind":"new"}\n{"is":"end","more":1}');
+    const later = text.replace(
+      '{"is":"end"}',
+      '{"is":"attachment","kind":"new"}\n{"is":"end","more":1}',
+    );
     const reordered = text.replace(/^\{("format".*?:1),(.*)\}/, '{$2, $1}');
     const windows = `\ufeff${text.replaceAll('\n', '\r\n')}\r\n`;
     for (const variant of [text.trimEnd(), windows, later, reordered]) {

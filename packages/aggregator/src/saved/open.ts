@@ -27,7 +27,8 @@ export function checkSavedHead(start: Buffer): void {
     );
   }
   if (whole(1, VERSION)(version)) return;
-  if (start.length < HEAD_BYTES && `{"format":"${FORMAT}","version":`.startsWith(text)) throw cutShort();
+  if (start.length < HEAD_BYTES && `{"format":"${FORMAT}","version":`.startsWith(text))
+    throw cutShort();
   throw new RefusedFileError(
     'is not a run saved by statman; make one with "statman run --save", or download one from the page',
   );

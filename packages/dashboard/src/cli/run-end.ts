@@ -11,10 +11,12 @@ import {
 } from '@statman/aggregator/internal';
 import { every, now, quoteError } from '@statman/core/internal';
 import { runAtOnce } from '@statman/core/internal/reading';
+import { readFindings } from '../findings/findings';
 import { Reader } from '../reading/reader';
 import { writeSaved } from '../saved/files';
 import { wholeScope } from '../saved/ranges';
 import { formatFigure, formatValue } from '../shared/units';
+import { findingLines } from '../terminal/findings';
 import { nameOf } from '../terminal/grid';
 import { columns, terminalText } from '../terminal/text';
 import { readListing } from '../views/list';
@@ -107,15 +109,15 @@ function summaryOf(aggregator: Aggregator): string {
     .items.flatMap(({ list, row }) => (list === 'operations' && row.total ? row : []))
     .sort((a, b) => b.total! - a.total!)
     .slice(0, MOST_LINES);
+  const findings = runAtOnce(readFindings(reader, scope, { showsSamples: true }));
   const figures = ['total', 'rate', 'errors', 'median', 'p99'] as const;
   const table = columns([
     ['MOST TIME', ...figures.map((name) => name.toUpperCase())],
     ...rows.map((row) => [nameOf(row), ...figures.map((name) => formatFigure(row, name))]),
   ]);
-  return [
-    `statman: summary of ${formatValue(to - from, 'ms')}`,
-    ...(rows.length > 0 ? table : ['No route, method or query was timed.']).map(
-      (line) => `  ${line}`,
-    ),
-  ].join('\n');
+  const lines = [
+    ...findingLines(findings, MOST_LINES),
+    ...(rows.length > 0 ? table : ['No route, method or query was timed.']),
+  ];
+  return [`statman: summary of ${formatValue(to - from, 'ms')}`, ...lines].join('\n  ');
 }
