@@ -70,8 +70,8 @@ async function reopen(url: string, query: string) {
 
 describe('an opened file gives what the live dashboard gave', () => {
   test.each([
-    ['all of a run, with its old slots widened', 0, 401, {}, ['', '&service=mail']],
-    ['its first part, while a node was silent', 0, 330, {}, ['']],
+    ['all of a run, with its old slots widened', -30, 401, {}, ['', '&service=mail']],
+    ['its first part, while a node was silent', -30, 330, {}, ['']],
     ['a part in the middle', 160, 355, {}, ['']],
     [
       "all, when the nodes' own history had been thinned and shed",

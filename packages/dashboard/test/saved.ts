@@ -45,11 +45,14 @@ export function seeded(seed: number): () => number {
 /** Gives a function that makes the next report of one run. */
 export function reporter(aggregator: Aggregator, node: string, names = {}, interval = 1000) {
   const run = `${node} ${wallTime()}`;
-  let sequence = 0;
+  let [sequence, lastEnd] = [0, Infinity];
   return (metrics: Metric[], { removed = [] as Metric[], kind = '', body = {} } = {}) => {
     const end = wallTime();
     const levels = metrics.filter((one) => one.type === 'gauge' || one.upDown) as never;
-    const times = { start: end - interval, end, interval, sequence: ++sequence };
+    // After a silence, some were lost.
+    sequence += end - lastEnd > interval ? 2 : 1;
+    lastEnd = end;
+    const times = { start: end - interval, end, interval, sequence };
     const report = { node, run, ...names, ...times, metrics, levels, removed };
     const messages = kind ? encodeWithSamples(report, [body], kind) : encodeReport(report);
     for (const message of messages) aggregator.ingest(message);
