@@ -70,8 +70,8 @@ async function reopen(url: string, query: string) {
 
 describe('an opened file gives what the live dashboard gave', () => {
   test.each([
-    ['all of a run, with its old slots widened', 0, 401, {}, ['', '&service=mail']],
-    ['its first part, while a node was silent', 0, 330, {}, ['']],
+    ['all of a run, with its old slots widened', -30, 401, {}, ['', '&service=mail']],
+    ['its first part, while a node was silent', -30, 330, {}, ['']],
     ['a part in the middle', 160, 355, {}, ['']],
     [
       "all, when the nodes' own history had been thinned and shed",
@@ -264,7 +264,10 @@ describe('a file that cannot be opened', () => {
 
   test('is not one that was unpacked, saved on Windows, or added to by a later release', () => {
     const expected = openSaved(bytes).aggregator.mergedWindow(60);
-    const later = text.replace('{"is":"end"}', '{"is":"attachment","kind":"new"}\n{"is":"end","more":1}');
+    const later = text.replace(
+      '{"is":"end"}',
+      '{"is":"attachment","kind":"new"}\n{"is":"end","more":1}',
+    );
     const reordered = text.replace(/^\{("format".*?:1),(.*)\}/, '{$2, $1}');
     const windows = `\ufeff${text.replaceAll('\n', '\r\n')}\r\n`;
     for (const variant of [text.trimEnd(), windows, later, reordered]) {
