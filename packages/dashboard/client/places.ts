@@ -6,18 +6,7 @@ import type { ViewName } from './views/table';
 // A view's rows come after its address, too late for the browser to put the reader back among them.
 
 /** The parameters that make a place. A change of any other, such as the window, moves nothing. */
-const PLACE = [
-  'view',
-  'type',
-  'key',
-  'label',
-  'exact',
-  'variant',
-  'version',
-  'version',
-  'service',
-  'node',
-];
+const PLACE = ['view', 'type', 'key', 'label', 'exact', 'variant', 'version', 'service', 'node'];
 
 /** What the link back to a list brings back. The time stays as it is now. */
 const LIST_STATE = ['service', 'node', 'search', 'sort', 'order', 'offset'];
