@@ -32,7 +32,7 @@ export class Database {
   @Runtime({ key: ['db', 'select'] })
   async select(id: number): Promise<Order | undefined> {
     await roundTrip();
-    if (fault() === 'slow reads') await sleep(80);
+    if (fault() === 'slow reads') await sleep(400);
     if (++this.reads % READS_PER_FAULT === 0) {
       const cause = Object.assign(new Error('read ECONNRESET'), { code: 'ECONNRESET' });
       throw new Error(`Order ${id} could not be read`, { cause });
