@@ -1,7 +1,9 @@
 // Usage: npm run screenshots -w @statman/dashboard [-- <folder> [<view>...]]
 //
-// Takes the README's picture of the page. With a folder, takes every view, or those named, in
-// both themes and at both widths into it instead, to look a change over.
+// Takes the README's picture, of the example service during its first fault. With a folder, takes
+// every view, or those named, in both themes and at both widths into it instead, to look a change over.
+const { spawn } = require('node:child_process');
+const { once } = require('node:events');
 const { join, resolve } = require('node:path');
 const { setTimeout: sleep } = require('node:timers/promises');
 const { Aggregator } = require('@statman/aggregator');
@@ -39,8 +41,8 @@ const VIEWS = {
 const SCREENS = { desktop: { width: 1280, height: 800 }, phone: { width: 375, height: 740 } };
 
 /** Takes a picture for each of `shots`, from one visit. */
-async function capture(browser, url, deviceScaleFactor, shots) {
-  const page = await browser.newPage({ deviceScaleFactor });
+async function capture(browser, url, shots) {
+  const page = await browser.newPage();
   await page.goto(url);
   await page.waitForSelector('.content[aria-busy=false]', { state: 'attached' });
   for (const { path, viewport, colorScheme } of shots) {
@@ -52,8 +54,25 @@ async function capture(browser, url, deviceScaleFactor, shots) {
   await page.close();
 }
 
-async function main(folder, ...wanted) {
-  const browser = await launchChromium();
+async function captureExample(browser) {
+  const root = join(__dirname, '../../..');
+  const service = spawn(process.execPath, [join(root, 'examples/service/dist/main.js')]);
+  try {
+    const [heading] = await once(service.stdout, 'data');
+    const [url] = /http:\\S+/.exec(heading);
+    service.stdout.resume();
+    const settings = { viewport: SCREENS.desktop, deviceScaleFactor: 2, colorScheme: 'dark' };
+    const page = await browser.newPage(settings);
+    await page.goto(url);
+    await page.waitForSelector('.finding', { timeout: 60_000 });
+    await sleep(8000); // for the charts to show the fault's length
+    await page.screenshot({ path: join(root, 'docs/images/dashboard.png') });
+  } finally {
+    service.kill();
+  }
+}
+
+async function captureViews(browser, folder, wanted) {
   const aggregator = new Aggregator();
   const { url } = await serveDashboard({
     aggregator,
@@ -61,14 +80,9 @@ async function main(folder, ...wanted) {
     traceUrl: 'https://traces.example.com/{traceId}',
   });
   const empty = await serveDashboard({ aggregator: new Aggregator(), port: 0 });
-  const shop = simulate(aggregator, folder ? 120 : 70, 'shop');
-  const mailer = folder && runBridged(aggregator);
+  const shop = simulate(aggregator, 120, 'shop');
+  const mailer = runBridged(aggregator);
   try {
-    if (!folder) {
-      const path = join(__dirname, '../../../docs/images/dashboard.png');
-      await capture(browser, url, 2, [{ path, viewport: SCREENS.desktop, colorScheme: 'dark' }]);
-      return;
-    }
     shop.hanging.add('POST /checkout').add('Stock.reserve.runtime');
     await sleep(1000);
     await mailer.stall();
@@ -84,11 +98,19 @@ async function main(folder, ...wanted) {
           return { path: resolve(process.env.INIT_CWD ?? '', folder, name), viewport, colorScheme };
         }),
       );
-      await capture(browser, address, 1, shots);
+      await capture(browser, address, shots);
     }
   } finally {
     shop.stop();
-    await mailer?.stop();
+    await mailer.stop();
+  }
+}
+
+async function main(folder, ...wanted) {
+  const browser = await launchChromium();
+  try {
+    await (folder ? captureViews(browser, folder, wanted) : captureExample(browser));
+  } finally {
     await browser.close();
   }
 }
