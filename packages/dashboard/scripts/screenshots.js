@@ -59,7 +59,7 @@ async function captureExample(browser) {
   const service = spawn(process.execPath, [join(root, 'examples/service/dist/main.js')]);
   try {
     const [heading] = await once(service.stdout, 'data');
-    const [url] = /http:\\S+/.exec(heading);
+    const [url] = /http:\S+/.exec(heading);
     service.stdout.resume();
     const settings = { viewport: SCREENS.desktop, deviceScaleFactor: 2, colorScheme: 'dark' };
     const page = await browser.newPage(settings);
