@@ -1,7 +1,10 @@
 const PROMETHEUS_CLIENTS = ['prom-client', '@prometheus-io/client', '@platformatic/prom-client'];
 
-/** An OpenTelemetry meter with a reader attached, since without one it records nothing. */
-function openTelemetryMeter({ exponential = false, reader } = {}) {
+/**
+ * It has a reader attached, since without one it records nothing. `exponential` is a pattern for
+ * the names of the instruments that are exponential histograms.
+ */
+function openTelemetryProvider({ exponential, reader }) {
   const { AggregationType, MeterProvider, MetricReader } = require('@opentelemetry/sdk-metrics');
   class IdleReader extends MetricReader {
     async onForceFlush() {}
@@ -9,9 +12,13 @@ function openTelemetryMeter({ exponential = false, reader } = {}) {
   }
   const aggregation = { type: AggregationType.EXPONENTIAL_HISTOGRAM };
   const views = exponential
-    ? [{ instrumentName: '*', aggregation, aggregationCardinalityLimit: 1e6 }]
+    ? [{ instrumentName: exponential, aggregation, aggregationCardinalityLimit: 1e6 }]
     : [];
-  return new MeterProvider({ readers: [reader ?? new IdleReader()], views }).getMeter('bench');
+  return new MeterProvider({ readers: [reader ?? new IdleReader()], views });
+}
+
+function openTelemetryMeter({ exponential = false, reader } = {}) {
+  return openTelemetryProvider({ exponential: exponential && '*', reader }).getMeter('bench');
 }
 
 /** One case per Prometheus client, named `<what>, <client>`. */
@@ -21,4 +28,4 @@ function forEachPrometheusClient(what, measure) {
   );
 }
 
-module.exports = { forEachPrometheusClient, openTelemetryMeter };
+module.exports = { forEachPrometheusClient, openTelemetryMeter, openTelemetryProvider };

@@ -10,10 +10,14 @@ const VALUES_BEFOREHAND = 600;
 const VALUES_PER_SECOND = 5;
 const BATCHES_PER_SECOND = 20;
 const EXPORT_INTERVAL = 10_000;
+const RSS_SAMPLES = 15;
 const LABELS = ['route', 'status'];
 
+/** `root` is the built checkout of statman that a set-up of ours loads. */
+const [setUp, series, receiver, root] = process.argv.slice(2);
+
 function statmanRecorder() {
-  const latency = require('../..').histogram('latency', { labels: LABELS, unit: 's' });
+  const latency = require(root).histogram('latency', { labels: LABELS, unit: 's' });
   return (labels, value) => latency.with(labels).record(value);
 }
 
@@ -23,10 +27,27 @@ async function listen(handler) {
   return `http://127.0.0.1:${server.address().port}`;
 }
 
-async function exporting(url, options) {
-  const { OtlpExporter, start } = require('../..');
-  await start({ ...options, exporters: [new OtlpExporter({ url, interval: EXPORT_INTERVAL })] });
+async function exporting(options) {
+  const { OtlpExporter, start } = require(root);
+  const exporter = new OtlpExporter({ url: receiver, interval: EXPORT_INTERVAL });
+  await start({ ...options, exporters: [exporter] });
   return { record: statmanRecorder() };
+}
+
+function openTelemetry(hasRuntimeMetrics) {
+  const { OTLPMetricExporter } = require('@opentelemetry/exporter-metrics-otlp-proto');
+  const { PeriodicExportingMetricReader } = require('@opentelemetry/sdk-metrics');
+  const reader = new PeriodicExportingMetricReader({
+    exporter: new OTLPMetricExporter({ url: receiver }),
+    exportIntervalMillis: EXPORT_INTERVAL,
+  });
+  const provider = require('./peers').openTelemetryProvider({ exponential: 'latency', reader });
+  if (hasRuntimeMetrics) {
+    const runtime = require('@opentelemetry/instrumentation-runtime-node');
+    new runtime.RuntimeNodeInstrumentation().setMeterProvider(provider);
+  }
+  const latency = provider.getMeter('bench').createHistogram('latency', { unit: 's' });
+  return { record: (labels, value) => latency.record(value, labels) };
 }
 
 /** Each gives `record(labels, value)`, and the `url` to scrape if there is one. */
@@ -42,30 +63,19 @@ const SET_UPS = {
   },
 
   async 'statman, scraped'() {
-    const { url } = await require('../..').start({ dashboard: { port: 0 } });
+    const { url } = await require(root).start({ dashboard: { port: 0 } });
     return { record: statmanRecorder(), url };
   },
 
   async 'statman without windows, scraped'() {
-    const { metrics } = await require('../..').start({ aggregator: false });
+    const { metrics } = await require(root).start({ aggregator: false });
     return { record: statmanRecorder(), url: await listen(metrics) };
   },
 
-  async 'OpenTelemetry, OTLP'(url) {
-    const { OTLPMetricExporter } = require('@opentelemetry/exporter-metrics-otlp-proto');
-    const { PeriodicExportingMetricReader } = require('@opentelemetry/sdk-metrics');
-    const exporter = new OTLPMetricExporter({ url });
-    const reader = new PeriodicExportingMetricReader({
-      exporter,
-      exportIntervalMillis: EXPORT_INTERVAL,
-    });
-    const meter = require('./peers').openTelemetryMeter({ exponential: true, reader });
-    const latency = meter.createHistogram('latency', { unit: 's' });
-    return { record: (labels, value) => latency.record(value, labels) };
-  },
-
-  'statman, OTLP': (url) => exporting(url, {}),
-  'statman without windows, OTLP': (url) => exporting(url, { aggregator: false }),
+  'OpenTelemetry, OTLP': () => openTelemetry(false),
+  'OpenTelemetry with runtime metrics, OTLP': () => openTelemetry(true),
+  'statman, OTLP': () => exporting({}),
+  'statman without windows, OTLP': () => exporting({ aggregator: false }),
 
   async 'statman, everything on'() {
     await require('./everything').switchEverythingOn();
@@ -94,12 +104,14 @@ function keepBusy(count, record) {
 }
 
 const MEASUREMENTS = {
+  /** The RSS is that of the end, since windows grow until they are full. */
   async cost(milliseconds) {
     const sizes = [];
     const sampling = setInterval(() => sizes.push(process.memoryUsage.rss() / 2 ** 20), 2900);
     const percent = await percentOfCore(0, milliseconds);
     clearInterval(sampling);
-    return { '% of a core': percent, 'RSS, MB': sizes.reduce((a, b) => a + b) / sizes.length };
+    const last = sizes.slice(-RSS_SAMPLES);
+    return { '% of a core': percent, 'RSS, MB': last.reduce((a, b) => a + b) / last.length };
   },
 
   /** Apart from the cost, since watching the loop wakes it every ms. */
@@ -107,18 +119,19 @@ const MEASUREMENTS = {
     const delays = monitorEventLoopDelay({ resolution: 1 });
     delays.enable();
     await sleep(milliseconds);
+    delays.disable();
     return { 'longest pause, ms': delays.max / 1e6 };
   },
 };
 
-async function main(setUp, count, receiver) {
+async function main() {
   process.on('disconnect', () => process.exit());
   process.on('message', async ([name, duration]) =>
     process.send(await MEASUREMENTS[name](duration)),
   );
-  const { record, url } = await SET_UPS[setUp](receiver);
-  keepBusy(Number(count), record);
+  const { record, url } = await SET_UPS[setUp]();
+  keepBusy(Number(series), record);
   process.send({ url });
 }
 
-void main(...process.argv.slice(2));
+void main();
