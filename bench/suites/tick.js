@@ -1,11 +1,12 @@
 // What a reporter pays to find five new values in each of 10,000 histograms, however long their past.
 const { cpuMillisOf, logNormalValues, median } = require('../lib/measure');
+const { takeTurns } = require('../lib/rivals');
 
 const SERIES = 10_000;
 const VALUES_PER_SECOND = 5;
-const TICKS = 20;
+const TICKS = 10;
 
-function microsecondsPerSeries(pastSeconds) {
+function prepare(pastSeconds) {
   const { histogram, Reporter } = require('@statman/core');
   // Under it a tick is not split into slices.
   const clock = require('@statman/core/testing').useManualClock();
@@ -23,29 +24,28 @@ function microsecondsPerSeries(pastSeconds) {
   const reporter = new Reporter({ interval: 1000 });
   let latest;
   reporter.subscribe((report) => (latest = report));
+  function tick() {
+    recordFor(1);
+    return (1000 * cpuMillisOf(() => clock.advance(1000))) / SERIES;
+  }
   // The timed ticks lie around the end of that past.
   recordFor(Math.max(0, pastSeconds - 15));
-  const times = Array.from({ length: TICKS }, () => {
-    recordFor(1);
-    return cpuMillisOf(() => clock.advance(1000));
-  });
+  for (let i = 1; i < TICKS; i++) tick();
   const isWhole = latest.metrics.every(({ value }) => value.count === VALUES_PER_SECOND);
   if (!isWhole || latest.metrics.length !== SERIES) throw new Error('values are missing');
-  return (1000 * median(times.slice(-10))) / SERIES;
+  // Or the rows that the check has made would be collected during the timed ticks.
+  tick();
+  global.gc();
+  return { tick };
 }
 
 module.exports = {
   title: 'A tick (µs of CPU per changed series)',
-  cases: {
-    'after 15 s': () => microsecondsPerSeries(15),
-    'after an hour': () => microsecondsPerSeries(3600),
-  },
+  ofRounds: median,
+  rivals: { 'after 15 s': () => prepare(15), 'after an hour': () => prepare(3600) },
+  cases: { 'in turns': () => takeTurns(__filename, { tick: TICKS + 1 }) },
   targets: [
-    { name: 'after an hour', value: (µs) => µs['after an hour'], atMost: 3 },
-    {
-      name: 'after an hour / after 15 s',
-      value: (µs) => µs['after an hour'] / µs['after 15 s'],
-      atMost: 1.2,
-    },
+    { name: 'after an hour', value: (µs) => µs['in turns: after an hour: tick'], atMost: 3 },
+    { name: 'after an hour / after 15 s', value: (µs) => µs['in turns: tick, ratio'], atMost: 1.2 },
   ],
 };
