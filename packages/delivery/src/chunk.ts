@@ -212,13 +212,22 @@ export class ChunkReader {
   read(series: number): Amount | undefined {
     let total: number | undefined;
     let sum: DistributionSum | undefined;
+    let parts = 0;
     for (const cursor of this.cursors) {
       if (!cursor.seek(series)) continue;
-      if (cursor.isDistribution) (sum ??= beginSum()).add(readDistribution(cursor, sum.part));
-      else total = (total ?? 0) + cursor.number();
+      if (cursor.isDistribution) {
+        sum ??= beginSum();
+        // Each is added when the next is found, so that a lone one needs no adding.
+        if (parts++ > 0) sum.add(sum.part);
+        readDistribution(cursor, sum.part);
+      } else {
+        total = (total ?? 0) + cursor.number();
+      }
       cursor.next();
     }
-    return sum ? sum.take() : total;
+    if (!sum || parts === 1) return sum?.part ?? total;
+    sum.add(sum.part);
+    return sum.take();
   }
 
   /** As `read`, but adds a histogram's gain to `sum`. Gives the count of values, or the amount. */
