@@ -12,6 +12,13 @@ test.each([{}, { aggregator: false }])('a fork repeats no report, with %j', asyn
   for (const { ended } of runs) expect(await ended).toMatchObject({ ...QUIETLY, stdout: '5000\n' });
 });
 
+test('without windows, a late fork finds the totals of all that was exported before it', async () => {
+  const ended = await program('lateFork', {}, { aggregator: false, interval: 20 }).ended;
+  expect(ended).toMatchObject(QUIETLY);
+  const { recorded, ...seen } = JSON.parse(ended.stdout);
+  expect(seen).toEqual({ exported: recorded, count: recorded, sum: 2 * recorded });
+});
+
 test("workers that inherit their primary's name are nodes of their own", async () => {
   const serve = await startServe();
   const env = { STATMAN_NODE: 'web-1', STATMAN_URL: serve.url };

@@ -5,7 +5,7 @@ import { randomId, waitAtMost, wallTime, warnOnce } from '@statman/core/internal
 import { isLevel } from '@statman/core/internal/reading';
 import { ReportLine, type Positions, type Target } from './line';
 import { isSameExport, type Exporter, type Plan } from './options';
-import { hasReported, reporterFrom, reportNow, retire } from './reporters';
+import { hasReported, recapOf, reporterFrom, reportNow, retire } from './reporters';
 import type { Checkpoint, ReporterNames } from './reporters';
 
 /** In ms. Longer than our own parts take: the dashboard's thread flushes and then stops its senders. */
@@ -27,6 +27,10 @@ export class Pipeline {
   /** Other processes report to the aggregator, so it is no longer this process's table over again. */
   isShared = false;
   private names!: ReporterNames;
+  /** The reporter that feeds the aggregator, if one does. */
+  private aggregated: Reporter | undefined;
+  /** Gives what the aggregator is owed, while it is not fed. */
+  private recap: (() => Report | undefined) | undefined;
   private readonly unsubscribes = new Map<Exporter, () => void>();
   /** The stops of receivers that are no longer wanted, which may still be delivering. */
   private readonly leaving: Promise<unknown>[] = [];
@@ -43,6 +47,7 @@ export class Pipeline {
   begin(from: Reporter | Checkpoint | undefined, names: ReporterNames): void {
     this.reporter = reporterFrom(from, names);
     this.names = names;
+    this.recap = undefined;
   }
 
   /**
@@ -52,6 +57,7 @@ export class Pipeline {
   changeRun(reconnect: (backlog: Report | undefined) => void): void {
     const { reporter, aggregator } = this;
     const isLate = hasReported(reporter);
+    if (isLate && this.recap) this.aggregate();
     // Or the levels in the backlog could have gone stale.
     if (isLate) reportNow(reporter);
     const run = retire(reporter);
@@ -79,8 +85,20 @@ export class Pipeline {
 
   /** Until a reporter has a subscriber it reads nothing. */
   aggregate(): Aggregator {
-    this.reporter.subscribe(this.aggregator);
-    return this.aggregator;
+    const { reporter, aggregator, recap } = this;
+    this.recap = undefined;
+    const owed = recap?.();
+    if (owed) void attempt(() => aggregator.receive(owed));
+    reporter.subscribe(aggregator);
+    this.aggregated = reporter;
+    return aggregator;
+  }
+
+  /** For totals that may never be needed: the aggregator costs nothing until `aggregate` catches it up. */
+  aggregateLater(): void {
+    if (this.aggregated === this.reporter) return;
+    this.recap ??= recapOf(this.reporter);
+    if (!this.recap) this.aggregate();
   }
 
   /** What a scrape gets; `null` for the table, which is fresher and cheaper, and needs no label for the node. */

@@ -1,4 +1,4 @@
-import { Reporter } from '@statman/core';
+import { Reporter, type Report } from '@statman/core';
 import { type Reported, momentAt } from '@statman/core/internal/reading';
 import type { Plan } from './options';
 
@@ -42,6 +42,18 @@ export function reporterFrom(
 export function hasReported(reporter: Reporter): boolean {
   reporter['publisher'].finishReport();
   return reporter['changes']['frames'] > 0;
+}
+
+/**
+ * Gives a function that makes one report of all that the reporter has reported by then, if anything.
+ * `undefined` if that cannot be done: it has begun to report, or is of another copy of core.
+ */
+export function recapOf(reporter: Reporter): (() => Report | undefined) | undefined {
+  if (!(reporter instanceof Reporter) || hasReported(reporter)) return undefined;
+  const [publisher, changes] = [reporter['publisher'], reporter['changes']];
+  const since = publisher.reportedUntil;
+  return () =>
+    hasReported(reporter) ? publisher.reportOf(changes.readReported(), since) : undefined;
 }
 
 /** Unlike `flush`, it makes no exporter send before its time. */

@@ -58,7 +58,10 @@ export class Primary extends LoneProcess {
     const { pipeline } = this;
     super.connect(backlog);
     this.collected.thread = this.thread;
-    if (pipeline.exporters.length + pipeline.lines.length > 0) pipeline.aggregate();
+    if (pipeline.exporters.length + pipeline.lines.length > 0) {
+      if (this.plan.aggregator === false) pipeline.aggregateLater();
+      else pipeline.aggregate();
+    }
     if (this.hasForked || Object.keys(cluster.workers ?? {}).length > 0) this.share();
     else if (!this.collector) cluster.once('fork', this.share);
     this.collector ??= clusterCollector(this.collected);

@@ -139,6 +139,23 @@ export class ChangeTracker {
     return writer.finish(attachments);
   }
 
+  /** All that its frames have said of the series that remain, as one frame. Call it between reads. */
+  readReported(): Frame {
+    const { buffer, shadow } = this;
+    const writer = new FrameWriter();
+    for (const [series, { descriptor, value, isRemoved }] of this.baselines) {
+      if (isRemoved) continue;
+      if (descriptor.type !== 'histogram') {
+        writer.add(descriptor, value, isLevel(descriptor) ? value : undefined);
+        continue;
+      }
+      const sum = beginSum(scaleOf(series));
+      for (const cell of series.cells) if (shadow.readTaken(series, cell, buffer)) sum.add(buffer);
+      writer.add(descriptor, sum.take());
+    }
+    return writer.finish();
+  }
+
   /** For a tracker that has stopped. */
   get reported(): Reported {
     const series: Reported['series'] = new Map();

@@ -3,7 +3,7 @@ import type { Frame } from '../frames/frame';
 import { toReport } from '../frames/reports';
 import { Task, type Steps } from '../thread/slices';
 import { randomId } from './identity';
-import type { ReportHeader, Subscriber } from '../model/report';
+import type { Report, ReportHeader, Subscriber } from '../model/report';
 import { Subscription } from './subscription';
 
 /** A time by the wall clock, which may be set, and by `now`, which may not. */
@@ -86,6 +86,20 @@ export class Publisher {
     return [...this.subscriptions.values()].map((subscription) => subscription.flush());
   }
 
+  /** A report under the latest one's number that reaches back to `since`. */
+  reportOf(frame: Frame, since: Moment): Report {
+    const until = this.reportedUntil;
+    return toReport({
+      ...this.source,
+      run: this.run,
+      sequence: this.sequence,
+      start: Math.min(since.wall, until.wall),
+      end: until.wall,
+      elapsed: Math.max(0, until.steady - since.steady),
+      frame,
+    });
+  }
+
   private startReport(): void {
     if (this.reporting?.isDone === false || !this.hasSubscribers) return;
     this.reporting = new Task(this.report(false));
@@ -97,15 +111,8 @@ export class Publisher {
     const frame = yield* this.read(thorough);
     if (isWorthSending?.(frame) === false) return;
     this.reportedUntil = until;
-    const report = toReport({
-      ...this.source,
-      run: this.run,
-      sequence: ++this.sequence,
-      start: Math.min(since.wall, until.wall),
-      end: until.wall,
-      elapsed: Math.max(0, until.steady - since.steady),
-      frame,
-    });
+    this.sequence++;
+    const report = this.reportOf(frame, since);
     this.isDelivering = true;
     for (const subscription of [...this.subscriptions.values()]) subscription.deliver(report);
     this.isDelivering = false;

@@ -37,6 +37,11 @@ class Segment {
     this.f64 = new Float64Array(i32.buffer);
     this.u16 = new Uint16Array(i32.buffer);
   }
+
+  countsOf(page: number): Uint16Array {
+    const first = countsOf(page & SEGMENT_MASK);
+    return this.u16.subarray(first, first + L.PAGE_SIZE);
+  }
 }
 
 export class Shadow {
@@ -103,6 +108,31 @@ export class Shadow {
     return belongsTo(cell, series);
   }
 
+  /** All that `takeChange` has given for a cell, as one. False if that is nothing. */
+  readTaken(series: KnownSeries, cell: number, into: DistributionBuffer): boolean {
+    const { f64: copy, i32: words } = this.segmentOf(cell);
+    const was = (cell & SEGMENT_MASK) >> 1;
+    if (words[2 * was + OWNER] !== series.serial) return false;
+    into.clear(i32[cell + L.CELL_SCALE]!);
+    for (const page of pagesOf(cell)) {
+      const segment = this.segmentOf(page);
+      if (segment.i32[(page & SEGMENT_MASK) + OWNER] !== series.serial) continue;
+      const counts = this.busyPages.get(page) ?? segment.countsOf(page);
+      counts.forEach((count, position) => count > 0 && addGain(page, position, count, into));
+    }
+    into.count += into.zero = copy[was + L.CELL_ZEROS_F64]!;
+    into.sum = copy[was + L.CELL_SUM_F64]!;
+    into.min = copy[was + L.CELL_MIN_F64]!;
+    into.max = copy[was + L.CELL_MAX_F64]!;
+    into.pivot = f64[(cell >> 1) + L.CELL_PIVOT_F64]!;
+    into.pivotSum = copy[was + L.CELL_PIVOT_SUM_F64]!;
+    into.pivotSum2 = copy[was + L.CELL_PIVOT_SUM2_F64]!;
+    into.whole = !(i32[cell + L.CELL_FLAGS]! & L.HAS_FRACTIONS);
+    if (i32[cell + L.CELL_FLAGS]! & L.HAS_BOUNDS) resolveBounds(into, series.bounds());
+    [into.exemplars] = readExemplars(cell);
+    return into.count > 0 && belongsTo(cell, series);
+  }
+
   /**
    * Call before `takeChange` for the series from `first` on. What that reads lies far apart, and has
    * left the processor's cache since the last tick. It would wait for one load after another, while
@@ -146,11 +176,9 @@ export class Shadow {
       return true;
     };
     for (const cell of series.cells) {
-      let page = take(cell, L.CELL_WORDS) ? Atomics.load(i32, cell + L.CELL_PAGES) : 0;
-      for (let pages = 0; page > 0 && page < i32.length && pages < MAX_PAGES; pages++) {
+      for (const page of take(cell, L.CELL_WORDS) ? pagesOf(cell) : []) {
         const counts = take(page, L.BLOCK_WORDS) && clone.busyPages.get(page);
         if (counts) this.busyPages.set(page, counts.slice());
-        page = i32[page]!;
       }
     }
   }
@@ -217,17 +245,22 @@ export class Shadow {
 
   private takeBusyPage(page: number, segment: Segment, change: DistributionBuffer): void {
     let counts = this.busyPages.get(page);
-    if (!counts) {
-      const first = countsOf(page & SEGMENT_MASK);
-      counts = Float64Array.from(segment.u16.subarray(first, first + L.PAGE_SIZE));
-      this.busyPages.set(page, counts);
-    }
+    if (!counts) this.busyPages.set(page, (counts = Float64Array.from(segment.countsOf(page))));
     for (let position = 0; position < L.PAGE_SIZE; position++) {
       const gain = bucketCount(page, position) - counts[position]!;
       if (!(gain > 0)) continue;
       counts[position]! += gain;
       addGain(page, position, gain, change);
     }
+  }
+}
+
+/** Nonsense, but of a bounded length, if the cell is freed meanwhile. */
+function* pagesOf(cell: number): Iterable<number> {
+  let page = Atomics.load(i32, cell + L.CELL_PAGES);
+  for (let pages = 0; page > 0 && page < i32.length && pages < MAX_PAGES; pages++) {
+    yield page;
+    page = i32[page]!;
   }
 }
 
