@@ -19,7 +19,7 @@ const WORKER_TIMEOUT = 500;
 const LOOK_INTERVAL = 500;
 const LOOK_DURATION = 60_000;
 
-const READ_AT_LOAD = ['STATMAN_DISABLED', 'STATMAN_MEMORY_MB'];
+const READ_AT_LOAD = ['STATMAN_DISABLED', 'STATMAN_MEMORY_MB', 'STATMAN_DATABASES'];
 
 /**
  * Reports as the environment says until the application calls `start`. From then on it only adds

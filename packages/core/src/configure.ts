@@ -44,7 +44,7 @@ export function configure(settings: Settings): void {
   if (maxSeries !== undefined) checkInteger('maxSeries', maxSeries, 1, MAX_SERIES_SETTING);
 
   if (enabled !== undefined) i32[L.DISABLED] = enabled ? 0 : 1;
-  if (errorSamples !== undefined) i32[L.NO_ERROR_SAMPLES] = errorSamples ? 0 : 1;
+  if (errorSamples !== undefined) i32[L.NO_ERROR_SAMPLES] = errorSamples ? -1 : 1;
   if (maxMetrics !== undefined) i32[L.MAX_METRICS] = maxMetrics;
   if (maxSeries !== undefined) i32[L.MAX_SERIES] = maxSeries;
   if (onWarning !== undefined) thread.onWarning = onWarning ?? undefined;

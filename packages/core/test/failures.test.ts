@@ -199,6 +199,21 @@ test('without samples, failures are counted and no message is read', () => {
   expect([types(), samples(), message.mock.calls]).toEqual([{ E: 1 }, [], []]);
 });
 
+test.each([
+  ['', 0],
+  ['configure({ errorSamples: true });', 1],
+])(
+  'STATMAN_ERROR_SAMPLES counts when set after the import, unless overruled: %s',
+  (code, count) => {
+    const script = `const { configure, run } = require('@statman/core');
+    const { AttachmentReader } = require('@statman/core/internal/reading');
+    process.env.STATMAN_ERROR_SAMPLES = 'false'; ${code}
+    try { run('job', () => JSON.parse('{')); } catch {}
+    console.log(new AttachmentReader().read().length);`;
+    expect(runNodeForJson(['-e', script])).toBe(count);
+  },
+);
+
 test('a program that has taken the key gets a warning', () => {
   counter('statman.errors', { labels: ['mine'] });
   countFailure('job', coded('E'));

@@ -194,10 +194,8 @@ describe('the API', () => {
       { ...kind, count: 2, samples: [{ node: 'a' }] },
     ]);
     expect((await json('errors?service=mail')).errors).toEqual([]);
-    expect(await json('running')).toEqual({ running: [{ source: FIND, count: 5, oldest: 3 }] });
-    expect(await json('running?node=a')).toEqual({
-      running: [{ source: FIND, count: 2, oldest: 2 }],
-    });
+    expect((await json('running')).running).toEqual([{ source: FIND, count: 5, oldest: 3 }]);
+    expect((await json('running?node=a')).running).toEqual([{ source: FIND, count: 2, oldest: 2 }]);
     for (const path of ['errors?window=0', 'errors?key=a', 'running?node=', 'stream?view=error']) {
       expect([path, (await get(`${url}/api/${path}`)).status]).toEqual([path, 400]);
     }

@@ -146,7 +146,7 @@ test('a failure inside is a 500 and a warning, and is not thrown into the host',
   const onWarning = jest.fn();
   configure({ onWarning });
   const aggregator = new Aggregator();
-  jest.spyOn(aggregator, 'nodes').mockImplementation(() => {
+  jest.spyOn(aggregator['store'], 'tick').mockImplementation(() => {
     throw new Error('inner detail');
   });
   const { url } = await listen(dashboardHandler({ aggregator }));

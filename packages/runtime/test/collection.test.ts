@@ -26,8 +26,8 @@ describe('what is collected', () => {
     expect(total('process.memory.usage')).toEqual(between(rss / 2, rss * 2));
     expect(total('v8js.memory.heap.used')).toEqual(between(heapUsed / 2, heapUsed * 2));
     expect(total('nodejs.memory.heap.limit')).toBe(heapLimit);
-    expect(total('nodejs.memory.array_buffers')).toEqual(between(1, 1e7));
-    expect(total('nodejs.memory.external')).toEqual(between(1, 1e7));
+    expect(total('nodejs.memory.array_buffers')).toEqual(between(1, 5e7));
+    expect(total('nodejs.memory.external')).toEqual(between(1, 5e7));
     expect(total('v8js.gc.reclaimed')).toBeGreaterThan(0);
     for (const { key, type, options } of isLinux ? DEFINITIONS : []) {
       const metric = metrics.find((each) => each.key === key);

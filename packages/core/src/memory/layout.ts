@@ -18,6 +18,7 @@ export const DISABLED = 1;
 export const RINGS = 26;
 /** The address of the path of a module that each new worker loads; see worker-module.ts. */
 export const WORKER_MODULE = 29;
+/** 1 or -1 once errors' samples have been switched off or on, and until then 0. */
 export const NO_ERROR_SAMPLES = 2;
 /** Raised after any change to which cells and series there are, or to a declaration. It wraps. */
 export const CENSUS_VERSION = 31;

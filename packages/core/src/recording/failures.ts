@@ -3,6 +3,7 @@ import { LIMITS, OVERFLOW } from '../base/limits';
 import * as L from '../memory/layout';
 import { i32, thread } from '../memory/memory';
 import { now } from '../thread/clock';
+import { environmentFlag } from '../thread/variables';
 import { warnOnce } from '../thread/warnings';
 import { attachSoon } from './attach';
 import { counter } from './declare';
@@ -48,14 +49,22 @@ export function countFailure(source: string, thrown: unknown): void {
   try {
     const kind = kindOf(source, typeOfFailure(isNested ? undefined : thrown));
     kind.count.inc();
-    if (isNested || i32[L.NO_ERROR_SAMPLES] !== 0) return;
+    if (isNested || i32[L.NO_ERROR_SAMPLES] === 1) return;
     const origin = originOf(thrown, source);
-    if (takeTurn(kind)) sample(kind, thrown, origin);
+    if (takeTurn(kind) && !isSwitchedOffLate()) sample(kind, thrown, origin);
   } catch (error) {
     warnOnce('STATMAN_BAD_KEY', KEY, () => `a failure is not in ${KEY}: ${quoteError(error)}`);
   } finally {
     isReading = isNested;
   }
+}
+
+/** The variable guards personal data, so it counts even if dotenv sets it after statman has loaded. */
+function isSwitchedOffLate(): boolean {
+  if (i32[L.NO_ERROR_SAMPLES] === 0 && environmentFlag('STATMAN_ERROR_SAMPLES') === false) {
+    i32[L.NO_ERROR_SAMPLES] = 1;
+  }
+  return i32[L.NO_ERROR_SAMPLES] === 1;
 }
 
 function kindOf(source: string, type: string): Kind {
