@@ -9,7 +9,7 @@ import { count, counted, FakeNode, isolate, level, until, valuesOf } from './sup
 
 const warnings = isolate();
 const later = cleanUps();
-const { consume, send } = natsEnds(later);
+const { consume, manage, send } = natsEnds(later);
 
 function peer() {
   const started = startPeer();
@@ -53,16 +53,12 @@ test('several aggregators read at once, and a farewell reaches all', async () =>
 });
 
 test('a new aggregator rebuilds its window, each report in its place, and forwards none', async () => {
-  const { servers } = await startNats(later);
+  const { servers, port } = await startNats(later);
   const sender = send({ servers });
   const old = new FakeNode('old', 86_400_000);
   for (let i = 0; i < 600; i++) sender.receive(old.report([count('hits', 1)]));
-  await until(async () => {
-    const reader = consume({ servers });
-    await reader.consumer.ready;
-    await reader.consumer.stop();
-    return reader.hits() === 600;
-  });
+  const { streams } = await manage(port);
+  await until(async () => (await streams.list().next())[0]?.state.messages === 600);
   const sentBy = Date.now();
   await until(() => Date.now() > sentBy + 3500);
 
