@@ -8,7 +8,7 @@
 const assert = require('node:assert');
 const { execFileSync, spawn } = require('node:child_process');
 const { once } = require('node:events');
-const { get } = require('node:http');
+const { Agent, get } = require('node:http');
 const { connect } = require('node:net');
 const { join, resolve } = require('node:path');
 const { text } = require('node:stream/consumers');
@@ -21,10 +21,13 @@ const REQUEST = Buffer.from('GET /hello/42 HTTP/1.1\r\nHost: bench\r\n\r\n');
 const CONNECTIONS = 10;
 const REQUESTS_PER_TURN = 400;
 const SCRAPE_INTERVAL = 5000;
-/** As Prometheus sends them. */
-const SCRAPE_HEADERS = {
-  accept: 'application/openmetrics-text;version=1.0.0,text/plain;version=0.0.4;q=0.5,*/*;q=0.1',
-  'accept-encoding': 'gzip',
+/** As Prometheus asks. */
+const SCRAPE = {
+  agent: new Agent({ keepAlive: true }),
+  headers: {
+    accept: 'application/openmetrics-text;version=1.0.0,text/plain;version=0.0.4;q=0.5,*/*;q=0.1',
+    'accept-encoding': 'gzip',
+  },
 };
 const WARM_UP_MS = 30_000;
 const MEASURED_MS = 25_000;
@@ -91,12 +94,8 @@ async function startServer(node, framework, { flags = [], plugIn = '', env, scra
   return { child, connections, scrapePort: scrapedOn && (ownPort ?? port) };
 }
 
-/** On a new connection, as Node closes an idle one before Prometheus comes again. */
-async function scrape({ scrapePort: port }) {
-  const request = get(`http://127.0.0.1:${port}/metrics`, {
-    headers: SCRAPE_HEADERS,
-    agent: false,
-  });
+async function scrape({ scrapePort }) {
+  const request = get(`http://127.0.0.1:${scrapePort}/metrics`, SCRAPE);
   const [page] = await once(request, 'response');
   assert.equal(page.statusCode, 200);
   return text(page.headers['content-encoding'] ? page.pipe(createGunzip()) : page);
