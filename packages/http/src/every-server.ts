@@ -48,7 +48,8 @@ export function instrumentHttpServers(options: HttpOptions = {}): HttpInstrument
       if (server && 'updateSettings' in server) adopt(server);
     }),
     subscribe('fastify.initialization', ({ fastify }: { fastify: unknown }) => {
-      if (isFastify(fastify)) remember(fastify.server as object, instrumentFastify(fastify, meter));
+      if (!isFastify(fastify)) return;
+      remember(fastify.server as object, instrumentFastify(fastify, meter, true));
     }),
     () => {
       for (const server of servers) undoings.get(server.deref() ?? server)?.();

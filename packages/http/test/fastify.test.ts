@@ -4,7 +4,7 @@ import { connect } from 'node:http2';
 import type { AddressInfo } from 'node:net';
 import fastify from 'fastify';
 import { runNodeForJson } from '../../../test/support/run-node';
-import { instrumentHttp } from '../src';
+import { instrumentHttp, instrumentHttpServers } from '../src';
 import { active, afterTest, isolate, openConnection, recorded } from './support';
 import { requestCounts, send, until } from './support';
 
@@ -54,6 +54,14 @@ test('a request that an earlier hook refuses keeps its route', async () => {
   const app = fastify().get('/private/:id', ok);
   app.addHook('onRequest', async (_request, reply) => reply.code(401).send());
   instrumentHttp(app);
+  await send(await start(app), '/private/1');
+  expect(await recorded()).toEqual({ 'GET /private/:id 401': 1 });
+});
+
+test("so does one that an application's first hook refuses, under instrumentHttpServers", async () => {
+  afterTest(instrumentHttpServers().stop);
+  const app = fastify().get('/private/:id', ok);
+  app.addHook('onRequest', async (_request, reply) => reply.code(401).send());
   await send(await start(app), '/private/1');
   expect(await recorded()).toEqual({ 'GET /private/:id 401': 1 });
 });

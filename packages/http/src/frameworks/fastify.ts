@@ -46,9 +46,9 @@ class FastifyRoute implements RouteSource {
 /**
  * The server sees a request first, and sees those that Fastify refuses before any hook. The hooks
  * know the route, and see what passes the server by: `inject()`, and the second server that Fastify
- * opens when `localhost` has two addresses.
+ * opens when `localhost` has two addresses. An application that `isNew` has no hooks yet.
  */
-export function instrumentFastify(app: Fastify, meter: Meter): Undo {
+export function instrumentFastify(app: Fastify, meter: Meter, isNew = false): Undo {
   function measure(request: Request, reply: Reply): Measurement | undefined {
     const measurement = meter.measure(request.raw, reply.raw);
     if (measurement && measurement.routeSource?.framework !== 'fastify') {
@@ -61,11 +61,13 @@ export function instrumentFastify(app: Fastify, meter: Meter): Undo {
     app.addHook('onRequest', (request, reply, done) => {
       callWithin(measure(request, reply), done, undefined, []);
     });
-    // For a request that an earlier onRequest hook answers.
-    app.addHook('onSend', (request, reply, _payload, done) => {
-      measure(request, reply);
-      done();
-    });
+    if (!isNew) {
+      // For a request that an earlier onRequest hook answers.
+      app.addHook('onSend', (request, reply, _payload, done) => {
+        measure(request, reply);
+        done();
+      });
+    }
     app.addHook('onError', (request, reply, error, done) => {
       measure(request, reply)?.noteThrown(error);
       done();
