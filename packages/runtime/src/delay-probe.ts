@@ -1,5 +1,5 @@
 import { clearImmediate, clearTimeout, setImmediate, setTimeout } from 'node:timers';
-import { idleTime, uptime } from './loop';
+import { idleTime, loopCounts, uptime } from './loop';
 
 // Not `monitorEventLoopDelay`: that counts its own period as delay, takes a stall for one sample,
 // and misses a stall that follows its `reset`.
@@ -12,6 +12,8 @@ const QUIET = { turns: 8, utilization: 0.05 };
 const TIMER_RESOLUTION = 2;
 /** Bounds what a loop that turns thousands of times a second pays for the timing of turns. */
 const TURNS_TIMED_PER_PROBE = 32;
+/** Beyond so many turns between probes, most stalls would miss the timed ones, so none is timed. */
+const MOST_TURNS = 2 * TURNS_TIMED_PER_PROBE;
 /** In ms. Shorter turns are left to the timer, which samples them without favouring the longest. */
 const SHORTEST_STALL = 50;
 const MAX_DELAYS_PER_STALL = 1000;
@@ -31,6 +33,7 @@ export function probeDelay(
   let timer: NodeJS.Timeout | undefined;
   let immediate: NodeJS.Immediate | undefined;
   let [startedAt, wait, activeAtStart, activeAtTurn, longestTurn, turns] = [0, 0, 0, 0, 0, 0];
+  let loopCount = loopCounts()?.loopCount ?? 0;
   // Where idle time is not counted, a long turn cannot be told from a wait: the timer is all there is.
   const knowsWork = idleTime() !== undefined;
   const activeAt = (time: number): number => time - (idleTime() ?? time);
@@ -38,11 +41,15 @@ export function probeDelay(
 
   function setProbe(time: number, nextWait: number): void {
     timer = timer && nextWait === wait ? timer.refresh() : setTimeout(probe, nextWait).unref();
-    if (knowsWork) immediate ??= setImmediate(endTurn).unref();
+    const earlierCount = loopCount;
+    loopCount = loopCounts()?.loopCount ?? 0;
+    const isTimed = knowsWork && loopCount - earlierCount <= MOST_TURNS;
+    if (isTimed) immediate ??= setImmediate(endTurn).unref();
     startedAt = time;
     wait = nextWait;
     activeAtStart = activeAtTurn = activeAt(time);
-    longestTurn = turns = 0;
+    longestTurn = 0;
+    turns = isTimed ? 0 : TURNS_TIMED_PER_PROBE;
     onBeat?.(time + wait);
   }
 
