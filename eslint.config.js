@@ -66,7 +66,7 @@ module.exports = defineConfig(
   { ignores: ['**/dist/', '**/.next/', 'coverage/'] },
   js.configs.recommended,
   { languageOptions: { globals: globals.node } },
-  { files: ['**/*.{ts,mts,cts}'], extends: [tseslint.configs.recommended] },
+  { files: ['**/*.{ts,mts,cts,tsx}'], extends: [tseslint.configs.recommended] },
   {
     files: ['src/**/*.ts', '{packages,examples}/*/{src,client}/**/*.ts'],
     extends: [tseslint.configs.strictTypeChecked],

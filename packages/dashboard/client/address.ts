@@ -4,7 +4,8 @@ import type { ViewName } from './views/table';
 
 export const DEFAULT_WINDOW = 60;
 
-const KEPT = ['window', 'from', 'to', 'service', 'node'];
+const TIME = ['window', 'from', 'to'];
+const KEPT = [...TIME, 'service', 'node'];
 
 export function address(): URLSearchParams {
   return new URLSearchParams(location.hash.slice(1));
@@ -20,6 +21,13 @@ export function linkTo(view: ViewName, changes: Changes = {}): string {
   const now = address();
   const kept = Object.fromEntries(KEPT.map((name) => [name, now.get(name) ?? undefined]));
   return withChanges(new URLSearchParams(), { view, ...kept, ...changes });
+}
+
+/** A link that the server made, for the time that the page shows. A pause may have come after it. */
+export function linkAtThisTime(link: string): string {
+  const time = TIME.map((name) => [name, address().getAll(name)] as const);
+  if (!hasRange()) return link;
+  return withChanges(new URLSearchParams(link.slice(1)), Object.fromEntries(time));
 }
 
 /** A link to this view of a range, in ms since the epoch; or with none, live. */

@@ -1,5 +1,6 @@
 import { whenText, type Finding } from '../../src/shared/findings';
 import type { Overview } from '../../src/shared/updates';
+import { linkAtThisTime } from '../address';
 import { clockTime } from '../charts/plot';
 import { card, h, refresh, setText } from '../dom';
 
@@ -14,7 +15,7 @@ class Item {
   readonly element = h('li', {}, this.link, this.symptoms);
 
   show(finding: Finding): void {
-    this.link.href = finding.link;
+    this.link.href = linkAtThisTime(finding.link);
     this.element.classList.toggle('is-over', finding.end !== undefined);
     setText(this.summary, `${finding.summary},`);
     setText(this.when, `${whenText(finding, clockTime)}.`);
@@ -24,7 +25,7 @@ class Item {
     for (const [i, { summary, link }] of shown.entries()) {
       const item = this.symptoms.children[i] ?? this.symptoms.appendChild(h('li', {}, h('a')));
       const more = others > 0 && i === shown.length - 1 ? ` And ${others} more.` : '';
-      item.firstElementChild!.setAttribute('href', link);
+      item.firstElementChild!.setAttribute('href', linkAtThisTime(link));
       setText(item.firstElementChild!, `Meanwhile: ${summary}.${more}`);
     }
   }

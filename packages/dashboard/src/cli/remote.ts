@@ -74,8 +74,10 @@ export class Remote {
     const scope = new URLSearchParams(this.filter);
     scope.delete('prefix');
     const { body } = await this.request(`findings?${scope.toString()}`);
-    const findings = Array.isArray(body?.findings) ? (body.findings as { text: string }[]) : [];
-    return findings.filter((finding) => typeof finding?.text === 'string');
+    const findings: unknown[] = Array.isArray(body?.findings) ? body.findings : [];
+    return findings.filter((one): one is { text: string } => {
+      return typeof (one as { text?: unknown } | null)?.text === 'string';
+    });
   }
 
   private async get<Body>(path: string, list: keyof Body & string): Promise<Body> {
