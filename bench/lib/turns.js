@@ -91,7 +91,7 @@ async function startServer(node, framework, { flags = [], plugIn = '', env, scra
   );
   const port = await answerOf(child);
   const connections = Array.from({ length: CONNECTIONS }, () => openConnection(port));
-  return { child, connections, scrapePort: scrapedOn && (ownPort ?? port) };
+  return { child, connections, inTurns: 0, scrapePort: scrapedOn && (ownPort ?? port) };
 }
 
 async function scrape({ scrapePort }) {
@@ -101,8 +101,18 @@ async function scrape({ scrapePort }) {
   return text(page.headers['content-encoding'] ? page.pipe(createGunzip()) : page);
 }
 
+function plainTurn({ connections }) {
+  return Promise.all(connections.map((send) => send(REQUESTS_PER_TURN / CONNECTIONS)));
+}
+
+async function timedTurn(server) {
+  const before = await cpuMicroseconds(server);
+  await plainTurn(server);
+  server.inTurns += (await cpuMicroseconds(server)) - before;
+}
+
 /** Gives the requests that each server has answered. */
-async function takeTurns(servers, milliseconds) {
+async function takeTurns(servers, milliseconds, turn) {
   const start = performance.now();
   let requests = 0;
   for (let end = SCRAPE_INTERVAL; end <= milliseconds; end += SCRAPE_INTERVAL) {
@@ -111,8 +121,7 @@ async function takeTurns(servers, milliseconds) {
       // In an order drawn by lot, so that none always follows the same other.
       const waiting = [...servers];
       while (waiting.length > 0) {
-        const [{ connections }] = waiting.splice(Math.floor(Math.random() * waiting.length), 1);
-        await Promise.all(connections.map((send) => send(REQUESTS_PER_TURN / CONNECTIONS)));
+        await turn(waiting.splice(Math.floor(Math.random() * waiting.length), 1)[0]);
       }
     }
   }
@@ -128,9 +137,10 @@ async function cpuMicroseconds({ child }) {
 /**
  * A set-up is `{ flags, plugIn, env, scrapedOn }`, all optional. Gives the percentage of CPU time
  * that each adds to the first, and what the first did. The second should be the same as the first,
- * so that the method's error shows.
+ * so that the method's error shows. With `isAlwaysBusy` only a server's own turns count, as if it had
+ * the core to itself.
  */
-async function compareServers(framework, setUps, measuredMs = MEASURED_MS) {
+async function compareServers(framework, setUps, { measuredMs = MEASURED_MS, isAlwaysBusy } = {}) {
   const node = findNode24();
   const command = [...divideCores(), node];
   const servers = [];
@@ -138,10 +148,12 @@ async function compareServers(framework, setUps, measuredMs = MEASURED_MS) {
     servers.push(await startServer(command, framework, setUp));
   }
 
-  const earlier = await takeTurns(servers, WARM_UP_MS);
-  const before = await Promise.all(servers.map(cpuMicroseconds));
-  const requests = await takeTurns(servers, measuredMs);
-  const after = await Promise.all(servers.map(cpuMicroseconds));
+  const turn = isAlwaysBusy ? timedTurn : plainTurn;
+  const timeOf = isAlwaysBusy ? (server) => server.inTurns : cpuMicroseconds;
+  const earlier = await takeTurns(servers, WARM_UP_MS, turn);
+  const before = await Promise.all(servers.map(timeOf));
+  const requests = await takeTurns(servers, measuredMs, turn);
+  const after = await Promise.all(servers.map(timeOf));
 
   // A plain server has no routes.
   const route = framework === 'node:http' ? '' : '"/hello/.*';

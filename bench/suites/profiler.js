@@ -16,16 +16,27 @@ const CONNECTIONS = 10;
 const SLICES = { warmUp: 300, measured: 1000 };
 const SLICES_PER_READING = 50;
 
-function cpu() {
-  return compareServers(
+/** Two processes with statman can differ by as much as the target, so there are three of each. */
+async function cpu() {
+  const [without, profiled] = [registered(), registered({ env: { STATMAN_PROFILE: '1' } })];
+  const figures = await compareServers(
     'Express',
     {
-      base: registered(),
-      nothing: registered(),
-      'the profiler': registered({ env: { STATMAN_PROFILE: '1' } }),
+      base: without,
+      'nothing 1': without,
+      'nothing 2': without,
+      'profiler 1': profiled,
+      'profiler 2': profiled,
+      'profiler 3': profiled,
     },
-    MEASURED_MS,
+    { measuredMs: MEASURED_MS, isAlwaysBusy: true },
   );
+  const total = (name) =>
+    [1, 2, 3].reduce((sum, i) => sum + 100 + (figures[`% added by ${name} ${i}`] ?? 0), 0);
+  return {
+    ...figures,
+    '% added by the profiler': 100 * (total('profiler') / total('nothing') - 1),
+  };
 }
 
 /** A service with some depth to its stacks and 50 MB of data, kept busy by another process. */
