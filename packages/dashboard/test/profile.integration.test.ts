@@ -1,11 +1,9 @@
-import type { Browser, BrowserContextOptions } from 'playwright-core';
-import { launchChromium } from '../scripts/browser';
+import type { BrowserContextOptions } from 'playwright-core';
+import { useBrowser } from './browser';
 import { profileOf, send, stallOf } from './profiles';
-import { afterTest, serve, until } from './support';
+import { serve, until } from './support';
 
-let browser: Browser;
-beforeAll(async () => void (browser = await launchChromium()));
-afterAll(() => browser?.close());
+const newPage = useBrowser();
 
 const MARKUP = '<img/src=x>';
 const STACKS = {
@@ -16,14 +14,7 @@ const STACKS = {
 };
 
 async function visit(url: string, options: BrowserContextOptions = {}) {
-  const page = await browser.newPage(options);
-  const problems: string[] = [];
-  page.on('pageerror', (error) => problems.push(error.message));
-  page.on('console', (message) => message.type() === 'error' && problems.push(message.text()));
-  afterTest(async () => {
-    await page.close();
-    expect(problems).toEqual([]);
-  });
+  const page = await newPage(options);
   await page.goto(url);
   const bar = (name: string) => page.locator('.flame button', { hasText: name });
   const width = async (name: string) =>

@@ -1,24 +1,16 @@
 import { Aggregator, encodeReport } from '@statman/aggregator';
-import type { Browser, BrowserContextOptions, Page } from 'playwright-core';
-import { launchChromium } from '../scripts/browser';
-import { afterTest, report, serve, timings, until } from './support';
+import type { BrowserContextOptions, Page } from 'playwright-core';
+import { useBrowser } from './browser';
+import { report, serve, timings, until } from './support';
 
-let browser: Browser;
-beforeAll(async () => void (browser = await launchChromium()));
-afterAll(() => browser?.close());
+const newPage = useBrowser();
 
 const NEW = '<b>2.0</b>';
 
 /** Four minutes of one node. In the third, a new version calls `Deploy.bad`; then it restarts. */
 async function visit(options: BrowserContextOptions = {}) {
   const { url, aggregator } = await serve({}, new Aggregator({ staleAfter: 600_000 }));
-  const page = await browser.newPage(options);
-  const problems: Error[] = [];
-  page.on('pageerror', (error) => problems.push(error));
-  afterTest(async () => {
-    await page.close();
-    expect(problems).toEqual([]);
-  });
+  const page = await newPage(options);
   const begin = Date.now() - 240_000;
   for (let second = 0; second < 240; second++) {
     const first = second < 120 ? 0 : second < 180 ? 120 : 180;

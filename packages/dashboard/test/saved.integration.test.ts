@@ -1,22 +1,12 @@
 import { join } from 'node:path';
-import type { Browser } from 'playwright-core';
-import { launchChromium } from '../scripts/browser';
+import { useBrowser } from './browser';
 import { FIXTURE, folder, MARKUP, reporter } from './saved';
-import { afterTest, get, requests, serve, statman, until } from './support';
+import { get, requests, serve, statman, until } from './support';
 
-let browser: Browser;
-beforeAll(async () => void (browser = await launchChromium()));
-afterAll(() => browser?.close());
+const newPage = useBrowser();
 
 async function visit(url: string) {
-  const page = await browser.newPage();
-  const problems: string[] = [];
-  page.on('pageerror', (error) => problems.push(error.message));
-  page.on('console', (message) => message.type() === 'error' && problems.push(message.text()));
-  afterTest(async () => {
-    await page.close();
-    expect(problems).toEqual([]);
-  });
+  const page = await newPage();
   await page.goto(url);
   const shows = (text: string) => page.getByText(text).first().waitFor();
   async function download() {
