@@ -12,6 +12,10 @@ const folder = temporaryFolder();
 const MINUTE = 60_000;
 const MANAGERS = join(ROOT, 'test/fixtures/package-managers');
 const { exports: ENTRIES } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
+const EVERY_IMPORT = Object.keys(ENTRIES)
+  .filter((path) => !/json|opentelemetry/.test(path)) // OpenTelemetry's needs a peer of its own.
+  .map((path, i) => `import * as e${i} from '@statman/sdk${path.slice(1)}';`)
+  .join('\n');
 
 const tool = (name: string) => join(ROOT, 'node_modules/.bin', name);
 const manager = (path: string) => join(MANAGERS, 'node_modules', path);
@@ -55,12 +59,7 @@ function project(name: string, files: Record<string, string> = {}) {
 function expectToWork(cwd: string, launcher: string[] = []) {
   const start = (...command: string[]) => run(cwd, [...launcher, ...command], variables);
   for (const file of ['orders.mts', 'orders.cts']) cpSync(CONSUMER, join(cwd, file));
-  // The others need a peer of their own.
-  const entries = Object.keys(ENTRIES).filter((path) => !/json|opentelemetry/.test(path));
-  const imports = entries.map(
-    (path, i) => `import * as e${i} from '@statman/sdk${path.slice(1)}';`,
-  );
-  writeFileSync(join(cwd, 'entries.mts'), imports.join('\n'));
+  writeFileSync(join(cwd, 'entries.mts'), EVERY_IMPORT);
   const compiler = launcher.length > 0 ? 'tsc' : tool('tsc');
   start(compiler, ...TSC_FLAGS, 'orders.mts', 'orders.cts', 'entries.mts');
   expect(JSON.parse(start('node', 'orders.mjs'))).toEqual(CONSUMER_OUTPUT);
@@ -98,6 +97,18 @@ describe('the tarball', () => {
       run(cwd, [...add(), tarball], variables);
       expectInstalledLinksToWork(cwd, '@statman/sdk');
       expectToWork(cwd);
+    },
+    5 * MINUTE,
+  );
+
+  // The other tests have the types of Node 20, but `npm install @types/node` gives the newest.
+  test(
+    "compiles by the README's command with the types of Node 26",
+    () => {
+      const cwd = project('types', { 'main.mts': EVERY_IMPORT });
+      run(cwd, ['npm', 'install', tarball, '@types/node@26'], variables);
+      const flags = '--target es2022 --module nodenext --types node'.split(' ');
+      expect(run(cwd, [tool('tsc'), 'main.mts', ...flags])).toBe('');
     },
     5 * MINUTE,
   );

@@ -1,3 +1,4 @@
+import type { Cluster } from 'node:cluster';
 import { environmentVariable } from '@statman/core/internal';
 
 /**
@@ -86,7 +87,7 @@ export function isPm2Worker(): boolean {
   );
 }
 
-export function clusterModule(): typeof import('node:cluster').default {
+export function clusterModule(): Cluster {
   return process.getBuiltinModule('node:cluster') as never;
 }
 
