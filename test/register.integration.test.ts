@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { connect } from 'node:http2';
 import { fixture, freePort, launch, listen, otlpBackEnd, read, REGISTER } from './support/programs';
-import { scrape, until } from './support/programs';
+import { scrape, startServe, until } from './support/programs';
 
 const ROUTED = 'GET 200 /shops/:shop/items/:id = 2';
 
@@ -161,6 +161,14 @@ describe('on a signal', () => {
     const backEnd = await otlpBackEnd();
     expect(await end(REGISTER, way, signal, backEnd.env)).toEqual(await end([], way, signal));
     expect(backEnd.requests()).toBe(1);
+  });
+
+  test('a process that the signal ends has left, and has not gone silent', async () => {
+    const { url } = await startServe();
+    const { signal } = await end(REGISTER, 'no handler', 'SIGTERM', { STATMAN_URL: url });
+    expect(signal).toBe('SIGTERM');
+    expect(JSON.parse((await read(`${url}/api/nodes`)).text).nodes).toMatchObject([{ left: true }]);
+    expect(await scrape(url)).toEqual(['GET 200 = 1']);
   });
 
   test('a handler that was there before it still waits for the export', async () => {

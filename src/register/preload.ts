@@ -99,7 +99,7 @@ export class Preload {
     const isNeeded = defaults.usesOtlp || defaults.pushes || this.isWorker || this.run?.isSaved;
     if (!this.holdsSignals && isNeeded) {
       this.holdsSignals = true;
-      flushOnSignals(() => this.flush());
+      flushOnSignals((isFatal) => this.flush(isFatal));
     }
     return true;
   }
@@ -162,10 +162,12 @@ export class Preload {
     }
   }
 
-  private async flush(): Promise<void> {
+  private async flush(isFatal?: () => boolean): Promise<void> {
     await this.shared.queue;
     const { instance } = this.shared;
     await waitAtMost(WORKER_TIMEOUT, [instance?.flushWorkers()]);
     await instance?.statman.flush();
+    // Only `stop` says farewell, without which the node seems to have died. A primary sees its workers end.
+    if (isFatal?.() && !this.isWorker) await instance?.statman.stop();
   }
 }

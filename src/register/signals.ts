@@ -13,8 +13,9 @@ const placeholder = (): void => undefined;
 /**
  * Holds a signal back until `flush` is done, and then lets it do what it would have done. A listener
  * would not do: the application's may exit at once, and some end the process only if they are alone.
+ * `isFatal` tells `flush` whether the signal will end the process, for want of a listener.
  */
-export function flushOnSignals(flush: () => Promise<void>): void {
+export function flushOnSignals(flush: (isFatal: () => boolean) => Promise<void>): void {
   const target = process as unknown as { emit: Emit };
   const { emit } = target;
   /** In order. One Ctrl-C can come twice, from the terminal and from a launcher. */
@@ -35,7 +36,9 @@ export function flushOnSignals(flush: () => Promise<void>): void {
   target.emit = function (...args) {
     // Only a real signal comes with its number.
     if (typeof args[2] !== 'number' || !SIGNALS.includes(args[0])) return emit.apply(this, args);
-    if (held.push(args) === 1) void waitAtMost(FLUSH_TIMEOUT, [flush()]).then(release);
+    const isFatal = () =>
+      process.listeners(args[0] as NodeJS.Signals).every((one) => one === placeholder);
+    if (held.push(args) === 1) void waitAtMost(FLUSH_TIMEOUT, [flush(isFatal)]).then(release);
     return true;
   };
   for (const signal of SIGNALS as NodeJS.Signals[]) {
