@@ -127,6 +127,22 @@ test.each([
   expect(warnings).toEqual(unused ? [expect.stringContaining(`ignores ${unused}`)] : []);
 });
 
+test('it can push where there is no URL.parse, as before Node 20.18', () => {
+  const program = `
+    delete URL.parse;
+    const server = require('node:http').createServer((request, response) => {
+      console.log(request.method);
+      request.resume().on('end', () => response.writeHead(204).end());
+    });
+    server.listen(0, '127.0.0.1', async () => {
+      const push = { url: 'http://127.0.0.1:' + server.address().port };
+      const statman = await require('@statman/sdk').start({ push, runtime: false });
+      await statman.stop();
+      server.close();
+    });`;
+  expect(runNode(['-e', program]).stdout).toContain('POST');
+});
+
 describe('a bad variable', () => {
   const original = process.env;
   afterEach(() => void (process.env = original));

@@ -27,7 +27,8 @@ export type Positions = Map<string, Checkpoint | undefined>;
 export function networkTargets({ push, nats }: Pick<Plan, 'push' | 'nats'>): Target[] {
   const targets: Target[] = [];
   if (push) {
-    const address = URL.parse(String(push.url))?.origin ?? '';
+    const url = String(push.url);
+    const address = URL.canParse(url) ? new URL(url).origin : '';
     targets.push({ address, options: push, createSender: () => httpSender(push) });
   }
   if (nats) {
