@@ -25,8 +25,6 @@ export interface OutboxOptions<Item> {
   /** The ms that one attempt may take. */
   readonly timeout: number;
   readonly maxAttempts: number;
-  /** The ms to wait after an item has failed this many times. By default `backOff`. */
-  readonly delayAfter?: (failures: number) => number;
   /** The most ms that `flush` takes. By default a little less than a reporter waits for it. */
   readonly flushTimeout?: number;
 }
@@ -153,8 +151,7 @@ export class Outbox<Item> {
     const maxAttempts = current.queue === this.extras ? 1 : this.options.maxAttempts;
     if (outcome.result === 'retry' && ++current.failures < maxAttempts) {
       for (const flush of this.flushes) if (++flush.failures >= FAILURES_PER_FLUSH) flush.finish();
-      const delay =
-        this.flushes.size > 0 ? 0 : (this.options.delayAfter ?? backOff)(current.failures);
+      const delay = this.flushes.size > 0 ? 0 : backOff(current.failures);
       this.retryAfter(delay, now() + Math.min(outcome.after ?? 0, LONGEST_REQUESTED_WAIT));
       return;
     }

@@ -2,8 +2,15 @@ import { Outbox } from '../src/outbox';
 import { useManualClock } from '@statman/core/testing';
 
 let clock;
-beforeEach(() => void (clock = useManualClock()));
-afterEach(() => clock.restore());
+beforeEach(() => {
+  clock = useManualClock();
+  // No jitter: the waits are 250 ms, 500 ms and so on.
+  jest.spyOn(Math, 'random').mockReturnValue(1);
+});
+afterEach(() => {
+  clock.restore();
+  jest.restoreAllMocks();
+});
 
 function outboxOf(answer, options = {}) {
   const attempts: string[] = [];
@@ -15,7 +22,6 @@ function outboxOf(answer, options = {}) {
     capacity: 2,
     timeout: 1000,
     maxAttempts: 5,
-    delayAfter: (failures) => 100 * failures,
     ...options,
   });
   return { outbox, attempts, dropped };
@@ -28,7 +34,7 @@ test('retries in order with back-off, and drops the oldest when full', async () 
   let answer: () => unknown = down;
   const { outbox, attempts, dropped } = outboxOf(() => answer());
   for (const item of 'abcd') outbox.add(item);
-  await clock.advanceAsync(299);
+  await clock.advanceAsync(749);
   expect(attempts).toEqual(['a', 'a']);
   answer = () => SENT;
   await clock.advanceAsync(1);
@@ -41,7 +47,7 @@ test('aborts an attempt that takes too long, and gives up after the last', async
   const hang = (_, signal) => new Promise(() => signals.push(signal));
   const { outbox, dropped } = outboxOf(hang, { maxAttempts: 2 });
   outbox.add('a');
-  await clock.advanceAsync(2100);
+  await clock.advanceAsync(2250);
   expect(signals.map(({ aborted }) => aborted)).toEqual([true, true]);
   expect(dropped).toEqual(['a: no answer within 1000 ms']);
 });

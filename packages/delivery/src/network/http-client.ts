@@ -19,9 +19,8 @@ export interface EndpointOptions {
 }
 
 export interface ClientMessage {
-  /** By default `POST` if it has a body, and otherwise `GET`. */
-  readonly method?: string;
   readonly headers?: OutgoingHttpHeaders;
+  /** With one it is a `POST`, and otherwise a `GET`. */
   readonly body?: Uint8Array | string;
   readonly signal: AbortSignal;
 }
@@ -92,7 +91,7 @@ export class HttpClient {
     this.own = undefined;
   }
 
-  private send(url: URL, { method, headers, body, signal }: ClientMessage) {
+  private send(url: URL, { headers, body, signal }: ClientMessage) {
     return new Promise<[ClientRequest, IncomingMessage]>((resolve, reject) => {
       signal.throwIfAborted();
       const { tls, lookup } = this.options;
@@ -103,7 +102,7 @@ export class HttpClient {
         ...(lookup && { lookup }),
         agent,
         signal,
-        method: method ?? (body === undefined ? 'GET' : 'POST'),
+        method: body === undefined ? 'GET' : 'POST',
         headers: {
           'user-agent': 'statman-node',
           ...headers,
