@@ -20,13 +20,21 @@ const FEW_CHUNKS = 32;
 /** Pairs of a series' number and the place where its entry ends. */
 const marksOf = new WeakMap<Chunk, readonly number[]>();
 
+/** Chunks of the same series add up to far less than their bytes. */
+const MAX_FIRST_CAPACITY = 2 ** 19;
+
+const spareWriter = /* @__PURE__ */ new Spare<ByteWriter>();
+
 /** Takes entries in ascending order of number. */
 class ChunkWriter {
   private previous = 0;
   private entries = 0;
   private readonly marks: number[] = [];
+  private readonly writer: ByteWriter;
 
-  constructor(private readonly writer: ByteWriter) {}
+  constructor(capacity: number) {
+    this.writer = spareWriter.take() ?? new ByteWriter(Math.min(capacity, MAX_FIRST_CAPACITY));
+  }
 
   write(series: number, amount: Amount): void {
     const { writer } = this;
@@ -50,6 +58,7 @@ class ChunkWriter {
 
   finish(): Chunk {
     const chunk = this.writer.take();
+    spareWriter.giveBack(this.writer);
     if (this.marks.length > 0) marksOf.set(chunk, this.marks);
     return chunk;
   }
@@ -61,15 +70,7 @@ class ChunkWriter {
   }
 }
 
-const spareWriter = /* @__PURE__ */ new Spare<ByteWriter>();
 const spareNumbers = /* @__PURE__ */ new Spare<Float64Array>();
-
-/** Chunks of the same series add up to far less than their bytes. */
-const MAX_FIRST_CAPACITY = 2 ** 19;
-
-function takeSpareWriter(capacity: number): ByteWriter {
-  return spareWriter.take() ?? new ByteWriter(Math.min(capacity, MAX_FIRST_CAPACITY));
-}
 
 /** Collects the changes of a frame under the receiver's own numbers, from 1, for their series. */
 export class ChunkPacker {
@@ -103,8 +104,7 @@ export class ChunkPacker {
     // Nothing here pauses, so nobody can take it before the end.
     spareNumbers.giveBack(numbers);
     if (this.last === 0) return undefined;
-    const bytes = takeSpareWriter(this.frame.bytes.length);
-    const writer = new ChunkWriter(bytes);
+    const writer = new ChunkWriter(this.frame.bytes.length);
     const cursor = new FrameCursor(this.frame);
     if (this.isAscending) {
       for (let row = 0; row < descriptors.length; row++) this.copy(writer, cursor, row);
@@ -117,7 +117,6 @@ export class ChunkPacker {
         else this.copy(writer, cursor, rows[from]!);
       }
     }
-    spareWriter.giveBack(bytes);
     return writer.finish();
   }
 
@@ -244,8 +243,7 @@ export class ChunkReader {
 
   /** Adds the chunks up into one. */
   *fold({ isKept, maxSpan = Infinity }: FoldOptions): Steps<Chunk> {
-    const bytes = takeSpareWriter(this.cursors.reduce((all, { bytes }) => all + bytes.length, 0));
-    const writer = new ChunkWriter(bytes);
+    const writer = new ChunkWriter(this.cursors.reduce((all, { bytes }) => all + bytes.length, 0));
     for (let turn = 0; ; turn++) {
       let first: ChunkCursor | undefined;
       let isAlone = true;
@@ -268,7 +266,6 @@ export class ChunkReader {
       }
       if (this.cursors.length > FEW_CHUNKS || isPauseDue(turn)) yield;
     }
-    spareWriter.giveBack(bytes);
     return writer.finish();
   }
 }
