@@ -7,7 +7,7 @@ import { FlatNames, spellAsPath } from '../push/flat-names';
 import { Losses } from '../push/losses';
 import { checkChoice, checkHost, checkPrefix, checkPushOptions } from '../push/options';
 import { checkTls, type PushOptions, type TlsOptions } from '../push/options';
-import { RisingSeconds } from '../push/rising-seconds';
+import { risingSeconds } from '../push/rising-seconds';
 import { BatchWriter } from '../push/text-batches';
 import { intervalTimes, spellWithTags, writeLines } from './format';
 
@@ -45,8 +45,7 @@ export class GraphiteExporter extends PushExporter {
     const hasTags = checkFlag('tags', options.tags ?? false);
     const names = new FlatNames(hasTags ? spellWithTags : spellAsPath, true);
     const replaces = checkChoice('mode', mode, ['replace', 'append']) === 'replace';
-    const intervalTime = intervalTimes(options.interval ?? DEFAULT_INTERVAL);
-    const seconds = new RisingSeconds();
+    const timeOf = replaces ? intervalTimes(options.interval ?? DEFAULT_INTERVAL) : risingSeconds();
     const losses = new Losses('graphite');
     const writer = new BatchWriter({ maxBytes: 2 ** 20, maxPieceBytes: 16_384 }, losses);
     super(options, {
@@ -54,7 +53,7 @@ export class GraphiteExporter extends PushExporter {
       // Where a point is replaced, a flush must not take counts away from the next.
       coverage: replaces ? 'interval' : 'changes',
       encode(contents, emit) {
-        const ending = ` ${replaces ? intervalTime(contents) : seconds.next(contents.end)}\n`;
+        const ending = ` ${timeOf(contents)}\n`;
         return names.encode(contents, writer, emit, (spelling, amount) => {
           writeLines(writer, prefix, spelling, amount, ending);
         });

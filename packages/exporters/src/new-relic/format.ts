@@ -1,7 +1,7 @@
 import type { SeriesName } from '@statman/core';
 import { isLevel, type Amount } from '@statman/core/internal/reading';
 import type { Point } from '../push/accumulator';
-import { FlatNames, type Spelling } from '../push/flat-names';
+import type { Spelling } from '../push/flat-names';
 import { instanceId } from '../push/instance-id';
 import { asJsonArray, type BatchWriter, type TextBatch } from '../push/text-batches';
 import { attributeValue } from '../shared/conventions';
@@ -16,22 +16,19 @@ const RESERVED = new Set([
 const LONGEST_INTERVAL = 24 * 3_600_000;
 
 /** The `tags` of a spelling are the JSON of its attributes. */
-export function newRelicNames(): FlatNames {
-  const spell = ({ key, labels }: SeriesName): Spelling => {
-    const name = shorten(wellFormed(key), 240);
-    const attributeName = (label: string): string => {
-      const clean = label.replace(/[^\w:.]/g, '_');
-      return RESERVED.has(clean) || clean === name ? `${clean}_` : clean;
-    };
-    const attributes = Object.fromEntries(
-      cleanPairs(labels, attributeName, wellFormed).map(([label, text]) => [
-        label,
-        attributeValue(label, text),
-      ]),
-    );
-    return { name, tags: JSON.stringify(attributes) };
+export function spellForNewRelic({ key, labels }: SeriesName): Spelling {
+  const name = shorten(wellFormed(key), 240);
+  const attributeName = (label: string): string => {
+    const clean = label.replace(/[^\w:.]/g, '_');
+    return RESERVED.has(clean) || clean === name ? `${clean}_` : clean;
   };
-  return new FlatNames(spell, false);
+  const attributes = Object.fromEntries(
+    cleanPairs(labels, attributeName, wellFormed).map(([label, text]) => [
+      label,
+      attributeValue(label, text),
+    ]),
+  );
+  return { name, tags: JSON.stringify(attributes) };
 }
 
 /** Writes nothing for a counter or histogram with nothing in it. */
@@ -61,7 +58,7 @@ export function writePoint(
     field(',"max":', amount.max);
     writer.text('}');
   }
-  const length = isGauge ? 0 : Math.min(Math.max(1, end - Math.floor(start)), LONGEST_INTERVAL);
+  const length = isGauge ? 0 : Math.min(end - start, LONGEST_INTERVAL);
   field(',"timestamp":', end - length);
   if (!isGauge) field(',"interval.ms":', length);
   writer.text(',"attributes":');

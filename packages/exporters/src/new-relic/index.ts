@@ -1,17 +1,15 @@
 import { environmentVariable } from '@statman/core/internal';
-import type { Outcome, Reply } from '@statman/delivery';
 import { otlp, resourceFrom, SHAPE_OPTIONS, type ResourceOptions } from '../otlp/destination';
-import { resource } from '../otlp/environment';
 import { checkMaxBuckets } from '../otlp/exponential';
 import { DELTA } from '../otlp/model';
 import { protobufEncoding } from '../otlp/protobuf';
-import { SENT } from '../push/destination';
 import { PushExporter } from '../push/exporter';
+import { FlatNames } from '../push/flat-names';
 import { checkUrl, HTTP_OPTIONS, httpPoster, type HttpPushOptions } from '../push/http';
 import { Losses } from '../push/losses';
 import { checkChoice, checkPushOptions, checkSecret } from '../push/options';
-import { BatchWriter, splitOrRefuse, type TextBatch } from '../push/text-batches';
-import { newRelicBody, newRelicNames, writePoint } from './format';
+import { BatchWriter, judgeByStatus, type TextBatch } from '../push/text-batches';
+import { newRelicBody, spellForNewRelic, writePoint } from './format';
 
 export interface NewRelicOptions extends HttpPushOptions {
   /** By default `NEW_RELIC_LICENSE_KEY`. */
@@ -45,7 +43,7 @@ export class NewRelicExporter extends PushExporter {
   constructor(options: NewRelicOptions = {}) {
     checkPushOptions('NewRelicExporter', options, OPTIONS);
     const { url, headers } = account(options, METRIC_API);
-    const names = newRelicNames();
+    const names = new FlatNames(spellForNewRelic, false);
     const poster = httpPoster<TextBatch>(options, {
       url,
       headers: { ...headers, 'content-type': 'application/json' },
@@ -54,7 +52,7 @@ export class NewRelicExporter extends PushExporter {
         body: newRelicBody(batch),
         headers: { 'x-request-id': globalThis.crypto.randomUUID() },
       }),
-      judge,
+      judge: (reply, batch) => judgeByStatus(reply, batch, !FINAL_STATUSES.includes(reply.status)),
     });
     const losses = new Losses('new-relic');
     // The limit is a million, and it is not said whether before or after compression.
@@ -64,7 +62,7 @@ export class NewRelicExporter extends PushExporter {
       coverage: 'changes',
       encode: (contents, emit) =>
         names.encode(contents, writer, emit, (spelling, amount, point) => {
-          writePoint(writer, spelling, amount, point, Math.round(contents.end));
+          writePoint(writer, spelling, amount, point, contents.end);
         }),
       ...poster,
     });
@@ -82,7 +80,7 @@ export class NewRelicOtlpExporter extends PushExporter {
       gzip: true,
       encoding: protobufEncoding,
       temporality: DELTA,
-      resource: resourceFrom(options, resource()),
+      resource: resourceFrom(options),
       maxBuckets: checkMaxBuckets(options.maxBuckets ?? 320),
       chooseBuckets: undefined,
     });
@@ -100,11 +98,4 @@ function account(options: NewRelicOptions, endpoints: typeof METRIC_API) {
   const { region = /^eu\d\d/.test(key) ? 'eu' : key.startsWith('jpx') ? 'jp' : 'us' } = options;
   const regional = endpoints[checkChoice('region', region, ['us', 'eu', 'jp'])];
   return { url: checkUrl('url', options.url ?? regional), headers: { 'api-key': key } };
-}
-
-function judge({ status, reason, after }: Reply, batch: TextBatch): Outcome<TextBatch> {
-  if (status < 300) return SENT;
-  if (status === 413) return splitOrRefuse(batch, reason);
-  if (FINAL_STATUSES.includes(status)) return { result: 'refused', reason };
-  return { result: 'retry', reason, after };
 }

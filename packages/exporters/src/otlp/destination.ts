@@ -5,6 +5,7 @@ import { SENT, type Batch, type Destination } from '../push/destination';
 import { httpPoster, type HttpPushOptions } from '../push/http';
 import { Losses } from '../push/losses';
 import { checkLabels } from '../shared/labels';
+import { resource } from './environment';
 import { OtlpFormat, type Shape } from './format';
 import { DELTA, type CollectorAnswer } from './model';
 
@@ -38,11 +39,11 @@ function withGrpcHint(outcome: Outcome<Batch>, url: URL): Outcome<Batch> {
   return { ...outcome, reason: `${outcome.reason} (${hint})` };
 }
 
-export function resourceFrom(options: ResourceOptions, inherited: Labels): Labels {
+export function resourceFrom(options: ResourceOptions): Labels {
   return {
     'telemetry.sdk.name': 'statman',
     'telemetry.sdk.language': 'nodejs',
-    ...inherited,
+    ...resource(),
     ...checkLabels('resource', options.resource),
     ...checkLabels('the options', { 'service.name': options.serviceName }),
   };

@@ -81,7 +81,7 @@ function settingsFrom(options: OtlpOptions): OtlpSettings {
     gzip: checkFlag('gzip', gzip),
     encoding: isJson ? jsonEncoding : protobufEncoding,
     temporality: isDelta ? DELTA : CUMULATIVE,
-    resource: resourceFrom(options, environment.resource()),
+    resource: resourceFrom(options),
     maxBuckets: checkMaxBuckets(options.maxBuckets ?? 160),
     chooseBuckets: isExplicit ? bucketChooser(options.buckets) : undefined,
     honoursBounds: options.histograms === undefined && preferredHistograms() === undefined,

@@ -70,18 +70,19 @@ export function asJsonArray(before: string, { body }: TextBatch, after: string):
   return Buffer.concat([Buffer.from(`${before}[`), body.subarray(0, -1), Buffer.from(`]${after}`)]);
 }
 
-/** What an HTTP status means where a back end has no rules of its own. */
+/** What an HTTP status means. A back end may have its own rule for which failures `isRetried`. */
 export function judgeByStatus(
   { status, reason, after }: Pick<Reply, 'status' | 'reason' | 'after'>,
   batch: TextBatch,
+  isRetried = status === 408 || status === 429 || status >= 500,
 ): Outcome<TextBatch> {
+  if (status < 300) return SENT;
   if (status === 413) return splitOrRefuse(batch, reason);
-  if (status === 408 || status === 429 || status >= 500) return { result: 'retry', reason, after };
-  return status >= 300 ? { result: 'refused', reason } : SENT;
+  return isRetried ? { result: 'retry', reason, after } : { result: 'refused', reason };
 }
 
 /** For a batch that was too large. */
-export function splitOrRefuse(batch: TextBatch, reason: string): Outcome<TextBatch> {
+function splitOrRefuse(batch: TextBatch, reason: string): Outcome<TextBatch> {
   const { body, pieces, ends, node } = batch;
   if (pieces === 1) return { result: 'refused', reason };
   const half = pieces >> 1;

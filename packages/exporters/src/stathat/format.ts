@@ -1,17 +1,13 @@
 import type { SeriesName } from '@statman/core';
 import type { Amount } from '@statman/core/internal/reading';
-import { FlatNames, STATISTICS, statisticsOf, type Spelling } from '../push/flat-names';
+import { STATISTICS, statisticsOf, type Spelling } from '../push/flat-names';
 import type { BatchWriter } from '../push/text-batches';
 import { pairsOf, shorten, wellFormed } from '../shared/text';
 
-export function statHatNames(prefix: string): FlatNames {
-  const spell = ({ key, labels }: SeriesName): Spelling => {
-    const pairs = pairsOf(labels).map((pair) => pair.map(word).join('='));
-    // A name has 255 characters at most, with its mark and suffix.
-    const name = shorten([prefix + word(key), ...pairs].join(' '), 235);
-    return { name, tags: '' };
-  };
-  return new FlatNames(spell, true);
+export function spellForStatHat({ key, labels }: SeriesName, prefix: string): Spelling {
+  const pairs = pairsOf(labels).map((pair) => pair.map(word).join('='));
+  // A name has 255 characters at most, with its mark and suffix.
+  return { name: shorten([prefix + word(key), ...pairs].join(' '), 235), tags: '' };
 }
 
 /** A `~` would make StatHat write to several stats. */

@@ -3,12 +3,13 @@ import { isLevel } from '@statman/core/internal/reading';
 import type { Outcome, Reply } from '@statman/delivery';
 import { SENT } from '../push/destination';
 import { PushExporter } from '../push/exporter';
+import { FlatNames } from '../push/flat-names';
 import { checkUrl, HTTP_OPTIONS, httpPoster, type HttpPushOptions } from '../push/http';
 import { Losses } from '../push/losses';
 import { checkPrefix, checkPushOptions, checkSecret } from '../push/options';
-import { RisingSeconds } from '../push/rising-seconds';
+import { risingSeconds } from '../push/rising-seconds';
 import { asJsonArray, BatchWriter, judgeByStatus, type TextBatch } from '../push/text-batches';
-import { statHatNames, writeItems } from './format';
+import { spellForStatHat, writeItems } from './format';
 
 export interface StatHatOptions extends HttpPushOptions {
   /** By default `STATHAT_EZ_KEY`. */
@@ -29,8 +30,9 @@ export class StatHatExporter extends PushExporter {
       /^.{1,255}$/,
       "your account's EZ key",
     );
-    const names = statHatNames(checkPrefix(options.prefix));
-    const seconds = new RisingSeconds();
+    const prefix = checkPrefix(options.prefix);
+    const names = new FlatNames((series) => spellForStatHat(series, prefix), true);
+    const timeOf = risingSeconds();
     const poster = httpPoster<TextBatch>(options, {
       url: checkUrl('url', options.url ?? 'https://api.stathat.com/ez'),
       headers: { 'content-type': 'application/json' },
@@ -47,7 +49,7 @@ export class StatHatExporter extends PushExporter {
       losses,
       coverage: 'changes',
       encode(contents, emit) {
-        const ending = `,"t":${seconds.next(contents.end)}},`;
+        const ending = `,"t":${timeOf(contents)}},`;
         return names.encode(contents, writer, emit, ({ name }, amount, { descriptor }) => {
           writeItems(writer, name, amount, !isLevel(descriptor), ending);
         });

@@ -2,12 +2,11 @@ import type { SeriesName } from '@statman/core';
 import { bucketValue, clamp, isLevel, type Amount } from '@statman/core/internal/reading';
 import type { DistributionBuffer } from '@statman/core/internal/reading';
 import type { Point } from '../push/accumulator';
-import { FlatNames, STATISTICS, statisticsOf, type Spelling } from '../push/flat-names';
+import { STATISTICS, statisticsOf, type Spelling } from '../push/flat-names';
 import type { BatchWriter } from '../push/text-batches';
 import { cleanPairs, shorten } from '../shared/text';
 
 export interface Dialect {
-  readonly names: FlatNames;
   readonly prefix: string;
   /** StatsD takes a gauge with a sign as a change; DogStatsD does not. */
   readonly signMeansChange: boolean;

@@ -8,7 +8,7 @@ import type { PushOptions } from '../push/options';
 import { BatchWriter, type TextBatch } from '../push/text-batches';
 import { checkLabels } from '../shared/labels';
 import { agentAddress } from './agent-address';
-import { spellForDatadog, StatsdLines, type Dialect } from './format';
+import { spellForDatadog, StatsdLines } from './format';
 import { UdpSender } from './udp';
 
 export interface StatsdOptions extends PushOptions {
@@ -36,9 +36,7 @@ const OPTIONS = ['host', 'port', 'prefix', 'maxPacketBytes'];
 export class StatsdExporter extends PushExporter {
   constructor(options: StatsdOptions = {}) {
     checkPushOptions('StatsdExporter', options, OPTIONS);
-    const names = new FlatNames(spellAsPath, true);
-    const dialect = { names, signMeansChange: true, hasDistributions: false };
-    super(options, statsd('statsd', options, dialect));
+    super(options, statsd('statsd', options, new FlatNames(spellAsPath, true)));
   }
 }
 
@@ -61,18 +59,19 @@ export class DogStatsdExporter extends PushExporter {
         ...checkLabels('labels', given.labels),
       },
     };
-    const dialect = { names, signMeansChange: false, hasDistributions };
-    super(options, statsd('dogstatsd', options, dialect));
+    super(options, statsd('dogstatsd', options, names, hasDistributions));
   }
 }
 
 function statsd(
-  name: string,
+  name: 'statsd' | 'dogstatsd',
   options: StatsdOptions,
-  rules: Omit<Dialect, 'prefix' | 'maxLineBytes'>,
+  names: FlatNames,
+  hasDistributions = false,
 ): Destination<TextBatch> {
   const maxLineBytes = checkInteger('maxPacketBytes', options.maxPacketBytes ?? 1432, 64, 65_507);
-  const dialect = { ...rules, prefix: checkPrefix(options.prefix), maxLineBytes };
+  const prefix = checkPrefix(options.prefix);
+  const dialect = { prefix, signMeansChange: name === 'statsd', hasDistributions, maxLineBytes };
   const losses = new Losses(name);
   const host = checkHost('host', options.host ?? '127.0.0.1');
   const port = checkInteger('port', options.port ?? 8125, 1, 65_535);
@@ -89,7 +88,7 @@ function statsd(
     defaultInterval: 10_000,
     encode(contents, emit) {
       sender.beginExport();
-      return dialect.names.encode(contents, writer, emit, new StatsdLines(writer, dialect).write);
+      return names.encode(contents, writer, emit, new StatsdLines(writer, dialect).write);
     },
     send: sender.send,
     close: sender.close,
