@@ -2,5 +2,5 @@
 export type { Grouper } from './prometheus/families';
 export { grouperFor } from './prometheus/format';
 export { namesTakenBy } from './prometheus/names';
-export { addSummaryWindow, type RecentValues } from './prometheus/summaries';
+export { addSummaryWindow } from './prometheus/summaries';
 export { resource as otelResource } from './otlp/environment';

@@ -209,13 +209,13 @@ export class Grouper {
       applicants.push({
         id: `${id} ${type} ${verbatim ?? (addsUnit ? unit : '')}`,
         isExact: key === verbatim || name.startsWith(key) || key === `${name}_total`,
-        claims: (mark) => namesTakenBy(sampleName(key, type, unit, verbatim, mark), type),
+        claims: (mark) => namesTakenBy(sampleName(family, mark), type),
       });
       yield;
     }
     const marks = yield* this.familyNames.marks(applicants);
     for (const [i, family] of families.entries()) {
-      family.name = sampleName(family.key, family.type, family.unit, family.verbatim, marks[i]!);
+      family.name = sampleName(family, marks[i]!);
       yield;
     }
   }

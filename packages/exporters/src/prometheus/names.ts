@@ -1,5 +1,6 @@
 import type { Description } from '@statman/core/internal/reading';
 import { snakeCase } from '../shared/text';
+import type { Family } from './families';
 
 const VALID = /^[a-zA-Z][a-zA-Z0-9_]*$/;
 
@@ -47,13 +48,7 @@ export function familyName(key: string, type: FamilyType, unit: string, mark: st
 }
 
 /** The name in a family's `TYPE` line of the text format. */
-export function sampleName(
-  key: string,
-  type: FamilyType,
-  unit: string,
-  verbatim: string | undefined,
-  mark: string,
-): string {
+export function sampleName({ key, type, unit, verbatim }: Family, mark: string): string {
   if (verbatim !== undefined) return verbatim.replace(/(_total)?$/, `${mark}$1`);
   return familyName(key, type, unit, mark) + (type === 'counter' ? '_total' : '');
 }

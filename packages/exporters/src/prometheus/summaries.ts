@@ -10,7 +10,7 @@ export interface SummaryValues {
   readonly quantiles: readonly (readonly [quantile: number, value: number])[];
 }
 
-export interface RecentValues {
+interface RecentValues {
   readonly table: FrequencyTable;
   readonly quantiles: readonly number[];
 }

@@ -77,21 +77,15 @@ export function ownBuckets(
 const DURATIONS_IN_MICROSECONDS = [
   100, 250, 500, 1e3, 2.5e3, 5e3, 1e4, 2.5e4, 5e4, 1e5, 2.5e5, 5e5, 1e6, 2.5e6, 5e6, 1e7,
 ];
-const SECONDS = new ClassicBuckets(DURATIONS_IN_MICROSECONDS.map((bound) => bound / 1e6));
-const MICROSECONDS = new ClassicBuckets(DURATIONS_IN_MICROSECONDS);
-const NANOSECONDS = new ClassicBuckets(DURATIONS_IN_MICROSECONDS.map((bound) => bound * 1e3));
-const BYTES = new ClassicBuckets(Array.from({ length: 13 }, (_, i) => 64 * 4 ** i));
-const RATIO = new ClassicBuckets([0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99, 1, 2, 5, 10]);
+const BY_UNIT_WORD = new Map([
+  ['seconds', new ClassicBuckets(DURATIONS_IN_MICROSECONDS.map((bound) => bound / 1e6))],
+  ['microseconds', new ClassicBuckets(DURATIONS_IN_MICROSECONDS)],
+  ['nanoseconds', new ClassicBuckets(DURATIONS_IN_MICROSECONDS.map((bound) => bound * 1e3))],
+  ['bytes', new ClassicBuckets(Array.from({ length: 13 }, (_, i) => 64 * 4 ** i))],
+  ['ratio', new ClassicBuckets([0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99, 1, 2, 5, 10])],
+]);
 /** They also suit milliseconds. */
 const OTHER = new ClassicBuckets([1, 2, 5, 10, 25, 50, 100, 250, 500, 1000, 2500, 5000, 10_000]);
-
-const BY_UNIT_WORD = new Map([
-  ['seconds', SECONDS],
-  ['microseconds', MICROSECONDS],
-  ['nanoseconds', NANOSECONDS],
-  ['bytes', BYTES],
-  ['ratio', RATIO],
-]);
 
 /** By the declared unit, or else by the last word of the key. */
 function defaultFor({ key, unit }: Pick<MetricBase, 'key' | 'unit'>): ClassicBuckets {

@@ -4,12 +4,13 @@ const LINE_FEED = 10;
 /** Writes bytes, and text as UTF-8. A large page built of strings would keep the garbage collector busy. */
 export class TextWriter {
   length = 0;
+  /** From `Buffer.alloc`, so it has all of its `buffer` to itself. */
   protected bytes: Buffer;
   protected view: DataView;
 
   constructor(capacity = 2 ** 12) {
     this.bytes = Buffer.alloc(capacity);
-    this.view = viewOf(this.bytes);
+    this.view = new DataView(this.bytes.buffer);
   }
 
   append(bytes: Uint8Array, start = 0, end = bytes.length): void {
@@ -105,10 +106,6 @@ export class TextWriter {
   private grow(size: number): void {
     const { bytes } = this;
     (this.bytes = Buffer.alloc(size)).set(bytes);
-    this.view = viewOf(this.bytes);
+    this.view = new DataView(this.bytes.buffer);
   }
-}
-
-function viewOf(bytes: Buffer): DataView {
-  return new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
 }
