@@ -3,7 +3,7 @@ import { drop, quote, quoteError, warnOnce } from '@statman/core/internal';
 import type { RunningCalls } from '@statman/core/internal/recording';
 import { disguise, flavourOf, originalOf, promisifiedOf, sourceOf, type Method } from './functions';
 import { noteOrigin } from './origins';
-import type { Recipe, SeriesFinder } from './recipe';
+import type { Recipe } from './recipe';
 import type { InstrumentInfo, StartedCall } from './types';
 
 export type Member = Pick<InstrumentInfo, 'member' | 'kind' | 'static'>;
@@ -12,9 +12,10 @@ export type Member = Pick<InstrumentInfo, 'member' | 'kind' | 'static'>;
  * One decorator on one member or function: it wraps it, and knows where its calls are recorded. A
  * standard decorator is not told its class, so a probe may have to wait for its key.
  */
-export class Probe<Series = unknown> implements SeriesFinder<Series> {
+export class Probe<Series = unknown> {
   /** The series of every call, once the key is known and unless labels are computed. */
   fixed: Series | undefined;
+  /** Kept here by `@Runtime`, from the first call that could hang. */
   running: RunningCalls | undefined;
   /** Empty until known. */
   key = '';
@@ -32,6 +33,12 @@ export class Probe<Series = unknown> implements SeriesFinder<Series> {
     if (recipe.key !== undefined) this.declare(recipe.key);
   }
 
+  /** The key without its suffix, so that a method with two decorators is warned of once. */
+  get subject(): string {
+    const suffix = `.${this.recipe.kind.suffix}`;
+    return this.key.endsWith(suffix) ? this.key.slice(0, -suffix.length) : this.key;
+  }
+
   wrap(method: Method): Method {
     const { kind } = this.recipe;
     if (!canMeasure(this.recipe, method)) {
@@ -45,26 +52,24 @@ export class Probe<Series = unknown> implements SeriesFinder<Series> {
     return disguise(kind.wrap(method, this), method, promisified);
   }
 
-  /** Gives the probe the key `<stem>.<suffix>`, unless it has one. Throws on a conflict. */
-  name(stem: string): void {
-    if (this.key === '') this.declare(`${stem}.${this.recipe.kind.suffix}`);
+  /**
+   * Gives the probe the key `<stem>.<suffix>`, unless it has one. Throws on a conflict. `namesake`
+   * is the class or function that a default key is named after, as another may be too.
+   */
+  name(stem: string, namesake?: string): void {
+    if (this.key === '') this.declare(`${stem}.${this.recipe.kind.suffix}`, namesake);
   }
 
   /** As `name`, for a key that nobody chose. A conflict is left for the first call to report. */
   nameAfterClass(className: string): void {
-    if (this.key !== '') return;
     try {
-      this.declare(`${className}.${nameOf(this.member)}.${this.recipe.kind.suffix}`, className);
+      this.name(`${className}.${nameOf(this.member)}`, className);
     } catch (error) {
       this.problem = `its metric could not be declared: ${quoteError(error)}`;
     }
   }
 
-  /** As `name`, for a function that is named after itself, as another may be too. */
-  nameAfterFunction(name: string): void {
-    if (this.key === '') this.declare(`${name}.${this.recipe.kind.suffix}`, name);
-  }
-
+  /** The key, once the `this` of a call has had its chance to show the class; else empty. */
   keyFor(receiver: unknown): string {
     if (this.key === '') this.findClass?.(receiver);
     return this.key;
@@ -80,14 +85,13 @@ export class Probe<Series = unknown> implements SeriesFinder<Series> {
     return undefined;
   }
 
-  /** `className` is given for a default key. */
-  private declare(key: string, className?: string): void {
+  private declare(key: string, namesake?: string): void {
     const { kind, labels, description, site } = this.recipe;
     this.key = key;
     const text = `${nameOf(this.member)} ${this.method ? sourceOf(originalOf(this.method)) : ''}`;
     const usedBy = noteOrigin(`${kind.name} ${key}`, { site, text });
-    const isDefault = className !== undefined;
-    if (isDefault && usedBy === 'others') warnOfSameName(className, key);
+    const isDefault = namesake !== undefined;
+    if (isDefault && usedBy === 'others') warnOfSameName(namesake, key);
     const mayAdd = usedBy === 'itself' || (isDefault && usedBy === 'others');
     const onOtherLabels = mayAdd ? 'add' : isDefault ? 'share' : 'throw';
     this.select = kind.declare(key, { labels: labels.names, description, onOtherLabels });
@@ -95,8 +99,8 @@ export class Probe<Series = unknown> implements SeriesFinder<Series> {
   }
 }
 
-function warnOfSameName(className: string, key: string): void {
-  warnOnce('STATMAN_SAME_NAME', className, () => {
+function warnOfSameName(namesake: string, key: string): void {
+  warnOnce('STATMAN_SAME_NAME', namesake, () => {
     return `different methods share the key ${quote(key)}, so their figures are mixed; give each decorator a key, or @Instrumented or instrument() a prefix, or have the minifier keep class names (esbuild: keepNames, Terser and SWC: keep_classnames, Next.js: experimental.turbopackMinify: false or next build --no-mangling)`;
   });
 }

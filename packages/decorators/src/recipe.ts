@@ -7,11 +7,11 @@ import {
   keyText,
   LIMITS,
 } from '@statman/core/internal';
-import type { RunningCalls } from '@statman/core/internal/recording';
 import type { Method } from './functions';
 import { LabelSet } from './labels';
 import type { StackSite } from './origins';
-import type { FinishedCall, InstrumentInfo, RuntimeOptions, StartedCall } from './types';
+import type { Probe } from './probe';
+import type { FinishedCall, InstrumentInfo, RuntimeOptions } from './types';
 
 /** What sets one decorator apart from the others. `Series` is what it records a call to. */
 export interface DecoratorKind<Series> {
@@ -23,19 +23,7 @@ export interface DecoratorKind<Series> {
   readonly isSyncOnly?: true;
   /** Declares the metrics, and gives the way from a call's labels to their series. */
   declare(key: string, declaration: MetricClaim): (labels: LabelValues) => Series;
-  wrap(method: Method, probe: SeriesFinder<Series>): Method;
-}
-
-/** What a wrapper needs of its probe. */
-export interface SeriesFinder<Series> {
-  readonly recipe: Recipe<Series>;
-  readonly key: string;
-  readonly fixed: Series | undefined;
-  /** Kept here by `@Runtime`, from the first call that could hang. */
-  running: RunningCalls | undefined;
-  /** The key, once the `this` of a call has had its chance to show the class; else empty. */
-  keyFor(receiver: unknown): string;
-  series(receiver: unknown, call?: StartedCall): Series | undefined;
+  wrap(method: Method, probe: Probe<Series>): Method;
 }
 
 export interface MetricClaim {
@@ -79,12 +67,6 @@ export function parseRecipe<Series>(
     isError,
     site,
   };
-}
-
-/** A key without its suffix, so that a method with two decorators is warned of once. */
-export function subjectOf({ key, recipe }: SeriesFinder<unknown>): string {
-  const suffix = `.${recipe.kind.suffix}`;
-  return key.endsWith(suffix) ? key.slice(0, -suffix.length) : key;
 }
 
 export function checkKey(name: string, key: unknown): string {

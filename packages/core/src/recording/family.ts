@@ -16,16 +16,9 @@ import { DeclaredMetric } from './declared-metric';
 import { AnyLabelsIndex, LabelIndex } from './label-index';
 import { readLabels } from './labels';
 import { Pruner } from './pruner';
+import type { FamilyRegistry } from './registry';
 import { removeMatching } from './removal';
-import type { Series, SeriesFamily } from './series';
-
-/** What the families of one type have in common. */
-export interface FamilyKind<Handle extends Series> {
-  readonly type: MetricType;
-  createSeries(family: HandleFamily<Handle>, id: string): Handle;
-  /** The family that takes the values of metrics for which there is no place. */
-  overflowFamily(): HandleFamily<Handle>;
-}
+import type { Series } from './series';
 
 const MILLISECONDS_PER_UNIT = new Map([
   ['s', 1000],
@@ -40,7 +33,7 @@ const MILLISECONDS_PER_UNIT = new Map([
 const BIND_ATTEMPTS = 4;
 
 /** One metric as this thread sees it: it finds the handle for some labels and binds it to a cell. */
-export class HandleFamily<Handle extends Series> extends DeclaredMetric implements SeriesFamily {
+export class HandleFamily<Handle extends Series> extends DeclaredMetric {
   readonly type: MetricType;
   /** The series with no labels. */
   readonly plain: Handle;
@@ -53,12 +46,12 @@ export class HandleFamily<Handle extends Series> extends DeclaredMetric implemen
   private overflow: Handle | undefined;
 
   constructor(
-    private readonly kind: FamilyKind<Handle>,
+    private readonly registry: FamilyRegistry<Handle>,
     readonly key: string,
   ) {
-    super(metricId(kind.type, key), key === OVERFLOW);
-    this.type = kind.type;
-    this.plain = kind.createSeries(this, joinSeriesId(kind.type, key, []));
+    super(metricId(registry.type, key), key === OVERFLOW);
+    this.type = registry.type;
+    this.plain = registry.createSeries(this, joinSeriesId(registry.type, key, []));
   }
 
   get hasLabels(): boolean {
@@ -159,7 +152,7 @@ export class HandleFamily<Handle extends Series> extends DeclaredMetric implemen
           : 'the table is full (see STATMAN_MEMORY_MB)';
       return `${reason}, so ${quote(this.key)} and any further ones are recorded as ${OVERFLOW}`;
     });
-    return this.kind.overflowFamily().plain;
+    return this.registry.overflowFamily().plain;
   }
 
   protected declarationChanged(): void {
@@ -219,7 +212,7 @@ export class HandleFamily<Handle extends Series> extends DeclaredMetric implemen
       this.index?.clear();
       this.undeclared = undefined;
     }
-    const handle = this.kind.createSeries(this, id);
+    const handle = this.registry.createSeries(this, id);
     this.labelled.byId.set(id, handle);
     return handle;
   }
@@ -233,6 +226,6 @@ export class HandleFamily<Handle extends Series> extends DeclaredMetric implemen
       return `${quote(this.key)} was given ${cause}; such values go to a series of it that is labelled ${OVERFLOW}`;
     });
     const id = joinSeriesId(this.type, this.key, [[OVERFLOW, 'true']]);
-    return (this.overflow ??= this.kind.createSeries(this, id));
+    return (this.overflow ??= this.registry.createSeries(this, id));
   }
 }

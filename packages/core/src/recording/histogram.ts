@@ -10,6 +10,7 @@ import { CHECKS, NOT_AT_BOUND, ONLY_WHOLE } from '../table/page-cache';
 import { clearPageCache, openPageCache, uncachePage } from '../table/page-cache';
 import { checkpoint, CHECKPOINT_DUE, countsOf, openPage, pageKey } from '../table/pages';
 import { drop } from '../thread/warnings';
+import type { HandleFamily } from './family';
 import type { Histogram, Timer } from './handles';
 import { Series } from './series';
 import { startTimer, timeCall } from './timing';
@@ -22,6 +23,7 @@ const CACHE_MIN_VALUE = 1e-90;
 const CACHE_MAX_VALUE = 1e90;
 
 export class HistogramSeries extends Series implements Histogram {
+  declare readonly family: HandleFamily<HistogramSeries>;
   /** The cell, as an index of `f64`. */
   private at = 0;
   private shift = 0;

@@ -5,7 +5,7 @@ import { DISABLED } from '../memory/layout';
 import { i32 } from '../memory/memory';
 import { drop, warnOnce } from '../thread/warnings';
 import { CounterSeries } from './counter';
-import { HandleFamily, type FamilyKind } from './family';
+import { HandleFamily } from './family';
 import { GaugeSeries } from './gauge';
 import { HistogramSeries } from './histogram';
 import { Pruner } from './pruner';
@@ -13,13 +13,13 @@ import { removeMatching, removeWholeMetric } from './removal';
 import type { Series } from './series';
 
 /** This thread's families of one type, by key. */
-export class FamilyRegistry<Handle extends Series> implements FamilyKind<Handle> {
+export class FamilyRegistry<Handle extends Series> {
   private readonly families = new Map<string, HandleFamily<Handle>>();
   private readonly pruner = new Pruner(this.families);
 
   constructor(
     readonly type: MetricType,
-    readonly createSeries: (family: HandleFamily<Handle>, id: string) => Handle,
+    readonly createSeries: (family: HandleFamily<Series>, id: string) => Handle,
   ) {}
 
   /** The family of a key, or `undefined` for what is no key. */
@@ -33,6 +33,7 @@ export class FamilyRegistry<Handle extends Series> implements FamilyKind<Handle>
     return labels === undefined ? family?.plain : family?.with(labels);
   }
 
+  /** The family that takes the values of metrics for which there is no place. */
   overflowFamily(): HandleFamily<Handle> {
     return this.family(OVERFLOW)!;
   }

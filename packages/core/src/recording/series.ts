@@ -1,32 +1,15 @@
 import { quote } from '../base/checks';
 import { processTime } from '../thread/clock';
-import type { LabelValues, MetricType } from '../model/metric';
+import type { LabelValues } from '../model/metric';
 import type { Shortage } from '../table/registration';
-import { isLive, recordOf, type Entry } from '../table/entries';
+import { isLive, recordOf } from '../table/entries';
 import { expireSeries } from '../table/expiry';
 import { freeMemory } from '../table/housekeeping';
 import * as L from '../memory/layout';
 import { f64, i32 } from '../memory/memory';
 import { drop } from '../thread/warnings';
-import type { Declaration } from '../model/declaration';
+import type { HandleFamily } from './family';
 import { removeById } from './removal';
-
-/** What a series needs of its metric. */
-export interface SeriesFamily {
-  readonly type: MetricType;
-  readonly key: string;
-  readonly declaration: Declaration;
-  readonly plain: Series;
-  readonly hasLabels: boolean;
-  readonly millisecondsPerUnit: number;
-  with(labels: LabelValues): Series;
-  remove(labels: LabelValues): void;
-  refresh(): void;
-  isUpDown(): boolean;
-  useForDurations(): number;
-  bind(handle: Series): { series: Entry; cell: number } | Shortage;
-  overflowFor(handle: Series, refusal: Shortage): Series | undefined;
-}
 
 /**
  * A handle: this thread's way to one series. A recording method writes straight to the cell while
@@ -44,7 +27,7 @@ export abstract class Series {
   private overflow: this | undefined;
 
   constructor(
-    readonly family: SeriesFamily,
+    readonly family: HandleFamily<Series>,
     readonly id: string,
   ) {}
 

@@ -9,24 +9,17 @@ import { now } from '../thread/clock';
 import { drop, warnOnce } from '../thread/warnings';
 import { countFailure } from './failures';
 import type { Counter, Timer } from './handles';
+import type { HistogramSeries } from './histogram';
 import { counters } from './registry';
-import type { SeriesFamily } from './series';
-
-/** What timing needs of a histogram's series. */
-export interface Timed {
-  readonly id: string;
-  readonly family: SeriesFamily;
-  recordDuration(milliseconds: number): void;
-}
 
 /** Where the runtime has none, compilers of `using` fall back on the same. */
 const DISPOSE = /* @__PURE__ */ (() =>
   (Symbol as { dispose?: symbol }).dispose ?? Symbol.for('Symbol.dispose'))();
 
 /** The series of `<key>.errors` that goes with each series that has had a failure. */
-const errorCounters = /* @__PURE__ */ new WeakMap<Timed, Counter>();
+const errorCounters = /* @__PURE__ */ new WeakMap<HistogramSeries, Counter>();
 
-export function timeCall<Result>(series: Timed, fn: () => Result): Result {
+export function timeCall<Result>(series: HistogramSeries, fn: () => Result): Result {
   const startedAt = now();
   let result: Result;
   try {
@@ -48,7 +41,7 @@ export function timeCall<Result>(series: Timed, fn: () => Result): Result {
   return result;
 }
 
-export function startTimer(series: Timed): Timer {
+export function startTimer(series: HistogramSeries): Timer {
   const startedAt = now();
   let elapsed: number | undefined;
   const stop = (labels?: unknown): number => {
@@ -64,7 +57,7 @@ export function startTimer(series: Timed): Timer {
 
 /** Apart from `timeCall`, whose every call would otherwise allocate this closure's context. */
 function timePromise(
-  series: Timed,
+  series: HistogramSeries,
   promise: Promise<unknown>,
   isFresh: boolean,
   startedAt: number,
@@ -78,7 +71,7 @@ function timePromise(
   return promise;
 }
 
-function fail(series: Timed, startedAt: number, error: unknown): void {
+function fail(series: HistogramSeries, startedAt: number, error: unknown): void {
   series.recordDuration(now() - startedAt);
   if (i32[DISABLED] !== 0) return;
   errorCounterOf(series).inc();
@@ -86,7 +79,7 @@ function fail(series: Timed, startedAt: number, error: unknown): void {
 }
 
 /** It declares nothing that could conflict with a counter of that key which the program has. */
-function errorCounterOf(series: Timed): Counter {
+function errorCounterOf(series: HistogramSeries): Counter {
   let counter = errorCounters.get(series);
   if (counter) return counter;
   const { key, declaration } = series.family;
@@ -103,14 +96,14 @@ function errorCounterOf(series: Timed): Counter {
  * A timer may be passed as a callback, as in `then(stop)`, and so be given anything. That is why
  * only a plain object counts, and of that only the labels that the histogram declares.
  */
-function relabelled(series: Timed, given: unknown): Timed {
+function relabelled(series: HistogramSeries, given: unknown): HistogramSeries {
   const { family } = series;
   try {
     const prototype: unknown = typeof given === 'object' && given && Object.getPrototypeOf(given);
     if (given === null || prototype === false) return series;
     if (prototype !== null && Object.getPrototypeOf(prototype) !== null) return series;
     if (family.hasLabels) {
-      return family.with({ ...labelsOf(series), ...(given as LabelValues) }) as unknown as Timed;
+      return family.with({ ...labelsOf(series), ...(given as LabelValues) });
     }
     if (Object.keys(given as object).length === 0) return series;
     warnOnce('STATMAN_BAD_LABEL', family.key, () => {
@@ -122,12 +115,12 @@ function relabelled(series: Timed, given: unknown): Timed {
   return series;
 }
 
-function labelsOf({ id }: Timed): LabelValues {
+function labelsOf({ id }: HistogramSeries): LabelValues {
   const [, , ...pairs] = splitSeriesId(id);
   return Object.fromEntries(pairs);
 }
 
-function dropDeferred({ family: { key } }: Timed): void {
+function dropDeferred({ family: { key } }: HistogramSeries): void {
   if (i32[DISABLED] !== 0) return;
   drop('STATMAN_NOT_FOLLOWED', key, () => {
     return `a function timed as ${quote(key)} returned a generator, an Observable or a thenable that is not a native promise, so its end is not seen; declare the function async and finish the work in it, or use instrument()`;

@@ -86,8 +86,7 @@ function instrumentFunction(
   for (const recipe of recipes) {
     const probe = new Probe(recipe, { member: stem, kind: 'method', static: false }, fn);
     wrapped = probe.wrap(wrapped);
-    if (isChosen) probe.name(stem);
-    else probe.nameAfterFunction(stem);
+    probe.name(stem, isChosen ? undefined : stem);
   }
   return wrapped;
 }

@@ -2,7 +2,7 @@ import { isEnabled, quote, warnOnce } from '@statman/core/internal';
 import { afterSettled, mayBePromise, whenSettled } from '@statman/core/internal/recording';
 import type { OnSettled } from '@statman/core/internal/recording';
 import { asMethod, flavourOf, type Method } from '../functions';
-import { subjectOf, type SeriesFinder } from '../recipe';
+import type { Probe } from '../probe';
 import type { Begin } from './span';
 
 /**
@@ -11,7 +11,7 @@ import type { Begin } from './span';
  */
 export function spanningCallback(
   method: Method,
-  probe: SeriesFinder<unknown>,
+  probe: Probe,
   begin: Begin,
   otherwise: Method,
 ): Method {
@@ -60,8 +60,7 @@ function reporting(callback: Method, end: OnSettled): Method {
   });
 }
 
-function warnOfNoCallback(probe: SeriesFinder<unknown>): void {
-  const subject = subjectOf(probe);
+function warnOfNoCallback({ subject }: Probe): void {
   warnOnce('STATMAN_CALLBACK', subject, () => {
     return `${quote(subject)} has callback: true, but was called with no function as its last argument, so that call is measured only until it returns; pass a callback, or take the option off`;
   });

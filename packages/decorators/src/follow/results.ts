@@ -9,7 +9,7 @@ import {
 import type { OnSettled } from '@statman/core/internal/recording';
 import { types } from '../engine-types';
 import { originalOf, sourceOf, type Method } from '../functions';
-import { subjectOf, type SeriesFinder } from '../recipe';
+import type { Probe } from '../probe';
 import { followGenerator } from './generator';
 import { removeCopy } from './intercept';
 import { StartWatcher, UNMEASURED } from './lazy';
@@ -26,7 +26,7 @@ export class ResultFollower {
 
   constructor(
     private readonly method: Method,
-    private readonly probe: SeriesFinder<unknown>,
+    private readonly probe: Probe,
   ) {}
 
   /**
@@ -56,9 +56,9 @@ export class ResultFollower {
     const mayBeHandle = typeof result === 'object' && (isProxy(result) || !Array.isArray(result));
     if (result !== undefined && !(this.namesCallback && mayBeHandle)) return;
     this.hasWarnedOfCallback = true;
-    const subject = subjectOf(this.probe);
+    const { subject, recipe } = this.probe;
     warnOnce('STATMAN_CALLBACK', subject, () => {
-      return `${quote(subject)} seems to take a callback, but is measured only until it returns; give @${this.probe.recipe.kind.name} callback: true to measure until its last argument is called, or callback: false if this is right`;
+      return `${quote(subject)} seems to take a callback, but is measured only until it returns; give @${recipe.kind.name} callback: true to measure until its last argument is called, or callback: false if this is right`;
     });
   }
 
@@ -110,15 +110,14 @@ export class ResultFollower {
   }
 
   private warnOfStream(): void {
-    const subject = subjectOf(this.probe);
+    const { subject, recipe } = this.probe;
     warnOnce('STATMAN_NOT_FOLLOWED', subject, () => {
-      return `${quote(subject)} returned a stream, but is measured only until it returns; measure the method that reads the stream, or give @${this.probe.recipe.kind.name} lazy: false if this is right`;
+      return `${quote(subject)} returned a stream, but is measured only until it returns; measure the method that reads the stream, or give @${recipe.kind.name} lazy: false if this is right`;
     });
   }
 
   private dropCall(): void {
-    const { recipe } = this.probe;
-    const subject = subjectOf(this.probe);
+    const { subject, recipe } = this.probe;
     drop('STATMAN_NOT_FOLLOWED', subject, () => {
       return `${quote(subject)} returned a thenable or an Observable whose end cannot be seen safely, so the call is not measured; for a query or an Observable give @${recipe.kind.name} lazy: true, for a promise declare the method async, or give lazy: false to measure only until it returns`;
     });

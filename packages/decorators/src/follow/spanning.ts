@@ -1,7 +1,7 @@
 import { afterSettled } from '@statman/core/internal/recording';
 import { isEnabled } from '@statman/core/internal';
 import { asMethod, flavourOf, type Method } from '../functions';
-import type { SeriesFinder } from '../recipe';
+import type { Probe } from '../probe';
 import { spanningCallback } from './callback';
 import { followGenerator } from './generator';
 import { ResultFollower } from './results';
@@ -11,7 +11,7 @@ import { enderOf, type Begin } from './span';
  * Wraps a method so that each call is measured until its work ends: when it returns or throws, its
  * promise settles, its generator finishes or its callback is called.
  */
-export function spanning(method: Method, probe: SeriesFinder<unknown>, begin: Begin): Method {
+export function spanning(method: Method, probe: Probe, begin: Begin): Method {
   const flavour = flavourOf(method);
   if (flavour === 'generator') return spanningGenerator(method, begin);
   const wrapper =
@@ -19,7 +19,7 @@ export function spanning(method: Method, probe: SeriesFinder<unknown>, begin: Be
   return probe.recipe.callback ? spanningCallback(method, probe, begin, wrapper) : wrapper;
 }
 
-function spanningPlain(method: Method, probe: SeriesFinder<unknown>, begin: Begin): Method {
+function spanningPlain(method: Method, probe: Probe, begin: Begin): Method {
   const follower = new ResultFollower(method, probe);
   return asMethod({
     method(...args) {

@@ -5,7 +5,8 @@ import { createDecorator } from '../define/decorator';
 import { ResultFollower } from '../follow/results';
 import { spanning } from '../follow/spanning';
 import { flavourOf, type Method } from '../functions';
-import type { DecoratorKind, SeriesFinder } from '../recipe';
+import type { Probe } from '../probe';
+import type { DecoratorKind } from '../recipe';
 import { COUNTER, HISTOGRAM, seriesOf } from '../series-of';
 import type { AnyMember, MetricDecorator, RuntimeOptions } from '../types';
 import { TimedCall, type Timing } from './timed-call';
@@ -94,7 +95,7 @@ export function Runtime(...given: unknown[]): MetricDecorator {
   return createDecorator(RUNTIME, Runtime, given);
 }
 
-function timing(method: Method, probe: SeriesFinder<Timing>): Method {
+function timing(method: Method, probe: Probe<Timing>): Method {
   const { labels, lazy, callback, isError } = probe.recipe;
   const general = spanning(method, probe, (receiver, args) => {
     return new TimedCall(probe, now(), breakdowns.find?.(), receiver, args);

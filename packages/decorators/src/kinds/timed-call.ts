@@ -5,7 +5,7 @@ import type { Breakdown, Cohort } from '@statman/core/internal/recording';
 import { UNMEASURED } from '../follow/lazy';
 import type { MeasuredCall } from '../follow/span';
 import { finishedCall } from '../labels';
-import type { SeriesFinder } from '../recipe';
+import type { Probe } from '../probe';
 import type { FinishedCall } from '../types';
 
 export interface Timing {
@@ -18,7 +18,7 @@ export class TimedCall implements MeasuredCall {
   private cohort: Cohort | undefined;
 
   constructor(
-    private readonly probe: SeriesFinder<Timing>,
+    private readonly probe: Probe<Timing>,
     private readonly startedAt: number,
     private readonly breakdown: Breakdown | undefined,
     private readonly receiver?: unknown,
