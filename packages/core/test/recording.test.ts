@@ -236,6 +236,15 @@ test('recording can be switched off and on again', () => {
   expect([counterValue('hits'), counterValue('requests', { route: '/' })]).toEqual([2, 1]);
 });
 
+test('a duration that a histogram cannot take is not dropped while recording is off', () => {
+  const sizes = histogram('sizes', { unit: 'bytes' });
+  configure({ enabled: false });
+  sizes.time(() => undefined);
+  configure({ enabled: true });
+  expect(counterValue('statman.dropped')).toBe(0);
+  expect(warnings).toEqual([]);
+});
+
 test('reset empties the table and leaves handles valid', () => {
   const sizes = histogram('sizes', { unit: 'bytes', labels: ['kind'] });
   const big = sizes.with({ kind: 'big' });

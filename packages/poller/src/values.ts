@@ -1,4 +1,4 @@
-import { drop, isEnabled, keyText, quote } from '@statman/core/internal';
+import { drop, keyText, quote } from '@statman/core/internal';
 
 // Database drivers give counts and sums as text or as bigints, since these may not fit a number.
 
@@ -31,7 +31,6 @@ function significantDigits(decimal: string): string | undefined {
 }
 
 function refuse(key: unknown, value: unknown, cause: string): typeof DROPPED {
-  if (!isEnabled()) return DROPPED;
   const name = keyText(key);
   drop('STATMAN_BAD_VALUE', name ?? '', () => {
     return `a poller's value for ${quote(name ?? key)}, ${quote(value)}, ${cause}`;

@@ -1,8 +1,6 @@
 import { quote } from '../base/checks';
 import { LIMITS, OVERFLOW } from '../base/limits';
 import { keyText, type LabelValues, type MetricType } from '../model/metric';
-import { DISABLED } from '../memory/layout';
-import { i32 } from '../memory/memory';
 import { drop, warnOnce } from '../thread/warnings';
 import { CounterSeries } from './counter';
 import { HandleFamily } from './family';
@@ -54,9 +52,7 @@ export class FamilyRegistry<Handle extends Series> {
 
   private findOrDrop(key: unknown): HandleFamily<Handle> | undefined {
     const family = this.findOrCreate(key);
-    if (!family && i32[DISABLED] === 0) {
-      drop('STATMAN_BAD_KEY', '', () => `${KEY_RULE}, not ${quote(key)}`);
-    }
+    if (!family) drop('STATMAN_BAD_KEY', '', () => `${KEY_RULE}, not ${quote(key)}`);
     return family;
   }
 

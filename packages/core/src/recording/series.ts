@@ -79,6 +79,7 @@ export abstract class Series {
   }
 
   protected dropForLackOfMemory(): void {
+    // Every call comes here while recording is off, and must not make a closure.
     if (i32[L.DISABLED] !== 0) return;
     drop('STATMAN_FULL', '', () => {
       return `the table is full, so a value for ${quote(this.family.key)} was lost (see STATMAN_MEMORY_MB)`;
@@ -86,7 +87,6 @@ export abstract class Series {
   }
 
   protected dropBadValue(value: unknown, wanted = 'numbers from -1e100 to 1e100'): void {
-    if (i32[L.DISABLED] !== 0) return;
     const { type, key } = this.family;
     drop('STATMAN_BAD_VALUE', key, () => {
       // Other clients take the labels first.

@@ -121,7 +121,6 @@ function labelsOf({ id }: HistogramSeries): LabelValues {
 }
 
 function dropDeferred({ family: { key } }: HistogramSeries): void {
-  if (i32[DISABLED] !== 0) return;
   drop('STATMAN_NOT_FOLLOWED', key, () => {
     return `a function timed as ${quote(key)} returned a generator, an Observable or a thenable that is not a native promise, so its end is not seen; declare the function async and finish the work in it, or use instrument()`;
   });

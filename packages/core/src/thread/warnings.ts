@@ -1,6 +1,6 @@
 import { hostProcess } from '../base/host';
-import { DROPPED } from '../memory/layout';
-import { i64, thread } from '../memory/memory';
+import { DISABLED, DROPPED } from '../memory/layout';
+import { i32, i64, thread } from '../memory/memory';
 
 /** Bad keys can be endless; the log they cause must not be. */
 const MAX_WARNINGS = 200;
@@ -24,8 +24,9 @@ export function warnOnce(code: string, subject: string, message: () => string): 
   }
 }
 
-/** Counts one value in `statman.dropped`, and warns as `warnOnce` does. */
+/** Counts one value in `statman.dropped`, and warns as `warnOnce` does, unless recording is off. */
 export function drop(code: string, subject: string, message: () => string): void {
+  if (i32[DISABLED] !== 0) return;
   Atomics.add(i64, DROPPED, 1n);
   warnOnce(code, subject, () => `${message()}; such values are counted in statman.dropped`);
 }
