@@ -1,12 +1,11 @@
-import { NO_MOMENTS, type Frequency, type Moments } from './table';
+import type { Frequency, Moments } from './table';
 
 /** The moments of ascending frequencies, around their median value. */
 export function momentsOf(frequencies: readonly Frequency[]): Moments {
-  if (frequencies.length === 0) return NO_MOMENTS;
   let count = 0;
   for (const [, weight] of frequencies) count += weight;
   let below = 0;
-  const [pivot] = frequencies.find(([, weight]) => (below += weight) >= count / 2)!;
+  const [pivot] = frequencies.find(([, weight]) => (below += weight) >= count / 2) ?? [0];
   let sum = 0;
   let pivotSum = 0;
   let pivotSum2 = 0;
@@ -15,8 +14,8 @@ export function momentsOf(frequencies: readonly Frequency[]): Moments {
     pivotSum += (value - pivot) * weight;
     pivotSum2 += (value - pivot) ** 2 * weight;
   }
-  const [min] = frequencies[0]!;
-  const [max] = frequencies.at(-1)!;
+  const [min] = frequencies[0] ?? [0];
+  const [max] = frequencies.at(-1) ?? [0];
   return { count, sum, min, max, pivot, pivotSum, pivotSum2 };
 }
 

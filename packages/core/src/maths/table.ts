@@ -67,16 +67,6 @@ export function isExact(table: FrequencyTable): table is ExactTable {
   return 'frequencies' in table;
 }
 
-export const NO_MOMENTS: Moments = {
-  count: 0,
-  sum: 0,
-  min: 0,
-  max: 0,
-  pivot: 0,
-  pivotSum: 0,
-  pivotSum2: 0,
-};
-
 export const NO_BUCKETS: Buckets = Object.freeze({
   indexes: Object.freeze([]),
   counts: Object.freeze([]),

@@ -149,7 +149,7 @@ export class ChangeTracker {
         writer.add(descriptor, value, isLevel(descriptor) ? value : undefined);
         continue;
       }
-      const sum = beginSum(scaleOf(series));
+      const sum = beginSum(series.scale());
       for (const cell of series.cells) if (shadow.readTaken(series, cell, buffer)) sum.add(buffer);
       writer.add(descriptor, sum.take());
     }
@@ -193,8 +193,7 @@ export class ChangeTracker {
     const farewell = farewells.get(id);
     if (!farewell) return change;
     farewells.delete(id);
-    const later = change === undefined ? change : toValue(change);
-    const sum = addChanges(descriptor, farewell.change, later);
+    const sum = addChanges(descriptor, farewell.change, change);
     return typeof sum === 'object' ? this.buffer.load(sum) : sum;
   }
 
@@ -218,7 +217,7 @@ export class ChangeTracker {
     if (type === 'histogram') {
       return (
         this.takeValues(series, thorough) ??
-        (isNew ? nothingFor(series.descriptor, scaleOf(series)) : undefined)
+        (isNew ? nothingFor(series.descriptor, series.scale()) : undefined)
       );
     }
     const value = readValue(series) as number | undefined;
@@ -238,7 +237,7 @@ export class ChangeTracker {
     if (cells.length === 1 && i32[cells[0]! + CELL_SCALE]! <= precision) {
       if (!shadow.takeChange(series, cells[0]!, thorough, change)) return undefined;
     } else {
-      const sum = beginSum(scaleOf(series));
+      const sum = beginSum(series.scale());
       for (const cell of cells)
         if (shadow.takeChange(series, cell, thorough, change)) sum.add(change);
       change = sum.take();
@@ -273,18 +272,11 @@ function addRow(
   let flags = canAdd(baseline.descriptor, descriptor) ? 0 : IS_REDESCRIBED;
   const level = isLevel(descriptor) ? baseline.value : undefined;
   if (change === undefined && level === undefined && (flags !== 0 || isReminderDue)) {
-    change = nothingFor(descriptor, scaleOf(series));
+    change = nothingFor(descriptor, series.scale());
     flags |= IS_IDLE;
   }
   if (change !== undefined || level !== undefined) writer.add(descriptor, change, level, flags);
   baseline.descriptor = descriptor;
-}
-
-/** The coarsest of its cells' and its declaration's. */
-function scaleOf({ cells, declaration }: KnownSeries): number {
-  let scale = declaration?.precision ?? MAX_SCALE;
-  for (const cell of cells) scale = Math.min(scale, i32[cell + CELL_SCALE]!);
-  return scale;
 }
 
 function addFarewell(
@@ -295,10 +287,9 @@ function addFarewell(
 ): void {
   const id = variantId(descriptor);
   const earlier = farewells.get(id);
-  const later = amount === undefined ? amount : toValue(amount);
   farewells.set(id, {
     descriptor,
-    change: addChanges(descriptor, earlier?.change, later),
+    change: addChanges(descriptor, earlier?.change, amount),
     isGone: isGone || earlier?.isGone === true,
   });
 }
@@ -306,8 +297,9 @@ function addFarewell(
 function addChanges(
   { type }: Descriptor,
   earlier: Farewell['change'],
-  later: Farewell['change'],
+  amount: Amount | undefined,
 ): Farewell['change'] {
+  const later = amount === undefined ? amount : toValue(amount);
   if (type === 'gauge' || earlier === undefined || later === undefined) return later ?? earlier;
   if (type === 'counter') return (earlier as number) + (later as number);
   return merge(earlier as BinnedTable, later as BinnedTable);

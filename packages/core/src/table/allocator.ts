@@ -20,12 +20,15 @@ export function allocateShared(words: number): number {
   }
 }
 
+/** The address in the word at `link`, where the first thread to ask puts that of `words` words. */
+export function allocateOnce(link: number, words: number): number {
+  if (Atomics.load(i32, link) === 0) Atomics.compareExchange(i32, link, 0, allocateShared(words));
+  return Atomics.load(i32, link);
+}
+
 /** The same `words` words, zeroed at first, for every thread that asks; none if the table is full. */
 export function runtimeArea(words: number): Int32Array | undefined {
-  if (Atomics.load(i32, L.RUNTIME_AREA) === 0) {
-    Atomics.compareExchange(i32, L.RUNTIME_AREA, 0, allocateShared(words + GAP_WORDS));
-  }
-  const address = Atomics.load(i32, L.RUNTIME_AREA);
+  const address = allocateOnce(L.RUNTIME_AREA, words + GAP_WORDS);
   return address === 0 ? undefined : i32.subarray(address, address + words);
 }
 

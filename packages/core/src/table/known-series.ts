@@ -1,10 +1,11 @@
+import { MAX_SCALE } from '../maths/bucket-index';
 import { describeSeries, type Descriptor } from '../model/descriptor';
 import { splitSeriesId } from '../model/metric';
 import type { Declaration } from '../model/declaration';
 import type { Steps } from '../thread/slices';
 import { belongsTo, seriesIn } from './cells';
 import { isIntact, nameOf, type Entry } from './entries';
-import { allLanes } from './lanes';
+import { allLanes, cellsOf } from './lanes';
 import * as L from '../memory/layout';
 import { i32 } from '../memory/memory';
 import { metricOf, readDeclaration, revisionOf } from './registration';
@@ -49,6 +50,13 @@ export class KnownSeries implements Entry {
     return true;
   }
 
+  /** Of a histogram: the coarsest of its cells' and its declaration's. */
+  scale(): number {
+    let scale = this.declaration?.precision ?? MAX_SCALE;
+    for (const cell of this.cells) scale = Math.min(scale, i32[cell + L.CELL_SCALE]!);
+    return scale;
+  }
+
   /** For a cell that has them: they may have been declared since the census. */
   bounds(): readonly number[] {
     if (!this.descriptor.bounds) this.refresh();
@@ -80,11 +88,8 @@ export function* findSeries(): Steps<KnownSeries[]> {
 /** A lane's list only grows, at its head. */
 function addNewCells(): void {
   for (const lane of allLanes().reverse()) {
-    const [newest, seen] = [Atomics.load(i32, lane + L.LANE_CELLS), newestCells.get(lane) ?? 0];
-    const added = [];
-    for (let cell = newest; cell !== seen; cell = i32[cell + L.CELL_NEXT]!) added.push(cell);
-    newestCells.set(lane, newest);
-    for (const cell of added.reverse()) {
+    for (const cell of cellsOf(lane, newestCells.get(lane))) {
+      newestCells.set(lane, cell);
       cells.push(cell);
       owners.push(undefined);
     }

@@ -13,11 +13,11 @@ export function allLanes(): number[] {
   return lanes;
 }
 
-/** Every cell that the lane has, free ones included, oldest first. Safe from any thread. */
-export function cellsOf(lane: number): number[] {
+/** The lane's cells that are newer than `after`, free ones too, oldest first. Safe from any thread. */
+export function cellsOf(lane: number, after = 0): number[] {
   const cells = [];
   const newest = Atomics.load(i32, lane + L.LANE_CELLS);
-  for (let cell = newest; cell !== 0; cell = i32[cell + L.CELL_NEXT]!) cells.push(cell);
+  for (let cell = newest; cell !== after; cell = i32[cell + L.CELL_NEXT]!) cells.push(cell);
   return cells.reverse();
 }
 

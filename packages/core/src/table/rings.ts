@@ -1,7 +1,7 @@
 import * as L from '../memory/layout';
 import { i32, u16 } from '../memory/memory';
 import { ATTACHMENT_BUDGETS, ATTACHMENT_KINDS, type AttachmentKind } from '../model/attachment';
-import { allocateShared, hasRoomForExtras } from './allocator';
+import { allocateOnce, hasRoomForExtras } from './allocator';
 import { hashText } from './text';
 
 // Each kind of attachment has a ring of texts, which any thread writes and any number of readers
@@ -30,8 +30,8 @@ export class Ring {
 
   /** `undefined` if the table has no room to spare. */
   static findOrMake(kind: AttachmentKind): Ring | undefined {
-    const rings = allocateOnce(L.RINGS, 2 * ATTACHMENT_KINDS.length);
     const words = L.RING_TEXT + ATTACHMENT_BUDGETS[kind].inProcess / 4;
+    const rings = hasRoomForExtras(words) ? allocateOnce(L.RINGS, 2 * ATTACHMENT_KINDS.length) : 0;
     if (rings !== 0) allocateOnce(rings + ATTACHMENT_KINDS.indexOf(kind), words);
     return Ring.find(kind);
   }
@@ -92,12 +92,4 @@ export class Ring {
   private noteOf(number: number): number {
     return this.address + L.RING_NOTES + (number & (L.NOTES_PER_RING - 1)) * L.NOTE_WORDS;
   }
-}
-
-/** The address in the word at `link`, which the first thread to ask puts there; 0 without room. */
-function allocateOnce(link: number, words: number): number {
-  if (Atomics.load(i32, link) === 0 && hasRoomForExtras(words)) {
-    Atomics.compareExchange(i32, link, 0, allocateShared(words));
-  }
-  return Atomics.load(i32, link);
 }

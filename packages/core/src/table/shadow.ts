@@ -52,6 +52,7 @@ export class Shadow {
   /** By page: the whole counts of one whose buckets have outgrown 16 bits. */
   private readonly busyPages = new Map<number, Float64Array>();
 
+  /** Copies whole segments, which is several times as quick as `adopt` for each series. */
   constructor(original?: Shadow) {
     this.segments = Array.from({ length: (i32.length >> SEGMENT_BITS) + 1 }, (_, i) => {
       const segment = original?.segments[i];

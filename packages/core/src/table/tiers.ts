@@ -1,4 +1,4 @@
-import { allocateShared } from './allocator';
+import { allocateOnce } from './allocator';
 import * as L from '../memory/layout';
 import { i32 } from '../memory/memory';
 
@@ -21,10 +21,7 @@ export function groupOf(tiers: number, tier: number, hash: number): number {
 /** Offers a hash's seats to `claim` until it takes one, adding tiers as needed; 0 if it took none. */
 export function claimSeat(tiers: number, hash: number, claim: (seat: number) => boolean): number {
   for (let tier = 0; tier < TIER_COUNT; tier++) {
-    if (Atomics.load(i32, tiers + tier) === 0) {
-      const start = allocateShared(TIER_SEATS[tier]! * L.SEAT_WORDS);
-      Atomics.compareExchange(i32, tiers + tier, 0, start);
-    }
+    allocateOnce(tiers + tier, TIER_SEATS[tier]! * L.SEAT_WORDS);
     const first = groupOf(tiers, tier, hash);
     if (first === 0) break;
     for (let seat = first; seat < first + GROUP_WORDS; seat += L.SEAT_WORDS) {

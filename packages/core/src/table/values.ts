@@ -41,22 +41,17 @@ export function readHistogram(
   series: KnownSeries,
   into: DistributionBuffer,
 ): DistributionBuffer | undefined {
-  const { cells, declaration } = series;
-  const sum = cells.length > 1 ? beginSum() : undefined;
-  let scale = declaration?.precision ?? Infinity;
+  const { cells } = series;
+  const scale = series.scale();
+  const isOne = cells.length === 1 && i32[cells[0]! + L.CELL_SCALE] === scale;
+  const sum = isOne ? undefined : beginSum(scale);
   for (const cell of cells) {
     readHistogramCell(series, cell, into);
     // A sum must never be given nonsense.
     if (!belongsTo(cell, series)) return undefined;
-    scale = Math.min(scale, into.scale);
     sum?.add(into);
   }
-  const total = sum?.take() ?? into;
-  for (; total.scale > scale; total.scale--) {
-    total.positive.halve();
-    total.negative.halve();
-  }
-  return total;
+  return sum?.take() ?? into;
 }
 
 /** A counter's latest, from whichever thread. */
