@@ -1,3 +1,4 @@
+import { attempt } from '@statman/core/internal';
 import type { Method } from './functions';
 
 // V8 learns types and inlines per piece of source. A wrapper shared by many methods sees them all
@@ -26,8 +27,8 @@ export const LAST_ARGUMENT = `(
 
 type Factory = (...values: unknown[]) => Method;
 
-/** By member, as a field is wrapped again for each instance. `null` if compiling was refused. */
-const factories = new WeakMap<object, Map<string, Factory | null>>();
+/** By member, as a field is wrapped again for each instance. `undefined` if compiling was refused. */
+const factories = new WeakMap<object, Map<string, Factory | undefined>>();
 let compiledCount = 0;
 
 /**
@@ -35,23 +36,19 @@ let compiledCount = 0;
  * `undefined` where code generation is switched off; the caller then needs a shared wrapper.
  */
 export function compile(member: object, source: string, scope: object): Method | undefined {
-  const own = factories.get(member) ?? new Map<string, Factory | null>();
+  const own = factories.get(member) ?? new Map<string, Factory | undefined>();
   if (!own.has(source)) {
     factories.set(member, own.set(source, createFactory(source, Object.keys(scope))));
   }
   return own.get(source)?.(...(Object.values(scope) as unknown[]));
 }
 
-function createFactory(source: string, names: string[]): Factory | null {
+function createFactory(source: string, names: string[]): Factory | undefined {
   // V8 would share one function between equal sources, so each has a number.
   const body = `'use strict';
     const { apply } = Reflect;
     return { wrapper(a, b, c) { ${source} } }.wrapper;
     //# sourceURL=statman-wrapper-${++compiledCount}`;
-  try {
-    // eslint-disable-next-line @typescript-eslint/no-implied-eval
-    return new Function(...names, body) as Factory;
-  } catch {
-    return null;
-  }
+  // eslint-disable-next-line @typescript-eslint/no-implied-eval
+  return attempt(() => new Function(...names, body) as Factory);
 }

@@ -1,5 +1,5 @@
 import { resetCount } from '@statman/core/internal/recording';
-import { sharedByCopies } from '@statman/core/internal';
+import { attempt, sharedByCopies } from '@statman/core/internal';
 
 // Tells a method that is loaded again from another method that has come by the same key.
 
@@ -83,11 +83,7 @@ function fileOf({ site }: Origin): string | undefined {
 }
 
 function decoded(escapes: string): string {
-  try {
-    return decodeURIComponent(escapes);
-  } catch {
-    return escapes;
-  }
+  return attempt(() => decodeURIComponent(escapes)) ?? escapes;
 }
 
 function positionOf(site: StackSite): string {

@@ -9,7 +9,7 @@ export const DEFAULT_PERIOD = 125;
 /** Waking an idle thread is most of what collection costs, so a loop this quiet skips a probe. */
 const QUIET = { turns: 8, utilization: 0.05 };
 /** In ms: how late a timer can be on a loop with nothing to do, as its times are rounded twice. */
-const TIMER_RESOLUTION = 2;
+export const TIMER_RESOLUTION = 2;
 /** Bounds what a loop that turns thousands of times a second pays for the timing of turns. */
 const TURNS_TIMED_PER_PROBE = 32;
 /** Beyond so many turns between probes, most stalls would miss the timed ones, so none is timed. */

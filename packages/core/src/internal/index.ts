@@ -3,6 +3,7 @@
 
 import '../load';
 
+export { attempt } from '../base/attempt';
 export { checkCallback, checkFlag, checkInteger, checkMilliseconds } from '../base/checks';
 export { checkOptions, checkText, quote, quoteError, quoteUpTo } from '../base/checks';
 export { builtinModule, environmentVariable, FLAG_SPELLINGS, hostProcess } from '../base/host';

@@ -1,3 +1,4 @@
+import { attempt } from '../base/attempt';
 import { environmentVariable, isBun, readFlag, workerThreads } from '../base/host';
 import { DEFAULT_MAX_METRICS, DEFAULT_MAX_SERIES } from '../base/limits';
 import * as L from './layout';
@@ -144,11 +145,8 @@ function createTable(problems: [string, string][]): Omit<Inheritance, 'lineage'>
 function reserveSpill(buffer: ArrayBufferLike): ArrayBufferLike {
   const Memory = buffer.constructor as new (length: number, options?: object) => ArrayBufferLike;
   const wanted = buffer.byteLength * Math.ceil(L.CHECKPOINT_WORDS / L.BLOCK_WORDS);
-  try {
-    return new Memory(0, { maxByteLength: Math.min(wanted, MAX_SPILL_MEGABYTES * MEGABYTE) });
-  } catch {
-    return new Memory(0);
-  }
+  const maxByteLength = Math.min(wanted, MAX_SPILL_MEGABYTES * MEGABYTE);
+  return attempt(() => new Memory(0, { maxByteLength })) ?? new Memory(0);
 }
 
 function wantedMegabytes(problems: [string, string][]): number {

@@ -1,3 +1,4 @@
+import { attempt } from '../base/attempt';
 import { workerThreads } from '../base/host';
 import type { LabelValues } from '../model/metric';
 
@@ -127,11 +128,7 @@ function compile<Series>(
     try { series = root${parameters.map((name) => `?.get(labels[${name}])`).join('')}; } catch {}
     return series ?? miss(labels);
   }`;
-  try {
-    // eslint-disable-next-line @typescript-eslint/no-implied-eval
-    const factory = new Function('root', 'miss', ...parameters, source);
-    return (factory as (...values: unknown[]) => Lookup<Series>)(root, miss, ...names);
-  } catch {
-    return undefined;
-  }
+  // eslint-disable-next-line @typescript-eslint/no-implied-eval
+  const factory = attempt(() => new Function('root', 'miss', ...parameters, source));
+  return factory?.call(undefined, root, miss, ...names) as Lookup<Series> | undefined;
 }

@@ -1,5 +1,5 @@
 import type { Histogram } from '@statman/core';
-import { isEnabled, quote, warnOnce } from '@statman/core/internal';
+import { attempt, isEnabled, quote, warnOnce } from '@statman/core/internal';
 import { mayBePromise } from '@statman/core/internal/recording';
 import { asMethod } from '../functions';
 import { finishedCall } from '../labels';
@@ -17,15 +17,7 @@ interface Resource extends Pick<DecoratorKind<Histogram>, 'name' | 'suffix'> {
 /** A decorator that records how much of a resource a call uses until it returns or throws. */
 export function usageOf(resource: Resource): () => DecoratorKind<Histogram | undefined> {
   let kind: DecoratorKind<Histogram | undefined> | undefined;
-  return () => (kind ??= canMeasure(resource) ? measuring(resource) : absent(resource));
-}
-
-function canMeasure({ isMeasurable }: Resource): boolean {
-  try {
-    return isMeasurable();
-  } catch {
-    return false;
-  }
+  return () => (kind ??= attempt(resource.isMeasurable) ? measuring(resource) : absent(resource));
 }
 
 /** Declares no metric, since one that stayed at 0 would look like a result. */

@@ -1,6 +1,5 @@
-import { addExitHook, isEnabled, sharedByCopies } from '@statman/core/internal';
+import { addExitHook, attempt, isEnabled, sharedByCopies } from '@statman/core/internal';
 import type { PollerSample } from '@statman/poller';
-import { attempt } from '../os/files';
 import { Post } from '../threads/board';
 import { livePosts, watchForWorkers } from '../threads/discovery';
 import { ContainerMetrics } from './container-metrics';

@@ -1,5 +1,5 @@
+import { attempt } from '@statman/core/internal';
 import { uptime } from '../loop';
-import { attempt } from '../os/files';
 import { descriptorCount, ioBytes, listDescriptors } from '../os/process';
 import { takeIncrease } from '../threads/board';
 import { PROCESS, Recorder, type Definition } from './metrics';

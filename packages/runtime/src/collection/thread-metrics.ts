@@ -1,8 +1,7 @@
 import { threadId } from 'node:worker_threads';
-import { isBun, isNode, tableMemory } from '@statman/core/internal';
+import { attempt, isBun, isNode, tableMemory } from '@statman/core/internal';
 import type { PollerSample } from '@statman/poller';
 import { countByType, idleTime, loopCounts, uptime } from '../loop';
-import { attempt } from '../os/files';
 import { ownCpuWait } from '../os/tasks';
 import { gcTotals, isProfilingGc } from '../statistics/gc-profile';
 import { microstates } from '../statistics/microstates';

@@ -1,15 +1,9 @@
 import { readFileSync } from 'node:fs';
+import { attempt } from '@statman/core/internal';
+
+// What the system shows differs by kernel, sandbox and permissions, so any reading may be absent.
 
 export const isLinux = process.platform === 'linux';
-
-/** What the system shows differs by kernel, sandbox and permissions, so any reading may be absent. */
-export function attempt<Result>(read: () => Result): Result | undefined {
-  try {
-    return read();
-  } catch {
-    return undefined;
-  }
-}
 
 export type ReadFile = (path: string) => string | undefined;
 

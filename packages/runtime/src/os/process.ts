@@ -1,5 +1,6 @@
 import { readdirSync, statSync } from 'node:fs';
-import { attempt, isLinux, readKernelFile } from './files';
+import { attempt } from '@statman/core/internal';
+import { isLinux, readKernelFile } from './files';
 
 /** Bytes since the process started. */
 export interface IoBytes {

@@ -1,6 +1,7 @@
-import { accessSync, opendirSync, readlinkSync } from 'node:fs';
+import { opendirSync, readlinkSync, statSync } from 'node:fs';
 import { basename } from 'node:path';
-import { attempt, isLinux, readKernelFile } from './files';
+import { attempt } from '@statman/core/internal';
+import { isLinux, readKernelFile } from './files';
 
 // A task is a thread as Linux knows it. Its id has nothing to do with Node's `threadId`.
 
@@ -30,12 +31,7 @@ export function ownTask(): number | undefined {
 }
 
 export function hasEnded(task: number): boolean {
-  try {
-    accessSync(`${TASKS}/${task}`);
-    return false;
-  } catch (error) {
-    return (error as NodeJS.ErrnoException).code === 'ENOENT';
-  }
+  return attempt(() => !statSync(`${TASKS}/${task}`, { throwIfNoEntry: false })) ?? false;
 }
 
 export function taskName(task: number): string {
@@ -43,21 +39,25 @@ export function taskName(task: number): string {
 }
 
 /** The ms that a task has spent on a CPU, and waiting for one. */
-function schedulerTimes(directory: string): { running: number; waiting: number } | undefined {
-  const [running, waiting, turns = '0'] =
-    readKernelFile(`${directory}/schedstat`)?.split(' ') ?? [];
+export interface SchedulerTimes {
+  readonly running: number;
+  readonly waiting: number;
+}
+
+export function parseSchedstat(text: string | undefined): SchedulerTimes | undefined {
+  const [running, waiting, turns = '0'] = text?.split(' ') ?? [];
   // A kernel that keeps no such figures may show zeros.
   if (Number(turns) === 0) return undefined;
   return { running: Number(running) / 1e6, waiting: Number(waiting) / 1e6 };
 }
 
 export function ownCpuWait(): number | undefined {
-  return schedulerTimes(OWN_TASK)?.waiting;
+  return parseSchedstat(readKernelFile(`${OWN_TASK}/schedstat`))?.waiting;
 }
 
 /** The ms that a task has had work to do. Without the scheduler's figures, its CPU time. */
 export function busyTime(task: number): number | undefined {
-  const times = schedulerTimes(`${TASKS}/${task}`);
+  const times = parseSchedstat(readKernelFile(`${TASKS}/${task}/schedstat`));
   if (times) return times.running + times.waiting;
   const stat = readKernelFile(`${TASKS}/${task}/stat`);
   // The name, in brackets, may hold spaces and brackets of its own.

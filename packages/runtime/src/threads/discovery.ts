@@ -1,9 +1,9 @@
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import { isMainThread, threadId, type Worker } from 'node:worker_threads';
-import { isNode, noticeEndedWorkers, sharedByCopies, watchWorkers } from '@statman/core/internal';
+import { attempt, isNode, noticeEndedWorkers, sharedByCopies } from '@statman/core/internal';
+import { watchWorkers } from '@statman/core/internal';
 import { removeProcessGauges, removeSeriesOf } from '../collection/metrics';
 import { loopStart, uptime } from '../loop';
-import { attempt } from '../os/files';
 import { hasEnded, listTasks, ownTask } from '../os/tasks';
 import { Post } from './board';
 

@@ -1,9 +1,10 @@
 import { closeSync, openSync, readSync } from 'node:fs';
 import { performance } from 'node:perf_hooks';
 import { clearInterval, setInterval } from 'node:timers';
-import { warnOnce } from '@statman/core/internal';
+import { attempt, warnOnce } from '@statman/core/internal';
+import { TIMER_RESOLUTION } from '../delay-probe';
 import { lostIdle, uptime } from '../loop';
-import { attempt } from '../os/files';
+import { parseSchedstat, type SchedulerTimes } from '../os/tasks';
 import { ownPost } from './discovery';
 
 // V8 samples a thread by a signal, and libuv forgets the part of a wait that came before a signal.
@@ -11,14 +12,11 @@ import { ownPost } from './discovery';
 // how long it was blocked without running, as in `execSync`. The rest was waiting. Times are in ms.
 
 export const TICK = 20;
-/** How late a timer can be on a loop with nothing to do. */
-const TIMER_RESOLUTION = 2;
 /** Between two ticks. Signals and the tick itself take about a tenth of this. */
 const REAL_WORK = 2;
 
 interface ThreadClock {
-  /** The time on a CPU, and waiting for one. */
-  read(): readonly [ran: number, queued: number];
+  read(): SchedulerTimes | undefined;
   close?(): void;
 }
 
@@ -30,7 +28,7 @@ export function makeUpForSignals(onTick: () => void): () => void {
   const clock = openThreadClock();
   const post = ownPost();
   const readAll = (time: number) => {
-    const [ran, queued] = clock?.read() ?? [NaN, NaN];
+    const { running: ran = NaN, waiting: queued = NaN } = clock?.read() ?? {};
     return { time, idle: performance.nodeTiming.idleTime, ran, queued };
   };
   let last = readAll(uptime());
@@ -80,17 +78,12 @@ function openThreadClock(): ThreadClock | undefined {
   const file = attempt(() => openSync('/proc/thread-self/schedstat', 'r'));
   if (file !== undefined) {
     const buffer = Buffer.alloc(96);
-    const readFields = () => {
-      const length = attempt(() => readSync(file, buffer, 0, buffer.length, 0)) ?? 0;
-      return buffer.toString('latin1', 0, length).split(' ');
-    };
     const read = () => {
-      const [ran, queued] = readFields();
-      return [Number(ran) / 1e6, Number(queued) / 1e6] as const;
+      const length = attempt(() => readSync(file, buffer, 0, buffer.length, 0)) ?? 0;
+      return parseSchedstat(buffer.toString('latin1', 0, length));
     };
     const close = () => attempt(() => closeSync(file));
-    // A kernel that keeps no such figures may show zeros.
-    if (Number(readFields()[2]) > 0) return { read, close };
+    if (read()) return { read, close };
     close();
   }
   const { threadCpuUsage } = process as { threadCpuUsage?: () => NodeJS.CpuUsage };
@@ -98,7 +91,7 @@ function openThreadClock(): ThreadClock | undefined {
     return {
       read() {
         const { user, system } = threadCpuUsage();
-        return [(user + system) / 1000, 0];
+        return { running: (user + system) / 1000, waiting: 0 };
       },
     };
   }
