@@ -1,3 +1,4 @@
+import { isMainThread } from 'node:worker_threads';
 import { addExitHook, attempt, isEnabled, sharedByCopies } from '@statman/core/internal';
 import type { PollerSample } from '@statman/poller';
 import { Post } from '../threads/board';
@@ -51,7 +52,7 @@ export function collectRuntimeMetrics(options: RuntimeMetricsOptions = {}): Runt
 function createCollection(counted: Map<string, number>) {
   const stopProducing = produceAll();
   const processMetrics = new ProcessMetrics();
-  const containerMetrics = new ContainerMetrics();
+  const containerMetrics = isMainThread ? new ContainerMetrics() : undefined;
   const threadMetrics = new ThreadMetrics(counted);
   const loopGauges = new LoopGauges();
   let stops: (() => void)[] = [];
@@ -59,7 +60,7 @@ function createCollection(counted: Map<string, number>) {
 
   function recordTotals(): void {
     processMetrics.record();
-    containerMetrics.record();
+    containerMetrics?.record();
     threadMetrics.recordCounters();
   }
 
@@ -91,7 +92,7 @@ function createCollection(counted: Map<string, number>) {
       for (const stop of stops) stop();
       const posts = livePosts();
       loopGauges.remove((id) => !isKeptByOthers(id, posts));
-      containerMetrics.removeGauges();
+      containerMetrics?.removeGauges();
       if (!Post.isAnyBeating()) removeProcessGauges();
       stopProducing();
     },

@@ -1,4 +1,3 @@
-import { isMainThread } from 'node:worker_threads';
 import { remove } from '@statman/core';
 import { environmentVariable, now } from '@statman/core/internal';
 import { Cgroups, type CpuQuota, type Throttling } from '../os/cgroups';
@@ -17,21 +16,20 @@ const THROTTLING: readonly [Definition, keyof Throttling][] = [
 /** The limits of the process's cgroups, and how much its CPU quota holds it back. */
 export class ContainerMetrics {
   private readonly recorder = new Recorder();
-  private readonly cgroups: Cgroups | undefined;
+  private readonly cgroups: Cgroups;
   private limitsDueAt = -Infinity;
   /** The quota whose throttling this process counts, and its totals as last read. */
   private quota: CpuQuota | undefined;
   private previous: Throttling | undefined;
 
+  /** Only the main thread makes one, or throttling would be counted twice. */
   constructor(read: ReadFile = readKernelFile) {
-    this.cgroups = isMainThread ? new Cgroups(read) : undefined;
+    this.cgroups = new Cgroups(read);
   }
 
   record(): void {
-    const { cgroups } = this;
-    if (!cgroups) return;
-    if (now() >= this.limitsDueAt) this.recordLimits(cgroups);
-    const totals = this.quota && cgroups.throttling(this.quota);
+    if (now() >= this.limitsDueAt) this.recordLimits();
+    const totals = this.quota && this.cgroups.throttling(this.quota);
     if (!totals) return;
     // The group may be much older than the process, and its past is not new throttling.
     const previous = this.previous ?? totals;
@@ -42,16 +40,15 @@ export class ContainerMetrics {
   }
 
   removeGauges(): void {
-    if (!this.cgroups) return;
     this.set(CONTAINER.cpuLimit, undefined);
     this.set(CONTAINER.memoryLimit, undefined);
   }
 
-  private recordLimits(cgroups: Cgroups): void {
+  private recordLimits(): void {
     this.limitsDueAt = now() + LIMITS_INTERVAL;
-    const quota = cgroups.cpuQuota();
+    const quota = this.cgroups.cpuQuota();
     this.set(CONTAINER.cpuLimit, quota?.cpus);
-    this.set(CONTAINER.memoryLimit, cgroups.memoryLimit());
+    this.set(CONTAINER.memoryLimit, this.cgroups.memoryLimit());
     if (quota?.directory !== this.quota?.directory) this.previous = undefined;
     this.quota = quota && speaksForCluster() ? quota : undefined;
   }
