@@ -1,32 +1,15 @@
 import { quote } from '../base/checks';
 import { processTime } from '../thread/clock';
-import type { LabelValues, MetricType } from '../model/metric';
+import type { LabelValues } from '../model/metric';
 import type { Shortage } from '../table/registration';
-import { isLive, recordOf, type Entry } from '../table/entries';
+import { isLive, recordOf } from '../table/entries';
 import { expireSeries } from '../table/expiry';
 import { freeMemory } from '../table/housekeeping';
 import * as L from '../memory/layout';
 import { f64, i32 } from '../memory/memory';
 import { drop } from '../thread/warnings';
-import type { Declaration } from '../model/declaration';
+import type { HandleFamily } from './family';
 import { removeById } from './removal';
-
-/** What a series needs of its metric. */
-export interface SeriesFamily {
-  readonly type: MetricType;
-  readonly key: string;
-  readonly declaration: Declaration;
-  readonly plain: Series;
-  readonly hasLabels: boolean;
-  readonly millisecondsPerUnit: number;
-  with(labels: LabelValues): Series;
-  remove(labels: LabelValues): void;
-  refresh(): void;
-  isUpDown(): boolean;
-  useForDurations(): number;
-  bind(handle: Series): { series: Entry; cell: number } | Shortage;
-  overflowFor(handle: Series, refusal: Shortage): Series | undefined;
-}
 
 /**
  * A handle: this thread's way to one series. A recording method writes straight to the cell while
@@ -44,7 +27,7 @@ export abstract class Series {
   private overflow: this | undefined;
 
   constructor(
-    readonly family: SeriesFamily,
+    readonly family: HandleFamily<Series>,
     readonly id: string,
   ) {}
 
@@ -96,6 +79,7 @@ export abstract class Series {
   }
 
   protected dropForLackOfMemory(): void {
+    // Every call comes here while recording is off, and must not make a closure.
     if (i32[L.DISABLED] !== 0) return;
     drop('STATMAN_FULL', '', () => {
       return `the table is full, so a value for ${quote(this.family.key)} was lost (see STATMAN_MEMORY_MB)`;
@@ -103,7 +87,6 @@ export abstract class Series {
   }
 
   protected dropBadValue(value: unknown, wanted = 'numbers from -1e100 to 1e100'): void {
-    if (i32[L.DISABLED] !== 0) return;
     const { type, key } = this.family;
     drop('STATMAN_BAD_VALUE', key, () => {
       // Other clients take the labels first.
