@@ -282,6 +282,24 @@ test('a saturated thread explains the stalls, slow routes and queue that came wi
   ]);
 });
 
+test.each([
+  ['soon after it', 66, 'a', [['saturated', 'pool', 'slower']]],
+  ['before it', 45, 'a', [['pool', 'slower'], ['saturated']]],
+  ['long after it', 105, 'a', [['pool', 'slower'], ['saturated']]],
+  ['on another node', 66, 'b', [['pool', 'slower'], ['saturated']]],
+])('a saturated thread, and a pool that is exhausted %s', (_when, from, where, expected) => {
+  const past = history();
+  past.pass(120, (t) =>
+    ['a', 'b'].map((node) => {
+      const isFull = t >= from && node === where;
+      const waits = pool(isFull ? 10 : 1, isFull ? 40 : 0, times(40, isFull ? 1 : 0.001));
+      return { node, metrics: [busy(t >= 60 && node === 'a' ? 1 : 0.2), ...waits] };
+    }),
+  );
+  const rules = past.findings().map((each) => [each, ...each.symptoms].map(({ rule }) => rule));
+  expect(rules).toEqual(expected);
+});
+
 test('in a fleet, a finding names its service, and explains nothing in another', () => {
   const past = history();
   past.pass(80, (t) => [

@@ -30,6 +30,8 @@ const BY_CAUSE = [
 ];
 /** The sizes of one fault, seen at a call and at its caller, differ by no more than this share. */
 const ALIKE = 0.2;
+/** In ms. A saturated thread is slow to give connections back, and its pools fill within this time. */
+const POOL_FILLS = 30_000;
 
 export interface Fault extends Clue {
   readonly rule: RuleName;
@@ -63,6 +65,10 @@ export function causesOf(faults: readonly Fault[], inquiry: Inquiry): Fault[] {
         return isLinked || (isWait && beganLater && !symptom.segments?.length);
       case 'saturated':
       case 'stall':
+        if (symptom.rule === 'pool') {
+          const isSoon = beganLater && startOf(symptom) <= startOf(cause) + slack + POOL_FILLS;
+          return isSoon && symptom.nodes!.every((node) => cause.nodes?.includes(node));
+        }
         return symptom.rule === 'stall' ? beganLater : isWait && beganTogether;
       case 'hung':
       case 'errors':
@@ -79,10 +85,16 @@ export function causesOf(faults: readonly Fault[], inquiry: Inquiry): Fault[] {
     }
   }
 
+  const pools = faults.filter(({ rule }) => rule === 'pool');
+  const rankOf = (fault: Fault): number =>
+    fault.rule === 'saturated' && pools.some((pool) => explains(fault, pool))
+      ? -1
+      : BY_CAUSE.indexOf(fault.rule);
+
   // A route that names its slow segment says more than the segment does.
   const sorted = faults.toSorted(
     (a, b) =>
-      BY_CAUSE.indexOf(a.rule) - BY_CAUSE.indexOf(b.rule) ||
+      rankOf(a) - rankOf(b) ||
       Number(!a.segments?.length) - Number(!b.segments?.length) ||
       depthOf(b) - depthOf(a) ||
       (depthOf(a) > 0 ? (a.callTime ?? 0) - (b.callTime ?? 0) : 0) ||

@@ -19,6 +19,8 @@ export interface Clue extends Period {
   readonly source?: string;
   /** The segments of that route that account for most of it. */
   readonly segments?: readonly string[];
+  /** Of a pool or a main thread: the nodes on which it was exhausted or saturated. */
+  readonly nodes?: readonly string[];
   /** The seconds that a call of the source took. Of two nested calls, the inner takes less. */
   readonly callTime?: number;
 }

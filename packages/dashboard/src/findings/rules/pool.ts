@@ -61,6 +61,7 @@ export function* exhaustedPools(inquiry: Inquiry): Steps<Clue[]> {
       start: Math.min(...found.map(({ start }) => start)),
       end: Math.max(...found.map(({ end }) => end)),
       source: sourceOf(subject),
+      nodes: found.map((each) => each.node),
       size: sum(found, (each) => each.timeouts || each.waiting),
     });
   }

@@ -52,6 +52,7 @@ export function* saturatedThreads(inquiry: Inquiry): Steps<Clue[]> {
       start,
       end,
       size: secondsOf(worst),
+      nodes: isMain ? alike.map((each) => each.node) : undefined,
     });
   }
   return clues;
