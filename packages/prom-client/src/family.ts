@@ -1,5 +1,5 @@
 import type { FrequencyTable } from '@statman/core';
-import { Task, type Steps } from '@statman/core/internal/reading';
+import { Task, type SharedSeries, type Steps } from '@statman/core/internal/reading';
 import type { GivenLabels } from './types';
 
 // What is read of a metric, from which both its text and its JSON form are made.
@@ -36,8 +36,12 @@ export interface FamilyHead {
   readonly aggregator: string;
 }
 
+/** Puts the process's value in each series that other threads write. It does so only once. */
+export type AddThreads = (shared: SharedSeries) => Steps;
+
 export interface CollectedFamily extends FamilyHead {
   readonly series: readonly Samples[];
+  readonly addThreads?: AddThreads;
   /** What a metric that is not ours gave, which is passed on as it is. */
   readonly json?: JsonMetric;
 }

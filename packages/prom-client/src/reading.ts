@@ -1,7 +1,7 @@
 import { findSharedSeries, type SharedSeries, type Steps } from '@statman/core/internal/reading';
 import { fromJson, inSlices, type CollectedFamily, type JsonMetric } from './family';
 import { ownsTable } from './table/place';
-import type { Snapshot, ValueStore } from './values/store';
+import type { ValueStore } from './values/store';
 
 /** A registry takes anything that has a name and a `get`, such as the real prom-client's metrics. */
 export interface Gettable {
@@ -21,22 +21,22 @@ export const usualGetters = new WeakSet<object>();
  */
 export async function readFamilies(metrics: readonly Gettable[], as: 'text' | 'json') {
   const withThreads = as === 'text' || ownsTable;
-  const snapshots = metrics.map(async (metric): Promise<Snapshot> => {
+  const families = metrics.map(async (metric) => {
     // eslint-disable-next-line @typescript-eslint/unbound-method -- it is only compared
     const store = usualGetters.has(metric.get) ? metric[STORE] : undefined;
-    if (!store) return { family: fromJson((await metric.get()) as JsonMetric) };
+    if (!store) return fromJson((await metric.get()) as JsonMetric);
     if (store.bridge) store.collection.observe();
     const collected = store.collection.forRegistry();
     if (collected) await collected;
     return store.snapshot(withThreads);
   });
-  return inSlices(addThreads(await Promise.all(snapshots)));
+  return inSlices(addThreads(await Promise.all(families)));
 }
 
-function* addThreads(snapshots: readonly Snapshot[]): Steps<CollectedFamily[]> {
+function* addThreads(families: CollectedFamily[]): Steps<CollectedFamily[]> {
   let shared: SharedSeries | undefined;
-  for (const { addThreads } of snapshots) {
+  for (const { addThreads } of families) {
     if (addThreads) yield* addThreads((shared ??= yield* findSharedSeries()));
   }
-  return snapshots.map(({ family }) => family);
+  return families;
 }

@@ -7,14 +7,11 @@ import {
 } from '@statman/core/internal/reading';
 import type { KnownSeries, SharedSeries, Steps } from '@statman/core/internal/reading';
 import { isStatedElsewhere } from '@statman/core/internal/recording';
-import type { Samples } from '../family';
+import type { AddThreads, Samples } from '../family';
 import { NUMBER_LAYOUT } from '../layouts';
 import type { GivenLabels } from '../types';
 import type { ValueRow } from '../values/rows';
 import { shownLabels, type Place } from './place';
-
-/** Puts the process's value in each series that other threads write. It does so only once. */
-export type AddThreads = (shared: SharedSeries) => Steps;
 
 /** What other threads have of a metric. This is all that a registry ever takes from the table. */
 export class OtherThreads {

@@ -3,7 +3,7 @@ import { checkLabels, notANumber } from '../checks';
 import type { CollectedFamily, FamilyHead } from '../family';
 import type { Layout } from '../layouts';
 import { Bridge } from '../table/bridge';
-import { OtherThreads, type AddThreads } from '../table/other-threads';
+import { OtherThreads } from '../table/other-threads';
 import { Place, type Declared } from '../table/place';
 import { NO_LABELS, type GivenLabels } from '../types';
 import { Collection } from './collection';
@@ -19,12 +19,6 @@ export interface StoreKind<OwnRow extends ValueRow> {
   isOver?(row: OwnRow): boolean;
   /** Gets its key in the table, and gives a function to call when it leaves. */
   onEnter?(key: string): () => void;
-}
-
-/** A metric's values at one moment. */
-export interface Snapshot {
-  readonly family: CollectedFamily;
-  readonly addThreads?: AddThreads;
 }
 
 /** A metric's own values, which no other metric and no limit of the table can touch. */
@@ -98,13 +92,14 @@ export class ValueStore<OwnRow extends ValueRow = ValueRow> {
     return JSON.stringify(this.names.map((name) => (isGiven(name) ? textOf(labels[name]) : 0)));
   }
 
-  snapshot(withThreads: boolean): Snapshot {
+  /** Its values at this moment. */
+  snapshot(withThreads: boolean): CollectedFamily {
     const { name, help, type, aggregator } = this.owner;
     for (const row of this.rows.values()) if (this.kind.isOver?.(row)) this.remove(row.labels);
     const rows = [...this.rows.values()];
     const series = rows.map((row) => row.read());
     const addThreads = withThreads ? this.bridge?.threads.prepare(rows, series) : undefined;
-    return { family: { name, help, type, aggregator, series }, addThreads };
+    return { name, help, type, aggregator, series, addThreads };
   }
 
   /** Takes a place in the table. */
