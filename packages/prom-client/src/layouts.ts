@@ -1,18 +1,13 @@
 import { quantile, type BinnedTable, type FrequencyTable } from '@statman/core';
-import type { SampleLine, Samples } from './family';
+import type { SampleLine } from './family';
 
-/** The lines of each series of a metric, and how their values follow from the table's. */
-export interface Layout {
-  fromTable(value: number | BinnedTable): Omit<Samples, 'labels'>;
-}
-
+/** Of a counter or a gauge. */
 export const ONE_LINE: readonly SampleLine[] = [{}];
 
-export const NUMBER_LAYOUT: Layout = {
-  fromTable: (value: number) => ({ lines: ONE_LINE, values: [value] }),
-};
+/** The lines of each series of a distribution, and how their values follow from the table's. */
+export type Layout = HistogramLayout | SummaryLayout;
 
-export class HistogramLayout implements Layout {
+export class HistogramLayout {
   readonly lines: SampleLine[];
   /** The buckets as the table needs them: finite, ascending and each once. */
   readonly bounds: number[];
@@ -46,7 +41,7 @@ export class HistogramLayout implements Layout {
   }
 }
 
-export class SummaryLayout implements Layout {
+export class SummaryLayout {
   readonly lines: SampleLine[];
   readonly quantiles: number[];
 

@@ -8,7 +8,7 @@ import {
 import type { KnownSeries, SharedSeries, Steps } from '@statman/core/internal/reading';
 import { isStatedElsewhere } from '@statman/core/internal/recording';
 import type { AddThreads, Samples } from '../family';
-import { NUMBER_LAYOUT } from '../layouts';
+import { ONE_LINE, type Layout } from '../layouts';
 import type { GivenLabels } from '../types';
 import type { ValueRow } from '../values/rows';
 import { shownLabels, type Place } from './place';
@@ -20,7 +20,7 @@ export class OtherThreads {
   constructor(
     private readonly place: Place,
     private readonly idOf: (labels: GivenLabels) => string,
-    private readonly layout = NUMBER_LAYOUT,
+    private readonly layout: Layout | undefined,
   ) {}
 
   /** `series` has just been read from `rows`. */
@@ -64,7 +64,11 @@ export class OtherThreads {
       const { labels = shownLabels(one.descriptor), exemplars } = series[i] ?? {};
       // A row that waits for a reading is not in the table's value.
       if (value === undefined || (!series[i] && places.has(this.idOf(labels)))) continue;
-      series[i] = { ...this.layout.fromTable(value), labels, exemplars };
+      const own =
+        typeof value === 'number'
+          ? { lines: ONE_LINE, values: [value] }
+          : this.layout!.fromTable(value);
+      series[i] = { ...own, labels, exemplars };
     }
   }
 }

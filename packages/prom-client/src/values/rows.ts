@@ -2,7 +2,7 @@ import { isRecordable } from '@statman/core/internal';
 import { CounterTotal, GaugeTotal, HistogramTotal } from '@statman/core/internal/recording';
 import type { CounterSeries, GaugeSeries, HistogramSeries } from '@statman/core/internal/recording';
 import type { JsonExemplar, Samples } from '../family';
-import { ONE_LINE, type HistogramLayout } from '../layouts';
+import { ONE_LINE, type HistogramLayout, type Layout } from '../layouts';
 import type { TableHandle } from '../table/place';
 import type { GivenLabels } from '../types';
 
@@ -103,10 +103,18 @@ export class GaugeRow extends ValueRow<GaugeSeries> {
   }
 }
 
-export abstract class DistributionRow extends ValueRow<HistogramSeries> {
+export abstract class DistributionRow<OwnLayout extends Layout> extends ValueRow<HistogramSeries> {
   declare total: HistogramTotal | undefined;
   count = 0;
   private kept: { values: number[]; onKept: () => void } | undefined = undefined;
+
+  constructor(
+    id: string,
+    labels: GivenLabels,
+    readonly layout: OwnLayout,
+  ) {
+    super(id, labels);
+  }
 
   observe(value: number): void {
     this.count++;
@@ -131,18 +139,9 @@ export abstract class DistributionRow extends ValueRow<HistogramSeries> {
   }
 }
 
-export class HistogramRow extends DistributionRow {
+export class HistogramRow extends DistributionRow<HistogramLayout> {
   /** Not cumulative. The last is for values above every bound. */
-  private readonly counts: number[];
-
-  constructor(
-    id: string,
-    labels: GivenLabels,
-    readonly layout: HistogramLayout,
-  ) {
-    super(id, labels);
-    this.counts = new Array<number>(layout.buckets.length + 1).fill(0);
-  }
+  private readonly counts = new Array<number>(this.layout.buckets.length + 1).fill(0);
 
   override observe(value: number): void {
     this.counts[this.layout.bucketOf(value)]!++;

@@ -3,7 +3,6 @@ import { wallTime } from '@statman/core/internal';
 import { bucketIndex, bucketValue, clamp, DEFAULT_SCALE } from '@statman/core/internal/reading';
 import type { Samples } from '../family';
 import type { SummaryLayout } from '../layouts';
-import type { GivenLabels } from '../types';
 import { DistributionRow } from './rows';
 
 /** A key above every bucket's. */
@@ -19,19 +18,10 @@ interface Tally {
   isRead: boolean;
 }
 
-export class SummaryRow extends DistributionRow {
+export class SummaryRow extends DistributionRow<SummaryLayout> {
   /** Oldest first. A period without values has none. */
   private periods: (Tally | undefined)[] = [undefined];
-  private periodEnd: number;
-
-  constructor(
-    id: string,
-    labels: GivenLabels,
-    private readonly layout: SummaryLayout,
-  ) {
-    super(id, labels);
-    this.periodEnd = layout.window ? wallTime() + layout.window.period : Infinity;
-  }
+  private periodEnd = this.layout.window ? wallTime() + this.layout.window.period : Infinity;
 
   override observe(value: number): void {
     const periods = this.slide();
