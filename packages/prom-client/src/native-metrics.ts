@@ -30,14 +30,10 @@ export function includeStatmanMetrics(
 
 function* readNative(grouper: Grouper, own: readonly CollectedFamily[]): Steps<CollectedFamily[]> {
   const taken = new Set(own.flatMap(({ name, type }) => namesTakenBy(name, type)));
-  const kept: { values: number[]; bounds?: readonly number[] }[] = [];
-  const aggregators = new Map<string, string>();
-  const keep: Parameters<Grouper['groupTable']>[0]['keep'] = (
-    { descriptor: metric, amount },
-    buckets,
-  ) => {
-    if (metric.type === 'gauge') aggregators.set(metric.key, aggregatorOf(metric.merge));
-    if (!buckets) return kept.push({ values: [amount as number] }) - 1;
+  const kept: { values: number[]; bounds?: readonly number[]; aggregator?: string }[] = [];
+  const keep: Parameters<Grouper['groupTable']>[0]['keep'] = ({ descriptor, amount }, buckets) => {
+    const aggregator = descriptor.type === 'gauge' ? aggregatorOf(descriptor.merge) : undefined;
+    if (!buckets) return kept.push({ values: [amount as number], aggregator }) - 1;
     const [table, counts] = [amount as DistributionBuffer, [] as number[]];
     buckets.count(table, counts, 0);
     const values = [...counts, table.count, table.sum, table.count];
@@ -53,7 +49,7 @@ function* readNative(grouper: Grouper, own: readonly CollectedFamily[]): Steps<C
       continue;
     }
     const series: Samples[] = [];
-    const { bounds } = kept[family.values[0]!]!;
+    const { bounds, aggregator = 'sum' } = kept[family.values[0]!]!;
     const lines = bounds ? new HistogramLayout(name, bounds).lines : ONE_LINE;
     for (const [i, given] of family.labels.entries()) {
       const pairs = Object.entries(given).filter(([, text]) => text !== '');
@@ -61,7 +57,6 @@ function* readNative(grouper: Grouper, own: readonly CollectedFamily[]): Steps<C
       series.push({ labels, lines, values: kept[family.values[i]!]!.values });
       yield;
     }
-    const aggregator = (type === 'gauge' && aggregators.get(key)) || 'sum';
     families.push({ name, help, type, aggregator, series });
   }
   return families;
