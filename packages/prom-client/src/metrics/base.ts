@@ -112,11 +112,6 @@ export function timer<Labels extends GivenLabels>(
   };
 }
 
-/** For the dashboard, which then shows durations in µs, ms or s. */
-export function unitOf(name: string): { unit?: string } {
-  return name.endsWith('_seconds') ? { unit: 's' } : {};
-}
-
 /** Keeps an exemplar for one line of a registry's page, and in the table for statman's readers. */
 export function keepExemplar(
   row: CounterRow | HistogramRow,

@@ -6,7 +6,7 @@ import { NO_LABELS, type CollectFunction, type LabelValues } from '../types';
 import type { ObserveDataWithExemplar, Unlisted } from '../types';
 import { HistogramRow } from '../values/rows';
 import type { ValueStore } from '../values/store';
-import { BaseMetric, begin, checkedLabels, keepExemplar, timer, unitOf } from './base';
+import { BaseMetric, begin, checkedLabels, keepExemplar, timer } from './base';
 import type { MetricConfiguration } from './base';
 
 const DEFAULT_BUCKETS = [0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10];
@@ -38,7 +38,7 @@ export class Histogram<Name extends string = string> extends BaseMetric<Name> {
     }
     begin(this, {
       layout,
-      declaration: fits ? { bounds: layout.bounds, ...unitOf(name) } : undefined,
+      declaration: fits ? { bounds: layout.bounds } : undefined,
       createRow: (id, labels) => new HistogramRow(id, labels, layout),
     });
   }

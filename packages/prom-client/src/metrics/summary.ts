@@ -7,7 +7,7 @@ import { shownLabels } from '../table/place';
 import { NO_LABELS, type CollectFunction, type LabelValues, type Unlisted } from '../types';
 import type { ValueStore } from '../values/store';
 import { SummaryRow } from '../values/summary-row';
-import { BaseMetric, begin, checkedLabels, timer, unitOf, type MetricConfiguration } from './base';
+import { BaseMetric, begin, checkedLabels, timer, type MetricConfiguration } from './base';
 
 const DEFAULT_PERCENTILES = [0.01, 0.05, 0.5, 0.9, 0.95, 0.99, 0.999];
 
@@ -50,7 +50,7 @@ export class Summary<Name extends string = string> extends BaseMetric<Name> {
     begin<SummaryRow>(this, {
       layout,
       // Totals that reach another process do not tell a window's quantiles, so none are declared.
-      declaration: { prometheus: { quantiles: window ? [] : quantiles }, ...unitOf(name) },
+      declaration: { prometheus: { quantiles: window ? [] : quantiles } },
       createRow: (id, labels) => new SummaryRow(id, labels, layout),
       isOver: pruneAgedBuckets ? (row) => row.isEmpty : undefined,
       onEnter: window && ((key) => addSummaryWindow(key, source)),

@@ -48,6 +48,8 @@ export class Place {
     const type = shownType === 'summary' ? 'histogram' : (shownType as MetricType);
     const declaration: Declaration = {
       ...declared,
+      // For the dashboard, which then shows durations in µs, ms or s.
+      ...(type === 'histogram' && name.endsWith('_seconds') && { unit: 's' }),
       description: help.slice(0, LIMITS.descriptionLength),
       prometheus: { name, type: shownType as MetricType, ...declared.prometheus },
     };
