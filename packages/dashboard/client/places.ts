@@ -1,3 +1,4 @@
+import { PAGING_PARAMETERS } from '../src/shared/updates';
 import { address, linkTo } from './address';
 import { h } from './dom';
 import { rowLinks } from './grid';
@@ -9,7 +10,7 @@ import type { ViewName } from './views/table';
 const PLACE = ['view', 'type', 'key', 'label', 'exact', 'variant', 'version', 'service', 'node'];
 
 /** What the link back to a list brings back. The time stays as it is now. */
-const LIST_STATE = ['service', 'node', 'search', 'sort', 'order', 'offset'];
+const LIST_STATE = ['service', 'node', ...PAGING_PARAMETERS];
 
 interface Position {
   readonly top: number;

@@ -8,7 +8,6 @@ import { defaultOrder, type SortName } from '../shared/updates';
 import { parseTime } from './times';
 
 export const SCOPE_PARAMETERS = ['window', 'from', 'to', 'service', 'node'];
-export const PAGING_PARAMETERS = ['search', 'sort', 'order', 'offset'];
 
 export const ROW_PARAMETERS = [
   ...SCOPE_PARAMETERS,

@@ -19,6 +19,11 @@ export function matcher(search: string): (text: string) => boolean {
   return (text) => words.every((word) => text.includes(word));
 }
 
+/** `compare` is for ascending order. */
+export function inOrder<Item>(items: Item[], order: Order, compare: (a: Item, b: Item) => number) {
+  return items.sort(order === 'asc' ? compare : (a, b) => compare(b, a));
+}
+
 /** Items with no figure come last in either order. Calls that hang outweigh any total, which lacks them. */
 export function comparer(sort: SortName, order: Order): (a: Sortable, b: Sortable) => number {
   const sign = order === 'asc' ? 1 : -1;

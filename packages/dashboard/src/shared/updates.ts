@@ -31,16 +31,10 @@ export function defaultSplitSort(isLevel: boolean): SortName {
 /** Before the parameters that page a metric's nodes. Those of its series have no prefix. */
 export const BY_NODE = 'nodes.';
 
-export const SPLIT_PARAMETERS = [
-  'search',
-  'sort',
-  'order',
-  'offset',
-  'nodes.search',
-  'nodes.sort',
-  'nodes.order',
-  'nodes.offset',
-];
+export const PAGING_PARAMETERS = ['search', 'sort', 'order', 'offset'];
+export const SPLIT_PARAMETERS = /* @__PURE__ */ ['', BY_NODE].flatMap((prefix) =>
+  PAGING_PARAMETERS.map((name) => prefix + name),
+);
 
 /** Names run from A to Z; numbers start with the largest. */
 export function defaultOrder(sort: string): 'asc' | 'desc' {

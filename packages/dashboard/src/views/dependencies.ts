@@ -7,7 +7,8 @@ import { Tally } from '../reading/tally';
 import type { Dependencies, ServerRow } from '../shared/dependencies';
 import { OUTGOING, SERVER_ADDRESS, SERVER_PORT } from '../shared/outgoing';
 import type { Page, Subject } from '../shared/updates';
-import { firstPage, noteOf, readPools, serviceToName } from './pools';
+import { pageOf } from './list';
+import { noteOf, readPools, serviceToName } from './pools';
 import type { View } from './view';
 
 const NAMESPACE = 'db.namespace';
@@ -66,5 +67,5 @@ function* readServers(
     });
     yield;
   }
-  return firstPage(rows, (a, b) => b.total! - a.total!);
+  return pageOf(rows.sort((a, b) => b.total! - a.total!));
 }

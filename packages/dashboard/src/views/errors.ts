@@ -1,19 +1,19 @@
 import type { Steps } from '@statman/core/internal/reading';
-import { PAGING_PARAMETERS, pagingOf } from '../api/parameters';
+import { pagingOf } from '../api/parameters';
 import { methodName } from '../reading/conventions';
 import { readErrorKinds, type ErrorKind } from '../reading/error-kinds';
 import { History, selectionOf } from '../reading/history';
 import type { Reader, Scope } from '../reading/reader';
-import { compareNames, matcher } from '../reading/search';
+import { compareNames, inOrder, matcher } from '../reading/search';
 import { guessSubject, OVERFLOW, readSubjects } from '../reading/sources';
 import { Tally } from '../reading/tally';
 import { Refusal } from '../server/refusal';
 import { ERROR_SORTS, type ErrorDetail, type Errors } from '../shared/errors';
 import type { KindRow, Sample } from '../shared/errors';
-import { PAGE_SIZE } from '../shared/updates';
+import { PAGE_SIZE, PAGING_PARAMETERS } from '../shared/updates';
 import { CHART_STEPS, chartOf } from './charts';
 import { traceLink } from './exemplars';
-import { pageStart, TREND_STEPS } from './list';
+import { pageOf, TREND_STEPS } from './list';
 import type { View, ViewSettings } from './view';
 
 const MAX_SAMPLES = 5;
@@ -32,7 +32,7 @@ const ORDERS: Record<(typeof ERROR_SORTS)[number], Compare> = {
 export const errorsView: View = {
   parameters: PAGING_PARAMETERS,
   open(query, settings) {
-    const { search, sort, order, offset: wanted } = pagingOf(query, ERROR_SORTS, 'total');
+    const { search, sort, order, offset } = pagingOf(query, ERROR_SORTS, 'total');
     const isMatch = matcher(search);
     const textOf = (kind: ErrorKind): string => {
       const sources = [kind, ...kind.passedTo].map(({ source }) => source);
@@ -46,12 +46,9 @@ export const errorsView: View = {
           if (!kind.isEcho && (search === '' || isMatch(textOf(kind)))) faults.push(kind);
           yield;
         }
-        faults.sort((a, b) => (order === 'asc' ? 1 : -1) * ORDERS[sort](a, b));
-        const offset = pageStart(wanted, faults.length);
-        const shown = faults.slice(offset, offset + PAGE_SIZE);
-        const rows = yield* kindRows(reader, scope, shown, settings);
-        const areSamplesWithheld = !settings.showsSamples;
-        return { view: 'errors', rows, offset, count: faults.length, areSamplesWithheld };
+        const page = pageOf(inOrder(faults, order, ORDERS[sort]), offset);
+        const rows = yield* kindRows(reader, scope, page.rows, settings);
+        return { view: 'errors', ...page, rows, areSamplesWithheld: !settings.showsSamples };
       };
   },
   routes: { '/api/errors': errorsJson },

@@ -1,11 +1,11 @@
 import type { Series } from '@statman/aggregator/internal';
 import type { Steps } from '@statman/core/internal/reading';
-import { PAGING_PARAMETERS, pagingOf, type Paging } from '../api/parameters';
+import { pagingOf, type Paging } from '../api/parameters';
 import { Listing, type ListItem } from '../reading/listing';
 import { History, selectionOf } from '../reading/history';
 import { scopeId, type Reader, type Scope } from '../reading/reader';
 import { comparer, matcher, type Sortable } from '../reading/search';
-import { DEFAULT_SORTS, PAGE_SIZE, SORT_NAMES } from '../shared/updates';
+import { DEFAULT_SORTS, PAGE_SIZE, PAGING_PARAMETERS, SORT_NAMES } from '../shared/updates';
 import type { List, ListName, Page, Row } from '../shared/updates';
 import type { View } from './view';
 
@@ -31,8 +31,13 @@ export function readListing(reader: Reader, scope: Scope): Steps<Listing> {
 }
 
 /** The start of the page that has `offset`, or of the last page if the list has become shorter. */
-export function pageStart(offset: number, count: number): number {
+function pageStart(offset: number, count: number): number {
   return offset < count ? offset : Math.max(0, Math.ceil(count / PAGE_SIZE) - 1) * PAGE_SIZE;
+}
+
+export function pageOf<Item>(items: readonly Item[], wanted = 0, size = PAGE_SIZE): Page<Item> {
+  const offset = pageStart(wanted, items.length);
+  return { rows: items.slice(offset, offset + size), offset, count: items.length };
 }
 
 /** Sorts in batches, and keeps only what comes before the page's end. */

@@ -1,19 +1,14 @@
 import type { NodeStatus } from '@statman/aggregator';
 import type { Series } from '@statman/aggregator/internal';
 import type { Steps } from '@statman/core/internal/reading';
-import { PAGING_PARAMETERS, pagingOf, type Paging } from '../api/parameters';
+import { pagingOf, type Paging } from '../api/parameters';
 import { RESIDENT_MEMORY, serviceOf, UTILIZATION } from '../reading/conventions';
 import { selectionOf } from '../reading/history';
 import { scopeId, type Reader, type Scope } from '../reading/reader';
 import { compareNames, matcher } from '../reading/search';
-import {
-  PAGE_SIZE,
-  SORT_NAMES,
-  type ListedNode,
-  type Nodes,
-  type Reading,
-} from '../shared/updates';
-import { pageStart, readListing } from './list';
+import { PAGING_PARAMETERS, SORT_NAMES } from '../shared/updates';
+import type { ListedNode, Nodes, Reading } from '../shared/updates';
+import { pageOf, readListing } from './list';
 import type { View } from './view';
 
 /** Stale nodes first, since they are what one comes for; those that have left last. */
@@ -25,30 +20,26 @@ export const nodesView: View = {
   parameters: PAGING_PARAMETERS,
   open(query) {
     const paging = pagingOf(query, SORT_NAMES, 'name');
-    return (scope) => nodesRead(scope, paging);
+    return (scope) => (reader) => readNodes(reader, scope, paging);
   },
 };
 
-function nodesRead(scope: Scope, paging: Paging): (reader: Reader) => Steps<Nodes> {
+function* readNodes(reader: Reader, scope: Scope, paging: Paging): Steps<Nodes> {
   const isMatch = matcher(paging.search);
-  return function* (reader) {
-    const nodes = reader
-      .nodes(scope)
-      .filter(({ node, service = '' }) => isMatch(`${node} ${service}`.toLowerCase()));
-    nodes.sort((a, b) => rank(a) - rank(b) || compareNames(a.node, b.node));
-    const offset = pageStart(paging.offset, nodes.length);
-    const hasManyServices = reader.services().length > 1;
-    const end = reader.covered(scope).to;
-    const rows: ListedNode[] = [];
-    for (const node of nodes.slice(offset, offset + PAGE_SIZE)) {
-      const service = hasManyServices ? serviceOf(node) : undefined;
-      rows.push({
-        ...(yield* readNode(reader.within(service), { ...scope, node: undefined }, node, end)),
-        service,
-      });
-    }
-    return { view: 'nodes', rows, offset, count: nodes.length };
-  };
+  const nodes = reader
+    .nodes(scope)
+    .filter(({ node, service = '' }) => isMatch(`${node} ${service}`.toLowerCase()));
+  nodes.sort((a, b) => rank(a) - rank(b) || compareNames(a.node, b.node));
+  const page = pageOf(nodes, paging.offset);
+  const hasManyServices = reader.services().length > 1;
+  const end = reader.covered(scope).to;
+  const rows: ListedNode[] = [];
+  for (const node of page.rows) {
+    const service = hasManyServices ? serviceOf(node) : undefined;
+    const row = yield* readNode(reader.within(service), { ...scope, node: undefined }, node, end);
+    rows.push({ ...row, service });
+  }
+  return { view: 'nodes', ...page, rows };
 }
 
 /** The series that a row of a node is made of. */

@@ -10,7 +10,7 @@ import type { Reader, Scope } from '../reading/reader';
 import { Tally } from '../reading/tally';
 import type { Chart, Overview, Panel, Reading } from '../shared/updates';
 import { CHART_STEPS, chartOf, levelsChart, PERCENTILES, type Level } from './charts';
-import { hasManyNodes, listRead, readListing } from './list';
+import { hasManyNodes, listRead, pageOf, readListing } from './list';
 import type { View, ViewSettings } from './view';
 
 const BUSIEST_ROWS = 8;
@@ -93,7 +93,7 @@ function overviewRead(scope: Scope, settings: ViewSettings): (reader: Reader) =>
     const findings = yield* readFindings(reader, scope, settings);
     return {
       view: 'overview',
-      findings: { rows: findings.slice(0, MOST_FINDINGS), offset: 0, count: findings.length },
+      findings: pageOf(findings, 0, MOST_FINDINGS),
       hasReports: hasReports(reader, scope),
       traffic: kind,
       throughput: panel(chartOf(steps, whole, { [kind]: ({ rate }) => rate })),
@@ -103,7 +103,7 @@ function overviewRead(scope: Scope, settings: ViewSettings): (reader: Reader) =>
       ...(yield* readRuntime(reader)),
       stalls: isProfiled(reader, scope) ? (yield* readStalls(reader, scope)).length : null,
       busiest: (yield* readBusiest(reader)).rows,
-      hung: { rows: hung.slice(0, BUSIEST_ROWS), offset: 0, count: hung.length },
+      hung: pageOf(hung, 0, BUSIEST_ROWS),
     };
   };
 }

@@ -8,8 +8,9 @@ import { readSubjects, sourceOf } from '../reading/sources';
 import { errorFraction, Tally } from '../reading/tally';
 import { NO_SERVICE } from '../shared/aliases';
 import type { HeldRow, PoolDetail, PoolRow, Pools } from '../shared/dependencies';
-import { PAGE_SIZE, type Page, type Subject } from '../shared/updates';
+import type { Page, Subject } from '../shared/updates';
 import { levelsChart, type Level } from './charts';
+import { pageOf } from './list';
 
 const PREFIX = 'db.client.connection.';
 export const TIMEOUTS = `${PREFIX}timeouts`;
@@ -32,10 +33,6 @@ export function levelOf({ key, labels }: SeriesName): keyof Levels | undefined {
 
 function isOfLevel(name: SeriesName): boolean {
   return levelOf(name) !== undefined;
-}
-
-export function firstPage<T>(rows: T[], compare: (a: T, b: T) => number): Page<T> {
-  return { rows: rows.sort(compare).slice(0, PAGE_SIZE), offset: 0, count: rows.length };
 }
 
 /** Its result gives a row's service only where there are several. */
@@ -124,10 +121,8 @@ export function* readPools(reader: Reader, scope: Scope, labels?: Labels): Steps
   const rows = [...pools.values()]
     .map((pool) => pool.row())
     .filter(({ rate, used, limit, waiting }) => [rate, used, limit, waiting].some(Boolean));
-  return {
-    pools: firstPage(rows, (a, b) => (b.waiting ?? 0) - (a.waiting ?? 0) || b.total! - a.total!),
-    held: yield* readHeld(reader, scope, labels),
-  };
+  rows.sort((a, b) => (b.waiting ?? 0) - (a.waiting ?? 0) || b.total! - a.total!);
+  return { pools: pageOf(rows), held: yield* readHeld(reader, scope, labels) };
 }
 
 export function* readHeld(reader: Reader, scope: Scope, labels?: Labels): Steps<Page<HeldRow>> {
@@ -147,7 +142,7 @@ export function* readHeld(reader: Reader, scope: Scope, labels?: Labels): Steps<
     held.set(id, { taker, note: noteOf(service, pool), subject, count, oldest });
   });
   const rows = [...held.values()].filter(({ count }) => count > 0);
-  return firstPage(rows, (a, b) => b.oldest - a.oldest);
+  return pageOf(rows.sort((a, b) => b.oldest - a.oldest));
 }
 
 /** For the view of one pool's waits: the state of that pool, even if no wait has ended. */

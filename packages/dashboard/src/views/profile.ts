@@ -1,17 +1,17 @@
 import { isPauseDue, type Steps } from '@statman/core/internal/reading';
 import { packing, ROOT, type Site } from '@statman/delivery';
-import { choice, PAGING_PARAMETERS, pagingOf, type Paging } from '../api/parameters';
+import { choice, pagingOf, type Paging } from '../api/parameters';
 import { pprofPieces } from '../api/pprof';
 import { cpuParts, functionsOf, heapParts, isProfiled, mergeParts } from '../reading/profiles';
 import { readCpuProfile, readHeapProfile, readStalls } from '../reading/profiles';
 import type { MergedProfile } from '../reading/profiles';
 import type { Reader, Scope } from '../reading/reader';
-import { compareNames, matcher } from '../reading/search';
+import { compareNames, inOrder, matcher } from '../reading/search';
 import { Refusal } from '../server/refusal';
 import { PROFILE_SORTS, PROFILE_TYPES, siteText, WAYS_TO_PROFILE } from '../shared/profiles';
 import type { FunctionRow, Profile, Stall } from '../shared/profiles';
-import { PAGE_SIZE, type Page } from '../shared/updates';
-import { pageStart } from './list';
+import { PAGING_PARAMETERS } from '../shared/updates';
+import { pageOf } from './list';
 import type { Download, View, ViewSettings } from './view';
 
 /** In characters: about 2,000 bars. */
@@ -120,7 +120,7 @@ function* describe(profile: MergedProfile, paging: ProfilePaging): Steps<Profile
     folded: Math.min(tree.folded, total),
     matched,
     flame: { files, sites, nodes, matches: marked },
-    functions: pageOf(rows, compare, paging),
+    functions: pageOf(inOrder(rows, paging.order, compare), paging.offset),
   };
 }
 
@@ -140,17 +140,8 @@ function* stallPage(reader: Reader, scope: Scope, paging: ProfilePaging, setting
     if (isMatch(words.toLowerCase())) found.push(stall);
   }
   const figure = paging.sort === 'duration' ? 'duration' : 'start';
-  return pageOf(found, (a, b) => a[figure] - b[figure], paging);
-}
-
-function pageOf<Row>(
-  rows: Row[],
-  compare: (a: Row, b: Row) => number,
-  paging: ProfilePaging,
-): Page<Row> {
-  rows.sort((a, b) => (paging.order === 'asc' ? compare(a, b) : compare(b, a)));
-  const offset = pageStart(paging.offset, rows.length);
-  return { rows: rows.slice(offset, offset + PAGE_SIZE), offset, count: rows.length };
+  inOrder(found, paging.order, (a, b) => a[figure] - b[figure]);
+  return pageOf(found, paging.offset);
 }
 
 function* stallsJson(reader: Reader, scope: Scope, settings: ViewSettings) {
