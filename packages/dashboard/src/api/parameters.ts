@@ -118,17 +118,9 @@ export function timeCovered(reader: Reader, scope: Scope) {
   return { window: scope.window, ...(from < to && { from, to }) };
 }
 
-/** Puts `timeCovered` first in the pieces of a JSON object. */
-export function* withTimeCovered(
-  reader: Reader,
-  scope: Scope,
-  pieces: Iterable<string | undefined>,
-): Iterable<string | undefined> {
-  let head: string | undefined = JSON.stringify(timeCovered(reader, scope)).replace('}', ',');
-  for (const piece of pieces) {
-    yield piece && head ? head + piece.slice(1) : piece;
-    if (piece) head = undefined;
-  }
+/** The start of an answer's JSON, up to the first item of the list that comes last in it. */
+export function upToList(fields: object, list: string): string {
+  return JSON.stringify({ ...fields, [list]: [] }).slice(0, -']}'.length);
 }
 
 export function pagingOf<Sort extends string>(

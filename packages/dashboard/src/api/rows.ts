@@ -2,7 +2,7 @@ import type { WindowRow } from '@statman/aggregator';
 import { toNodeRow } from '@statman/aggregator/internal';
 import { frequencyTable, summarize } from '@statman/core';
 import type { Reader } from '../reading/reader';
-import { timeCovered, type RowQuery } from './parameters';
+import { timeCovered, upToList, type RowQuery } from './parameters';
 
 /** An idle histogram keeps every field, so that all its rows have one shape. */
 const NO_SUMMARY = {
@@ -29,7 +29,7 @@ export function* rowsJson(
   { scope, isMerged, service, filter }: RowQuery,
   toJson: (row: WindowRow) => object,
 ): Iterable<string | undefined> {
-  yield `${JSON.stringify(timeCovered(whole, scope)).slice(0, -1)},"metrics":[`;
+  yield upToList(timeCovered(whole, scope), 'metrics');
   const reader = whole.within(service);
   const series = yield* reader.select(filter);
   const rows: string[] = [];

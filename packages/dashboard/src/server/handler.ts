@@ -6,8 +6,7 @@ import { streamInSlices } from '@statman/delivery';
 import { Task } from '@statman/core/internal/reading';
 import { prometheusHandler } from '@statman/exporters';
 import { readParameters, ROW_PARAMETERS, rowQuery } from '../api/parameters';
-import { SCOPE_PARAMETERS, scopeOf } from '../api/parameters';
-import { timeCovered, withTimeCovered } from '../api/parameters';
+import { SCOPE_PARAMETERS, scopeOf, timeCovered } from '../api/parameters';
 import { rowsJson, summaryRow } from '../api/rows';
 import { streamTopic } from '../api/stream';
 import { checkBasePath, checkDashboardOptions, type DashboardHandlerOptions } from '../options';
@@ -70,8 +69,7 @@ export function createHandler(
   const takesReports = pushToken !== undefined || takesLocalReports;
   const receive = takesReports ? reportHandler(aggregator, { token: pushToken }) : undefined;
 
-  async function answer(request: IncomingMessage, response: ServerResponse, target: Target) {
-    const { path, query } = target;
+  async function answer(request: IncomingMessage, response: ServerResponse, path: string) {
     // At the root too, so that senders and readers can be given one URL under any base path.
     if (path === REPORTS_PATH || (path === '/' && request.method === 'POST')) {
       if (!receive) throw new Refusal(404, 'this dashboard takes no reports; give it a push token');
@@ -80,19 +78,19 @@ export function createHandler(
       return;
     }
     checkAccess(request);
-    const route = path === undefined ? undefined : routes.get(path);
+    const route = routes.get(path);
     if (!route) throw new Refusal(404, `there is nothing at ${quote(request.url)}`);
     if (request.method !== 'GET' && request.method !== 'HEAD') {
       throw new Refusal(405, 'use GET', { allow: 'GET, HEAD' });
     }
-    await route(request, response, withinFile(aggregator, new URLSearchParams(query)));
+    const query = new URLSearchParams(request.url?.replace(/^[^?]*/, ''));
+    await route(request, response, withinFile(aggregator, query));
   }
 
   function handler(request: IncomingMessage, response: ServerResponse, next?: () => void): void {
-    const target = targetOf(request.url ?? '/', basePath);
-    const { path = '' } = target;
+    const path = pathOf(request.url ?? '/', basePath);
     if (next && !routes.has(path) && !(receive && path === REPORTS_PATH)) next();
-    else answer(request, response, target).catch((error: unknown) => fail(response, error));
+    else answer(request, response, path).catch((error: unknown) => fail(response, error));
   }
 
   return Object.assign(handler, { fetch: fetchHandler(handler), stop: () => streams.stop() });
@@ -132,8 +130,7 @@ function readRoutes(options: DashboardHandlerOptions, streams: Streams): Map<str
     (answer: Answer): Route =>
     async (_request, response, query) => {
       const [reader, scope] = await admit(response, query, SCOPE_PARAMETERS);
-      const pieces = withTimeCovered(reader, scope, answer(reader, scope, settings));
-      return sendChunks(response, streamInSlices(pieces));
+      return sendChunks(response, streamInSlices(answer(reader, scope, settings)));
     };
   const ofDownload =
     (file: Download): Route =>
@@ -172,17 +169,11 @@ function readRoutes(options: DashboardHandlerOptions, streams: Streams): Map<str
   ]);
 }
 
-interface Target {
-  /** Below the base path and without a trailing slash; missing if it is elsewhere. */
-  readonly path: string | undefined;
-  readonly query: string;
-}
-
-function targetOf(url: string, basePath: string): Target {
+/** Below the base path and without a trailing slash; empty if it is elsewhere. */
+function pathOf(url: string, basePath: string): string {
   const [whole = ''] = url.split('?', 1);
   const isBelow = whole === basePath || whole.startsWith(`${basePath}/`);
-  const path = isBelow ? whole.slice(basePath.length).replace(/\/$/, '') || '/' : undefined;
-  return { path, query: url.slice(whole.length) };
+  return isBelow ? whole.slice(basePath.length).replace(/\/$/, '') || '/' : '';
 }
 
 function fail(response: ServerResponse, error: unknown): void {

@@ -1,5 +1,5 @@
 import type { Steps } from '@statman/core/internal/reading';
-import { pagingOf } from '../api/parameters';
+import { pagingOf, timeCovered, upToList } from '../api/parameters';
 import { methodName } from '../reading/conventions';
 import { readErrorKinds, type ErrorKind } from '../reading/error-kinds';
 import { History, selectionOf } from '../reading/history';
@@ -146,7 +146,10 @@ function* kindRows(
 }
 
 function* errorsJson(reader: Reader, scope: Scope, settings: ViewSettings) {
-  yield `{"samplesWithheld":${String(!settings.showsSamples)},"errors":[`;
+  yield upToList(
+    { ...timeCovered(reader, scope), samplesWithheld: !settings.showsSamples },
+    'errors',
+  );
   const hasManyServices = reader.services().length > 1;
   for (const [i, kind] of (yield* readErrorKinds(reader, scope)).entries()) {
     const { source, type, count, rate, first, last } = kind;

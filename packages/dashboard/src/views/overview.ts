@@ -1,5 +1,6 @@
 import type { MergedRow } from '@statman/aggregator';
 import type { Steps } from '@statman/core/internal/reading';
+import { timeCovered } from '../api/parameters';
 import { hasReports, readFindings } from '../findings/findings';
 import { GC_PAUSES, HEAP_USED, isPerNode, LOOP_DELAY } from '../reading/conventions';
 import { HEAP_AFTER_GC, RESIDENT_MEMORY, UTILIZATION } from '../reading/conventions';
@@ -62,8 +63,8 @@ export const overviewView: View = {
 };
 
 function* findingsJson(reader: Reader, scope: Scope, settings: ViewSettings) {
-  const findings = yield* readFindings(reader, scope, settings);
-  yield JSON.stringify({ hasReports: hasReports(reader, scope), findings });
+  const head = { ...timeCovered(reader, scope), hasReports: hasReports(reader, scope) };
+  yield JSON.stringify({ ...head, findings: yield* readFindings(reader, scope, settings) });
 }
 
 function* runningJson(reader: Reader, scope: Scope) {
@@ -71,7 +72,7 @@ function* runningJson(reader: Reader, scope: Scope) {
   const running = (yield* readHung(reader, scope)).map(({ service, ...hung }) => {
     return hasManyServices ? { ...hung, service } : hung;
   });
-  yield JSON.stringify({ running });
+  yield JSON.stringify({ ...timeCovered(reader, scope), running });
 }
 
 function overviewRead(scope: Scope, settings: ViewSettings): (reader: Reader) => Steps<Overview> {

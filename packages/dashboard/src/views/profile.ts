@@ -1,6 +1,6 @@
 import { isPauseDue, type Steps } from '@statman/core/internal/reading';
 import { packing, ROOT, type Site } from '@statman/delivery';
-import { choice, pagingOf, type Paging } from '../api/parameters';
+import { choice, pagingOf, timeCovered, upToList, type Paging } from '../api/parameters';
 import { pprofPieces } from '../api/pprof';
 import { cpuParts, functionsOf, heapParts, isProfiled, mergeParts } from '../reading/profiles';
 import { readCpuProfile, readHeapProfile, readStalls } from '../reading/profiles';
@@ -145,8 +145,8 @@ function* stallPage(reader: Reader, scope: Scope, paging: ProfilePaging, setting
 }
 
 function* stallsJson(reader: Reader, scope: Scope, settings: ViewSettings) {
-  const head = { samplesWithheld: !settings.showsSamples };
-  yield `${JSON.stringify({ ...head, profiled: isProfiled(reader, scope) }).slice(0, -1)},"stalls":[`;
+  const head = { ...timeCovered(reader, scope), samplesWithheld: !settings.showsSamples };
+  yield upToList({ ...head, profiled: isProfiled(reader, scope) }, 'stalls');
   for (const [i, stall] of (yield* shownStalls(reader, scope, settings)).entries()) {
     const stack = settings.showsSamples ? stall.stack.map(siteText).join('\n') : undefined;
     yield (i > 0 ? ',' : '') + JSON.stringify({ ...stall, id: undefined, stack });

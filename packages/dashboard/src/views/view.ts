@@ -12,7 +12,7 @@ export interface ViewSettings {
 /** Gives what the view's drawing gets. It is kept from one update to the next. */
 export type Read = (reader: Reader) => Steps<{ readonly view: string }>;
 
-/** Gives the pieces of a JSON object, to which the time covered is added. `undefined` is only a chance to pause. */
+/** Gives the pieces of a JSON object that begins with `timeCovered`. `undefined` is only a chance to pause. */
 export type Answer = (
   reader: Reader,
   scope: Scope,
