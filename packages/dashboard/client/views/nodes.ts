@@ -1,4 +1,4 @@
-import { NO_SERVICE, spell, spellService } from '../../src/shared/aliases';
+import { noteOf, spell, spellService } from '../../src/shared/aliases';
 import type { ListedNode, Nodes } from '../../src/shared/updates';
 import { formatPercent, formatRate, formatValue } from '../../src/shared/units';
 import { linkTo } from '../address';
@@ -13,7 +13,7 @@ const COLUMNS: Column<ListedNode>[] = [
     classes: 'name',
     render(cell, { node, service, version }) {
       const within = service === undefined ? {} : { service: spellService(service) };
-      const note = [service === '' ? NO_SERVICE : service, version].filter(Boolean).join(' · ');
+      const note = noteOf(service, version);
       renderLink(cell, linkTo('overview', { ...within, node: spell(node) }), { text: node, note });
     },
   },

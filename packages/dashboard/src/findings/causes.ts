@@ -1,21 +1,9 @@
 import { isRequest, isServed } from '../reading/conventions';
 import { guessSubject } from '../reading/sources';
-import type { RuleName } from '../shared/findings';
+import { RULE_NAMES, type RuleName } from '../shared/findings';
 import type { Clue } from './clue';
 import type { Inquiry } from './inquiry';
 
-/** Worst first. */
-const BY_HARM = [
-  'silent',
-  'pool',
-  'errors',
-  'hung',
-  'saturated',
-  'stall',
-  'slower',
-  'heap',
-  'queue',
-];
 /** A cause comes before what it can explain. */
 const BY_CAUSE = [
   'pool',
@@ -104,5 +92,5 @@ function isAlike(a: Clue, b: Clue): boolean {
 
 /** Worst first. */
 export function byHarm(a: Fault, b: Fault): number {
-  return BY_HARM.indexOf(a.rule) - BY_HARM.indexOf(b.rule) || b.size - a.size;
+  return RULE_NAMES.indexOf(a.rule) - RULE_NAMES.indexOf(b.rule) || b.size - a.size;
 }

@@ -2,7 +2,7 @@ import type { Steps } from '@statman/core/internal/reading';
 import { Reader, scopeId, type Scope } from '../reading/reader';
 import { withChanges } from '../shared/addresses';
 import { NO_SERVICE, spell, spellService } from '../shared/aliases';
-import { whenText, type Finding, type RuleName } from '../shared/findings';
+import { RULE_NAMES, whenText, type Finding, type RuleName } from '../shared/findings';
 import { readListing } from '../views/list';
 import type { ViewSettings } from '../views/view';
 import { byHarm, causesOf, type Fault } from './causes';
@@ -45,7 +45,7 @@ export function readFindings(reader: Reader, scope: Scope, settings: ViewSetting
       const operations = yield* operationsOf(items, service);
       const inquiry = new Inquiry(own, scope, spans, operations, settings.showsSamples);
       const faults: Fault[] = [];
-      for (const rule of Object.keys(RULES) as RuleName[]) {
+      for (const rule of RULE_NAMES) {
         for (const clue of yield* RULES[rule](inquiry))
           faults.push({ ...clue, rule, symptoms: [] });
       }

@@ -3,7 +3,7 @@ import type { Series } from '@statman/aggregator/internal';
 import type { Labels, Metric, SeriesName } from '@statman/core';
 import { canAdd, isPauseDue, variantId, type Description } from '@statman/core/internal/reading';
 import { DEFAULT_SCALE, emptyTable, type Steps } from '@statman/core/internal/reading';
-import { NO_SERVICE } from '../shared/aliases';
+import { noteOf } from '../shared/aliases';
 import type { ListName, Row, Subject } from '../shared/updates';
 import { callKindOf, callName } from './calls';
 import { CALLS, ERRORS, isBuiltIn, isPerNode, isRequest, isServed, listOf } from './conventions';
@@ -55,9 +55,8 @@ export function subjectOf(row: MergedRow, hasManyNodes: boolean): Subject {
 
 /** The row, named so that it cannot be taken for that of another service or variant. */
 function toldApart(row: Row, apart: Pick<Subject, 'service' | 'variant'>): Row {
-  const { service, variant } = apart;
-  const note = [service === '' ? NO_SERVICE : service, row.note, variant].filter(Boolean);
-  return { ...row, subject: { ...row.subject, ...apart }, note: note.join(' · ') };
+  const note = noteOf(apart.service, row.note, apart.variant);
+  return { ...row, subject: { ...row.subject, ...apart }, note };
 }
 
 function itemOf(

@@ -101,6 +101,11 @@ export function* heapParts(reader: Reader, scope: Scope, type: 'heap' | 'growth'
   };
 }
 
+/** Of the ms for which threads were not idle, the bytes that are alive, or those added in the window. */
+export function partsOf(reader: Reader, scope: Scope, type: 'cpu' | 'heap' | 'growth') {
+  return type === 'cpu' ? cpuParts(reader, scope) : heapParts(reader, scope, type);
+}
+
 /** The slices or readings of one thread. */
 export function* ofThread(held: readonly Held[], thread: string): Steps<Held[]> {
   const own: Held[] = [];
@@ -144,16 +149,6 @@ function keepGrowth({ sites, siteOf, selves }: CallTree): void {
     const hasGrown = selves[node]! > 0 && net[site]! > 0;
     selves[node] = hasGrown ? Math.round((selves[node]! * net[site]!) / gained[site]!) : 0;
   }
-}
-
-/** The ms by stack for which the scope's threads were not idle. */
-export function* readCpuProfile(reader: Reader, scope: Scope): Steps<MergedProfile | undefined> {
-  return yield* mergeParts(reader, yield* cpuParts(reader, scope));
-}
-
-/** The bytes by stack that are alive, or that were added within the window. */
-export function* readHeapProfile(reader: Reader, scope: Scope, type: 'heap' | 'growth') {
-  return yield* mergeParts(reader, yield* heapParts(reader, scope, type));
 }
 
 /** A row for each function that has any amount. */

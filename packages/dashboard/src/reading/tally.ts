@@ -23,7 +23,9 @@ export class Tally {
   /** With a `unit`, a histogram in another one adds to the counts but not to the distribution. */
   constructor(private readonly unit?: string) {}
 
-  add(row: WindowRow): this {
+  /** `isErrors`: it is a row of a method's `.errors` counter. */
+  add(row: WindowRow, isErrors = false): this {
+    if (isErrors) return row.type === 'counter' ? this.addFailures(row.value) : this;
     if (row.type === 'histogram') {
       const { count } = row.value;
       this.tables ??= [];
@@ -41,11 +43,6 @@ export class Tally {
     }
     this.rate += row.rate;
     return this;
-  }
-
-  /** Adds a row of a method's `.errors` counter. */
-  addErrors(row: WindowRow): void {
-    if (row.type === 'counter') this.addFailures(row.value);
   }
 
   /** Everything that its histograms saw. */
@@ -72,8 +69,9 @@ export class Tally {
     return { rate: this.rate, errors, median, p99, total, value };
   }
 
-  private addFailures(count: number): void {
+  private addFailures(count: number): this {
     this.failures = (this.failures ?? 0) + count;
+    return this;
   }
 }
 

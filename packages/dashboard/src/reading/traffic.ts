@@ -35,15 +35,13 @@ export class Traffic {
 
   /** Adds a row of one of its selections to a tally. */
   readonly addTo = (tally: Tally, row: WindowRow, first: Series): void => {
-    if (first === this.kinds.errors[0]) tally.addErrors(row);
-    else tally.add(row);
+    tally.add(row, first === this.kinds.errors[0]);
   };
 
   /** Rows of one kind come in ascending order of number. */
   include(row: MergedRow, series: Series | undefined, isErrors = false): void {
     this.isEmpty = false;
-    if (isErrors) this.tally.addErrors(row);
-    else this.tally.add(row);
+    this.tally.add(row, isErrors);
     const timed = isRequest(row) && isFailedRequest(row) ? 'failed' : 'timed';
     const counted = isErrors ? 'errors' : 'counted';
     const isStray = this.unit !== undefined && this.unit !== (row.unit ?? this.unit);

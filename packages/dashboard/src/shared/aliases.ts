@@ -26,6 +26,11 @@ export function spellService(name: string): string {
   return name === NO_SERVICE ? aliasOf(name, name) : spell(name || NO_SERVICE);
 }
 
+/** What tells a row from others of its name. The service is missing where there is only one. */
+export function noteOf(service: string | undefined, ...more: (string | undefined)[]): string {
+  return [service === '' ? NO_SERVICE : service, ...more].filter(Boolean).join(' · ');
+}
+
 export function isAlias(text: string): boolean {
   return /…[\da-f]{16}$/.test(text);
 }

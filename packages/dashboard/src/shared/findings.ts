@@ -1,7 +1,18 @@
 // What the page, the terminal and the API are told of what needs attention.
 
-export type RuleName =
-  'silent' | 'pool' | 'errors' | 'hung' | 'saturated' | 'stall' | 'slower' | 'heap' | 'queue';
+/** Worst first. */
+export const RULE_NAMES = [
+  'silent',
+  'pool',
+  'errors',
+  'hung',
+  'saturated',
+  'stall',
+  'slower',
+  'heap',
+  'queue',
+] as const;
+export type RuleName = (typeof RULE_NAMES)[number];
 
 export interface Finding {
   readonly rule: RuleName;

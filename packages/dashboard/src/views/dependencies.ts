@@ -4,11 +4,12 @@ import { BROKER_CALLS, DATABASE_SYSTEM, pickLabels, QUERIES, RPC_CALLS } from '.
 import { serverName } from '../reading/conventions';
 import type { Reader, Scope } from '../reading/reader';
 import { Tally } from '../reading/tally';
+import { noteOf } from '../shared/aliases';
 import type { Dependencies, ServerRow } from '../shared/dependencies';
 import { OUTGOING, SERVER_ADDRESS, SERVER_PORT } from '../shared/outgoing';
 import type { Page, Subject } from '../shared/updates';
 import { pageOf } from './list';
-import { noteOf, readPools, serviceToName } from './pools';
+import { readPools, serviceToName } from './pools';
 import type { View } from './view';
 
 const NAMESPACE = 'db.namespace';

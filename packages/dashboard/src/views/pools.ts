@@ -6,7 +6,7 @@ import { RUNTIME, serviceOf } from '../reading/conventions';
 import type { Reader, Scope } from '../reading/reader';
 import { readSubjects, sourceOf } from '../reading/sources';
 import { errorFraction, Tally } from '../reading/tally';
-import { NO_SERVICE } from '../shared/aliases';
+import { noteOf } from '../shared/aliases';
 import type { HeldRow, PoolDetail, PoolRow, Pools } from '../shared/dependencies';
 import type { Page, Subject } from '../shared/updates';
 import { levelsChart, type Level } from './charts';
@@ -38,10 +38,6 @@ function isOfLevel(name: SeriesName): boolean {
 /** Its result gives a row's service only where there are several. */
 export function serviceToName(reader: Reader): (row: MergedRow) => string | undefined {
   return reader.services().length > 1 ? serviceOf : () => undefined;
-}
-
-export function noteOf(service: string | undefined, more?: string): string {
-  return [service === '' ? NO_SERVICE : service, more].filter(Boolean).join(' · ');
 }
 
 /** A pool's view is that of its waits. */

@@ -2,8 +2,7 @@ import { isPauseDue, type Steps } from '@statman/core/internal/reading';
 import { packing, ROOT, type Site } from '@statman/delivery';
 import { choice, pagingOf, timeCovered, upToList, type Paging } from '../api/parameters';
 import { pprofPieces } from '../api/pprof';
-import { cpuParts, functionsOf, heapParts, isProfiled, mergeParts } from '../reading/profiles';
-import { readCpuProfile, readHeapProfile, readStalls } from '../reading/profiles';
+import { functionsOf, isProfiled, mergeParts, partsOf, readStalls } from '../reading/profiles';
 import type { MergedProfile } from '../reading/profiles';
 import type { Reader, Scope } from '../reading/reader';
 import { compareNames, inOrder, matcher } from '../reading/search';
@@ -26,9 +25,7 @@ const profileFile: Download = {
     if (!settings.showsSamples) {
       throw new Refusal(403, 'stacks are withheld; set showSamples or --show-samples');
     }
-    const profile = yield* type === 'cpu'
-      ? readCpuProfile(reader, scope)
-      : readHeapProfile(reader, scope, type);
+    const profile = yield* mergeParts(reader, yield* partsOf(reader, scope, type));
     if (profile) return { name: `${type}.pb.gz`, pieces: pprofPieces(profile, type) };
     const fix = isProfiled(reader, scope)
       ? 'wait, or ask for a longer one'
@@ -54,8 +51,7 @@ export const profileView: View = {
           return { ...head, stalls: yield* stallPage(reader, scope, paging, settings) };
         }
         if (areStacksWithheld) return head;
-        const parts =
-          type === 'cpu' ? yield* cpuParts(reader, scope) : yield* heapParts(reader, scope, type);
+        const parts = yield* partsOf(reader, scope, type);
         const id = [...parts.added, ...parts.subtracted].map(({ number }) => number).join();
         if (id !== last?.id) {
           const profile = yield* mergeParts(reader, parts);

@@ -126,10 +126,7 @@ export function* readNodes(
   paging: Paging,
 ): Steps<NonNullable<Detail['found']>['nodes']> {
   if (reader.nodes().length < 2) return undefined;
-  const addTo = (tally: Tally, row: MergedRow): void => {
-    if (row.key === subject.key) tally.add(row);
-    else tally.addErrors(row);
-  };
+  const addTo = (tally: Tally, row: MergedRow) => tally.add(row, row.key !== subject.key);
   const rowFor = (name: string, node: string, note: string, tally: Tally): Row => {
     return { ...rowOf(sample, { ...subject, node }, tally), name, badge: undefined, note };
   };
@@ -138,8 +135,7 @@ export function* readNodes(
   const tallies = new Map<string, Tally>();
   yield* reader.byNode(scope, selected, (row) => {
     const node = row.nodes[0]!;
-    if (!tallies.has(node)) tallies.set(node, new Tally());
-    addTo(tallies.get(node)!, row);
+    tallies.set(node, addTo(tallies.get(node) ?? new Tally(), row));
   });
   const staleNodes = reader.nodes(scope).filter(({ stale }) => stale);
   const stale = new Set(staleNodes.map(({ node }) => node));

@@ -43,8 +43,7 @@ export function* readVersions(
     const tally = new Tally();
     const nodes = new Set<string>();
     yield* reader.rows({ ...scope, version }, selected, (row) => {
-      if (row.key === subject.key) tally.add(row);
-      else tally.addErrors(row);
+      tally.add(row, row.key !== subject.key);
       for (const node of row.nodes) nodes.add(node);
     });
     if (nodes.size === 0) continue;
