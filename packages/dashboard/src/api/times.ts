@@ -1,3 +1,5 @@
+import { unquoted } from '@statman/core/internal';
+
 // Times and lengths of time, as people type them.
 
 const SECONDS_PER_UNIT: Readonly<Record<string, number>> = { s: 1, m: 60, h: 3600, d: 86_400 };
@@ -11,19 +13,15 @@ const ISO_DATE =
 /** The most that a `Date` holds. */
 const MAX_TIME = 8.64e15;
 
-function unquoted(text: string): string {
-  return text.trim().replace(/^(["'])(.*)\1$/, '$2');
-}
-
 /** The seconds in `90`, `15m` or `2h`; `NaN` if it is no such thing. */
 export function parseDuration(text: string): number {
-  const [, amount, unit = 's'] = DURATION.exec(unquoted(text)) ?? [];
+  const [, amount, unit = 's'] = DURATION.exec(unquoted(text.trim())) ?? [];
   return Math.round(1000 * Number(amount) * SECONDS_PER_UNIT[unit[0]!.toLowerCase()]!) / 1000;
 }
 
 /** In ms since the epoch; `NaN` if it is no time. A date without a zone is in this machine's. */
 export function parseTime(given: string, now: number): number {
-  const text = unquoted(given);
+  const text = unquoted(given.trim());
   if (/^\d+(\.\d+)?$/.test(text)) return Math.min(Number(text), MAX_TIME);
   if (text.toLowerCase() === 'now') return now;
   const [, ago] = AGO.exec(text) ?? [];
