@@ -1,9 +1,8 @@
 import type { Figures, ListName, Row } from '../src/shared/updates';
-import { formatFigure, formatHung, formatPercent, formatValue } from '../src/shared/units';
+import { formatFigure, formatHung } from '../src/shared/units';
 import { linkToSubject } from './address';
 import { sparkline } from './charts/sparkline';
-import { setText } from './dom';
-import { numberColumn, renderBar, renderLink, renderSuffix, type Column } from './grid';
+import { numberColumn, renderLink, renderSuffix, type Column, type FigureOptions } from './grid';
 
 export function rowId({ subject }: Row): string {
   return JSON.stringify(subject);
@@ -29,30 +28,16 @@ export function trendColumn(title: string, classes: string): Column<Pick<Row, 't
   };
 }
 
-export const errorsColumn: Column<Row> = {
-  title: 'Errors',
-  classes: 'number',
-  sort: 'errors',
-  render(cell, row) {
-    setText(cell, formatPercent(row.errors));
-    cell.dataset.tone = row.errors ? 'bad' : 'quiet';
-  },
-};
-
-const totalTime: Column<Row> = {
-  title: 'Total time',
-  classes: 'number with-bar',
-  sort: 'total',
-  render(cell, { total, unit }, rows) {
-    const most = Math.max(...rows.map((row) => row.total ?? 0));
-    renderBar(cell, formatValue(total, unit), (total ?? 0) / most);
-  },
-};
-
-function figure(title: string, name: keyof Figures) {
-  return numberColumn<Row>(title, (row) => formatFigure(row, name), { sort: name });
+function figure(title: string, name: keyof Figures, options?: FigureOptions<Row>) {
+  return numberColumn<Row>(title, (row) => formatFigure(row, name), { sort: name, ...options });
 }
 
+export const errorsColumn = figure('Errors', 'errors', {
+  tone: (row) => (row.errors ? 'bad' : 'quiet'),
+});
+const totalTime = figure('Total time', 'total', {
+  bar: ({ total }, rows) => (total ?? 0) / Math.max(...rows.map((row) => row.total ?? 0)),
+});
 const rate = figure('Rate', 'rate');
 const [median, p99] = [figure('Median', 'median'), figure('p99', 'p99')];
 

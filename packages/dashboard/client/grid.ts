@@ -1,4 +1,4 @@
-import { defaultOrder, type Page } from '../src/shared/updates';
+import { defaultOrder, type Page, type Reading } from '../src/shared/updates';
 import { button, card, h, setText, wrappable } from './dom';
 
 export interface Column<Row> {
@@ -10,16 +10,29 @@ export interface Column<Row> {
   render(cell: HTMLElement, row: Row, rows: readonly Row[]): void;
 }
 
+export interface FigureOptions<Row> {
+  readonly sort?: string;
+  readonly classes?: string;
+  /** Colours the figure. */
+  readonly tone?: (row: Row) => string;
+  /** How full a bar beside the figure is, from 0 to 1. */
+  readonly bar?: (row: Row, rows: readonly Row[]) => Reading;
+}
+
 export function numberColumn<Row>(
   title: string,
   text: (row: Row) => string,
-  { sort, classes = '' }: { sort?: string; classes?: string } = {},
+  { sort, classes = '', tone, bar }: FigureOptions<Row> = {},
 ): Column<Row> {
   return {
     title,
     sort,
-    classes: `number ${classes}`,
-    render: (cell, row) => setText(cell, text(row)),
+    classes: `number ${bar ? 'with-bar' : ''} ${classes}`,
+    render(cell, row, rows) {
+      if (bar) renderBar(cell, text(row), bar(row, rows) ?? 0);
+      else setText(cell, text(row));
+      if (tone) cell.dataset.tone = tone(row);
+    },
   };
 }
 
@@ -143,8 +156,9 @@ export function renderSuffix(link: HTMLElement, name: string, text: string): voi
 }
 
 /** A figure beside a bar that is `fraction` of the way full. */
-export function renderBar(cell: HTMLElement, text: string, fraction: number): void {
+function renderBar(cell: HTMLElement, text: string, fraction: number): void {
   if (!cell.firstChild) cell.append(h('span'), h('span', { class: 'bar' }, h('i')));
   setText(cell.firstElementChild!, text);
+  cell.classList.toggle('is-full', fraction >= 1);
   cell.querySelector('i')!.style.width = `${100 * Math.min(1, Math.max(0, fraction || 0))}%`;
 }

@@ -2,7 +2,7 @@ import { formatPercent, formatValue } from '../../src/shared/units';
 import type { Segment } from '../../src/shared/updates';
 import { linkToSubject } from '../address';
 import { setText } from '../dom';
-import { numberColumn, renderBar, renderLink, tableCard, type Column } from '../grid';
+import { numberColumn, renderLink, tableCard, type Column } from '../grid';
 
 /** So many calls for each request are marked, as they often come from a loop. */
 const MANY_CALLS = 10;
@@ -16,20 +16,14 @@ const COLUMNS: Column<Segment>[] = [
       else setText(cell, name);
     },
   },
-  {
-    title: 'Calls',
-    classes: 'number',
-    render(cell, { calls }) {
-      setText(cell, formatValue(calls));
-      cell.dataset.tone = (calls ?? 0) >= MANY_CALLS ? 'warn' : '';
-    },
-  },
+  numberColumn('Calls', ({ calls }) => formatValue(calls), {
+    tone: ({ calls }) => ((calls ?? 0) >= MANY_CALLS ? 'warn' : ''),
+  }),
   numberColumn('Time', ({ perRequest }) => formatValue(perRequest, 's')),
-  {
-    title: 'Share',
-    classes: 'number with-bar long',
-    render: (cell, { share }) => renderBar(cell, formatPercent(share), share),
-  },
+  numberColumn('Share', ({ share }) => formatPercent(share), {
+    classes: 'long',
+    bar: ({ share }) => share,
+  }),
 ];
 
 /** Where a route's time goes. */

@@ -5,8 +5,8 @@ import type { Page } from '../../src/shared/updates';
 import { linkToSubject } from '../address';
 import { TimeChart } from '../charts/time-chart';
 import { errorsColumn, FIGURES, nameColumn, rowId } from '../columns';
-import { card, h, setText } from '../dom';
-import { numberColumn, renderBar, renderLink, tableCard, topOf } from '../grid';
+import { card, h } from '../dom';
+import { numberColumn, renderLink, tableCard, topOf } from '../grid';
 import type { Column, GridOptions } from '../grid';
 import type { View } from './view';
 
@@ -33,26 +33,17 @@ function poolsCard(label: string) {
   const columns: Column<PoolRow>[] = [
     nameColumn('Pool', false),
     numberColumn('In use', inUse),
-    {
-      title: 'Waiting',
-      classes: 'number',
-      render(cell, { waiting }) {
-        setText(cell, formatValue(waiting));
-        cell.dataset.tone = waiting ? 'bad' : 'quiet';
-      },
-    },
+    numberColumn('Waiting', ({ waiting }) => formatValue(waiting), {
+      tone: ({ waiting }) => (waiting ? 'bad' : 'quiet'),
+    }),
     numberColumn('Rate', ({ rate }) => formatRate(rate), { classes: 'wide' }),
     errorsColumn,
     numberColumn('Median wait', ({ median }) => formatValue(median, 's'), { classes: 'wide' }),
     numberColumn('p99 wait', ({ p99 }) => formatValue(p99, 's')),
-    {
-      title: 'Fullest node',
-      classes: 'number with-bar',
-      render(cell, { saturation }) {
-        renderBar(cell, formatPercent(saturation), saturation ?? 0);
-        cell.classList.toggle('is-full', (saturation ?? 0) >= 1);
-      },
-    },
+    numberColumn('Fullest node', ({ saturation }) => formatPercent(saturation), {
+      classes: 'limited',
+      bar: ({ saturation }) => saturation,
+    }),
   ];
   return pageCard({ label, columns, idOf: rowId });
 }

@@ -3,7 +3,7 @@ import type { ListedNode, Nodes } from '../../src/shared/updates';
 import { formatPercent, formatRate, formatValue } from '../../src/shared/units';
 import { linkTo } from '../address';
 import { h, setText } from '../dom';
-import { numberColumn, renderBar, renderLink, type Column } from '../grid';
+import { numberColumn, renderLink, type Column } from '../grid';
 import { PagedTable } from './paged';
 import type { View } from './view';
 
@@ -28,11 +28,9 @@ const COLUMNS: Column<ListedNode>[] = [
   },
   numberColumn('Rate', (row) => formatRate(row.rate)),
   numberColumn('Memory', (row) => formatValue(row.memory, 'By')),
-  {
-    title: 'Busiest thread',
-    classes: 'number with-bar',
-    render: (cell, row) => renderBar(cell, formatPercent(row.utilization), row.utilization ?? 0),
-  },
+  numberColumn('Busiest thread', (row) => formatPercent(row.utilization), {
+    bar: (row) => row.utilization,
+  }),
 ];
 
 export function nodesView(): View<Nodes> {

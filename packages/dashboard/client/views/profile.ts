@@ -5,7 +5,7 @@ import { address, linkTo, linkWith } from '../address';
 import { FlameGraph } from '../charts/flame';
 import { clockTime } from '../charts/plot';
 import { card, h, plural, setChildren, setText, wrappable } from '../dom';
-import { numberColumn, renderBar, renderLink, type Column } from '../grid';
+import { numberColumn, renderLink, type Column } from '../grid';
 import { withheldNotice } from './errors';
 import { PagedTable } from './paged';
 import type { View } from './view';
@@ -112,12 +112,8 @@ function treePart(type: ProfileType): Part {
   const format = (amount: number) =>
     type === 'cpu' ? formatValue(amount, 'ms') : formatValue(amount, 'By');
   let whole = 0;
-  const amountColumn = (title: string, sort: 'self' | 'total'): Column<FunctionRow> => ({
-    title,
-    sort,
-    classes: 'number with-bar',
-    render: (cell, row) => renderBar(cell, format(row[sort]), row[sort] / whole),
-  });
+  const amountColumn = (title: string, sort: 'self' | 'total'): Column<FunctionRow> =>
+    numberColumn(title, (row) => format(row[sort]), { sort, bar: (row) => row[sort] / whole });
   const name: Column<FunctionRow> = {
     title: 'Function',
     classes: 'name',
