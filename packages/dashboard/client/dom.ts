@@ -77,6 +77,26 @@ export function card(title: string | Node, body: Node, ...beside: Child[]): HTML
   return h('section', { class: 'card' }, h('header', {}, h('h2', {}, title), ...beside), body);
 }
 
+/** For the page's own words: what is between backticks is code. */
+export function prose(text: string): Child[] {
+  return text.split('`').map((part, i) => (i % 2 === 0 ? part : h('code', {}, part)));
+}
+
+/** Says that there is nothing to show. The hint is `prose`. */
+export function emptyCard(title: string, hint?: string): HTMLElement {
+  const words = hint !== undefined && h('p', {}, ...prose(hint));
+  return h('section', { class: 'card no-rows' }, h('h2', {}, title), words);
+}
+
+export function externalLink(href: string, text: Node): HTMLElement {
+  return h(
+    'a',
+    { class: 'more', target: '_blank', rel: 'noreferrer', href },
+    text,
+    icon('external'),
+  );
+}
+
 export function plural(count: number, noun: string): string {
   return `${count.toLocaleString('en')} ${noun}${count === 1 ? '' : 's'}`;
 }

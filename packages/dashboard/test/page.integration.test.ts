@@ -501,6 +501,18 @@ test('each view that the server reads has its drawing', async () => {
   expect(titles.size).toBe(Object.keys(VIEWS).length);
 });
 
+test('until its first update, a view does not claim that there is nothing', async () => {
+  const { url } = await shop();
+  const { page } = await visit(url);
+  await page.route('**/api/stream?*', () => undefined);
+  for (const view of ['nodes', 'dependencies', 'profile', 'overview']) {
+    await page.goto(`${url}/#view=${view}`);
+    await page.reload();
+    await page.locator('.content[aria-busy=true] .no-rows').first().waitFor({ state: 'attached' });
+    expect(await page.locator('.no-rows:visible').allTextContents()).toEqual([]);
+  }
+});
+
 describe('errors', () => {
   const markup = '<img src=x>\u001b[31m"&=#\ud83d';
   const shown = markup.toWellFormed();

@@ -5,7 +5,7 @@ import type { Page } from '../../src/shared/updates';
 import { linkToSubject } from '../address';
 import { TimeChart } from '../charts/time-chart';
 import { errorsColumn, FIGURES, nameColumn, rowId } from '../columns';
-import { card, h } from '../dom';
+import { card, emptyCard, h } from '../dom';
 import { numberColumn, renderLink, tableCard, topOf } from '../grid';
 import type { Column, GridOptions } from '../grid';
 import type { View } from './view';
@@ -70,19 +70,9 @@ export function dependenciesView(): View<Dependencies> {
   const databases = serversCard('Databases', 'Database');
   const servers = serversCard('Remote servers', 'Server');
   const cards = [held, databases, pools, servers].map(({ element }) => element);
-  const nothing = h(
-    'section',
-    { class: 'card no-rows', hidden: '' },
-    h('h2', {}, 'No dependencies in this window'),
-    h(
-      'p',
-      {},
-      'Measure them with ',
-      h('code', {}, 'instrumentDatabases()'),
-      ' and ',
-      h('code', {}, 'instrumentHttpClient()'),
-      '.',
-    ),
+  const nothing = emptyCard(
+    'No dependencies in this window',
+    'Measure them with `instrumentDatabases()` and `instrumentHttpClient()`.',
   );
   return {
     element: h('div', { class: 'stack' }, ...cards, nothing),

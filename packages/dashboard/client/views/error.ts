@@ -3,7 +3,8 @@ import { formatRate } from '../../src/shared/units';
 import { linkToSubject } from '../address';
 import { clockTime } from '../charts/plot';
 import { TimeChart } from '../charts/time-chart';
-import { card, h, icon, refresh, setChildren, setText, wrappable } from '../dom';
+import { button, card, emptyCard, externalLink, h, refresh } from '../dom';
+import { setChildren, setText, wrappable } from '../dom';
 import { Grid, renderLink, type Column } from '../grid';
 import { backLink } from '../places';
 import { KIND_FIGURES, kindId, linkToKind, sourceName, withheldNotice } from './errors';
@@ -26,12 +27,7 @@ export function errorView(): View<ErrorDetail> {
   const path = new Grid({ label: 'Counted at', columns: [SOURCE, ...KIND_FIGURES], idOf: kindId });
   const withheld = withheldNotice();
   const samples = samplesPart();
-  const nothing = h(
-    'section',
-    { class: 'card no-rows', hidden: '' },
-    h('h2', {}, 'No such errors in this window'),
-    h('p', {}, 'A longer window may have some.'),
-  );
+  const nothing = emptyCard('No such errors in this window', 'A longer window may have some.');
   const parts = h(
     'div',
     { class: 'stack', hidden: '' },
@@ -67,7 +63,7 @@ export function errorView(): View<ErrorDetail> {
 /** Nothing moves while somebody reads or copies a stack: newer samples wait behind a button. */
 function samplesPart() {
   const list = h('div', { class: 'samples' });
-  const newer = h('button', { type: 'button', class: 'more', hidden: '' }, 'Show newer');
+  const newer = button({ class: 'more', hidden: '' }, show, 'Show newer');
   let shown: readonly Sample[] = [];
   let latest = shown;
   let shownAt = '';
@@ -78,7 +74,6 @@ function samplesPart() {
     const none = h('p', {}, 'No sample has arrived. Samples may be switched off in the service.');
     setChildren(list, ...(shown.length > 0 ? shown.map(sampleElement) : [none]));
   }
-  newer.addEventListener('click', show);
   return {
     element: card('Samples', list, newer),
     update(samples: readonly Sample[]) {
@@ -92,7 +87,6 @@ function samplesPart() {
 function sampleElement(sample: Sample, index: number): HTMLElement {
   const { time, node, message, origin, traceId, traceUrl, causes = [] } = sample;
   const trace = traceId !== undefined && h('code', {}, traceId);
-  const link = { class: 'more', target: '_blank', rel: 'noreferrer' };
   return h(
     'details',
     index === 0 ? { open: '' } : {},
@@ -107,13 +101,7 @@ function sampleElement(sample: Sample, index: number): HTMLElement {
       {},
       h('span', {}, `Node ${node}`),
       origin !== undefined && h('span', {}, `First counted in ${sourceName({ source: origin })}`),
-      trace &&
-        h(
-          'span',
-          {},
-          'Trace ',
-          traceUrl ? h('a', { ...link, href: traceUrl }, trace, icon('external')) : trace,
-        ),
+      trace && h('span', {}, 'Trace ', traceUrl ? externalLink(traceUrl, trace) : trace),
     ),
     stackElement(sample),
     ...causes.flatMap((cause) => [h('h3', {}, `Caused by ${cause.type}`), stackElement(cause)]),

@@ -3,7 +3,7 @@ import type { Errors, KindRow } from '../../src/shared/errors';
 import { address, linkTo } from '../address';
 import { clockTime } from '../charts/plot';
 import { trendColumn } from '../columns';
-import { h, setText } from '../dom';
+import { h, prose, setText } from '../dom';
 import { numberColumn, renderLink, renderSuffix, tableCard, type Column } from '../grid';
 import { PagedTable } from './paged';
 import type { View } from './view';
@@ -58,11 +58,9 @@ export function withheldNotice(): HTMLElement {
     'p',
     { class: 'notice', 'data-tone': 'quiet', hidden: '' },
     h('strong', {}, 'Messages and stacks are withheld,'),
-    ' as they can hold personal data. To show them, set ',
-    h('code', {}, 'showSamples'),
-    ' or ',
-    h('code', {}, '--show-samples'),
-    '.',
+    ...prose(
+      ' as they can hold personal data. To show them, set `showSamples` or `--show-samples`.',
+    ),
   );
 }
 

@@ -1,7 +1,7 @@
 import { formatValue } from '../../src/shared/units';
 import type { SlowCall } from '../../src/shared/updates';
 import { clockTime } from '../charts/plot';
-import { h, icon } from '../dom';
+import { externalLink, h } from '../dom';
 import { numberColumn, tableCard } from '../grid';
 
 export function slowestCard(unit: string) {
@@ -20,6 +20,5 @@ export function slowestCard(unit: string) {
 function renderTrace(cell: HTMLElement, { text, href }: SlowCall): void {
   if (cell.firstChild) return;
   const code = h('code', { title: text }, text);
-  const link = { class: 'more', target: '_blank', rel: 'noreferrer' };
-  cell.append(href === undefined ? code : h('a', { ...link, href }, code, icon('external')));
+  cell.append(href === undefined ? code : externalLink(href, code));
 }

@@ -9,7 +9,7 @@ import { DistributionChart, PERCENTILE_COLORS } from '../charts/distribution';
 import { Heatmap } from '../charts/heatmap';
 import { TimeChart, type TimeChartOptions } from '../charts/time-chart';
 import { FIGURES, nameColumn, rowId } from '../columns';
-import { card, h, icon, refresh, setChildren, wrappable } from '../dom';
+import { card, emptyCard, h, icon, refresh, setChildren, wrappable } from '../dom';
 import { tableCard, topOf } from '../grid';
 import { backLink } from '../places';
 import { breakdownCard } from './breakdown';
@@ -45,7 +45,7 @@ export function metricView(): View<Detail> {
       if (wanted !== layout) {
         layout = wanted;
         show = found && build(element, found, [hung.element, pool.element], errors.element);
-        const nothing = content.hung ? noneEnded(content.source!) : notFound();
+        const nothing = nothingFound(content);
         if (!found) setChildren(element, hung.element, pool.element, nothing, errors.element);
       }
       hung.update(content.hung);
@@ -57,15 +57,11 @@ export function metricView(): View<Detail> {
   };
 }
 
-function notFound(): HTMLElement {
-  const title = h('h2', {}, `Nothing recorded for “${address().get('key') ?? ''}”`);
-  const hint = h('p', {}, 'No series has these labels now. It will appear here once one does.');
-  return h('section', { class: 'card no-rows' }, title, hint);
-}
-
-function noneEnded(source: string): HTMLElement {
-  const title = h('h2', {}, `No call of “${sourceName({ source })}” has ended in this window`);
-  return h('section', { class: 'card no-rows' }, title);
+function nothingFound({ hung, source }: Detail): HTMLElement {
+  if (hung)
+    return emptyCard(`No call of “${sourceName({ source: source! })}” has ended in this window`);
+  const hint = 'No series has these labels now. It will appear here once one does.';
+  return emptyCard(`Nothing recorded for “${address().get('key') ?? ''}”`, hint);
 }
 
 /** Whether the view has labels beyond the two that name a route. */

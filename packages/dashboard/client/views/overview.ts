@@ -5,7 +5,7 @@ import { atEnd } from '../range';
 import { PERCENTILE_COLORS } from '../charts/distribution';
 import { NO_DATA, TimeChart, type TimeChartOptions } from '../charts/time-chart';
 import { listColumns, rowId } from '../columns';
-import { card, h, setText } from '../dom';
+import { card, emptyCard, h, setText } from '../dom';
 import { Grid } from '../grid';
 import { findingsCard } from './findings';
 import { hungCard } from './hung';
@@ -72,19 +72,11 @@ export function overviewView(): View<Overview> {
     { class: 'panels traffic' },
     ...Object.values(traffic).map((panel) => panel.card),
   );
-  const hint = h(
-    'section',
-    { class: 'card no-rows hint' },
-    h('h2', {}, 'No methods or routes in this window'),
-    h(
-      'p',
-      {},
-      'Put ',
-      h('code', {}, '@Runtime()'),
-      ' on a method to see throughput, errors and latency here.',
-    ),
+  const hint = emptyCard(
+    'No methods or routes in this window',
+    'Put `@Runtime()` on a method to see throughput, errors and latency here.',
   );
-  hint.hidden = true;
+  hint.classList.add('hint');
   const findings = findingsCard();
   const hung = hungCard();
   const showStalls = stallsLink(runtime.delay.card);

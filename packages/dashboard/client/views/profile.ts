@@ -1,10 +1,10 @@
 import { ownerOf, placeOf, PROFILE_TYPES, WAYS_TO_PROFILE } from '../../src/shared/profiles';
 import type { FunctionRow, Profile, ProfileType, Stall } from '../../src/shared/profiles';
 import { formatPercent, formatValue } from '../../src/shared/units';
-import { address, linkTo, linkWith } from '../address';
+import { address, apiUrl, linkTo, linkWith } from '../address';
 import { FlameGraph } from '../charts/flame';
 import { clockTime } from '../charts/plot';
-import { card, h, plural, setChildren, setText, wrappable } from '../dom';
+import { card, emptyCard, h, plural, setChildren, setText, wrappable } from '../dom';
 import { numberColumn, renderLink, type Column } from '../grid';
 import { withheldNotice } from './errors';
 import { PagedTable } from './paged';
@@ -46,24 +46,13 @@ export function profileView(): View<Profile> {
   const tabs = PROFILE_TYPES.map((type) => h('a', {}, TYPES[type].tab));
   const download = h('a', { class: 'more', download: '', hidden: '' }, 'Download pprof');
   const withheld = withheldNotice();
-  const hint = h('p');
-  const nothing = h(
-    'section',
-    { class: 'card no-rows', hidden: '' },
-    h('h2', {}, 'Nothing to show'),
-    hint,
+  const nothing = emptyCard('Nothing to show');
+  const hint = nothing.appendChild(h('p'));
+  const off = emptyCard(
+    'The profiler is off',
+    'It names the code behind a busy CPU, a blocked loop and a growing heap. Switch it on with one of:',
   );
-  const off = h(
-    'section',
-    { class: 'card no-rows', hidden: '' },
-    h('h2', {}, 'The profiler is off'),
-    h(
-      'p',
-      {},
-      'It names the code behind a busy CPU, a blocked loop and a growing heap. Switch it on with one of:',
-    ),
-    ...WAYS_TO_PROFILE.map((way) => h('code', {}, way)),
-  );
+  off.append(...WAYS_TO_PROFILE.map((way) => h('code', {}, way)));
   const holder = h('div');
   let shown: { type: ProfileType; part: Part } | undefined;
   const bar = h(
@@ -103,7 +92,7 @@ export function profileView(): View<Profile> {
         type === 'growth' && content.tree ? 'Nothing has grown.' : TYPES[type].whenEmpty,
       );
       download.hidden = !hasAny || content.download === undefined;
-      download.href = `${location.pathname.replace(/\/$/, '')}/api/profile?${content.download ?? ''}`;
+      download.href = apiUrl(`profile?${content.download ?? ''}`);
     },
   };
 }
