@@ -1,9 +1,9 @@
-import { NO_SERVICE, spell, spellService } from '../../src/shared/aliases';
+import { noteOf, spell, spellService } from '../../src/shared/aliases';
 import type { ListedNode, Nodes } from '../../src/shared/updates';
 import { formatPercent, formatRate, formatValue } from '../../src/shared/units';
 import { linkTo } from '../address';
 import { h, setText } from '../dom';
-import { numberColumn, renderBar, renderLink, type Column } from '../grid';
+import { numberColumn, renderLink, type Column } from '../grid';
 import { PagedTable } from './paged';
 import type { View } from './view';
 
@@ -13,7 +13,7 @@ const COLUMNS: Column<ListedNode>[] = [
     classes: 'name',
     render(cell, { node, service, version }) {
       const within = service === undefined ? {} : { service: spellService(service) };
-      const note = [service === '' ? NO_SERVICE : service, version].filter(Boolean).join(' · ');
+      const note = noteOf(service, version);
       renderLink(cell, linkTo('overview', { ...within, node: spell(node) }), { text: node, note });
     },
   },
@@ -28,11 +28,9 @@ const COLUMNS: Column<ListedNode>[] = [
   },
   numberColumn('Rate', (row) => formatRate(row.rate)),
   numberColumn('Memory', (row) => formatValue(row.memory, 'By')),
-  {
-    title: 'Busiest thread',
-    classes: 'number with-bar',
-    render: (cell, row) => renderBar(cell, formatPercent(row.utilization), row.utilization ?? 0),
-  },
+  numberColumn('Busiest thread', (row) => formatPercent(row.utilization), {
+    bar: (row) => row.utilization,
+  }),
 ];
 
 export function nodesView(): View<Nodes> {

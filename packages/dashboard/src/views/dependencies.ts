@@ -4,10 +4,12 @@ import { BROKER_CALLS, DATABASE_SYSTEM, pickLabels, QUERIES, RPC_CALLS } from '.
 import { serverName } from '../reading/conventions';
 import type { Reader, Scope } from '../reading/reader';
 import { Tally } from '../reading/tally';
+import { noteOf } from '../shared/aliases';
 import type { Dependencies, ServerRow } from '../shared/dependencies';
 import { OUTGOING, SERVER_ADDRESS, SERVER_PORT } from '../shared/outgoing';
 import type { Page, Subject } from '../shared/updates';
-import { firstPage, noteOf, readPools, serviceToName } from './pools';
+import { pageOf } from './list';
+import { readPools, serviceToName } from './pools';
 import type { View } from './view';
 
 const NAMESPACE = 'db.namespace';
@@ -66,5 +68,5 @@ function* readServers(
     });
     yield;
   }
-  return firstPage(rows, (a, b) => b.total! - a.total!);
+  return pageOf(rows.sort((a, b) => b.total! - a.total!));
 }

@@ -1,5 +1,6 @@
 import type { MergedRow } from '@statman/aggregator';
 import type { Steps } from '@statman/core/internal/reading';
+import { timeCovered } from '../api/parameters';
 import { hasReports, readFindings } from '../findings/findings';
 import { GC_PAUSES, HEAP_USED, isPerNode, LOOP_DELAY } from '../reading/conventions';
 import { HEAP_AFTER_GC, RESIDENT_MEMORY, UTILIZATION } from '../reading/conventions';
@@ -10,7 +11,7 @@ import type { Reader, Scope } from '../reading/reader';
 import { Tally } from '../reading/tally';
 import type { Chart, Overview, Panel, Reading } from '../shared/updates';
 import { CHART_STEPS, chartOf, levelsChart, PERCENTILES, type Level } from './charts';
-import { hasManyNodes, listRead, readListing } from './list';
+import { hasManyNodes, listRead, pageOf, readListing } from './list';
 import type { View, ViewSettings } from './view';
 
 const BUSIEST_ROWS = 8;
@@ -62,8 +63,8 @@ export const overviewView: View = {
 };
 
 function* findingsJson(reader: Reader, scope: Scope, settings: ViewSettings) {
-  const findings = yield* readFindings(reader, scope, settings);
-  yield JSON.stringify({ hasReports: hasReports(reader, scope), findings });
+  const head = { ...timeCovered(reader, scope), hasReports: hasReports(reader, scope) };
+  yield JSON.stringify({ ...head, findings: yield* readFindings(reader, scope, settings) });
 }
 
 function* runningJson(reader: Reader, scope: Scope) {
@@ -71,7 +72,7 @@ function* runningJson(reader: Reader, scope: Scope) {
   const running = (yield* readHung(reader, scope)).map(({ service, ...hung }) => {
     return hasManyServices ? { ...hung, service } : hung;
   });
-  yield JSON.stringify({ running });
+  yield JSON.stringify({ ...timeCovered(reader, scope), running });
 }
 
 function overviewRead(scope: Scope, settings: ViewSettings): (reader: Reader) => Steps<Overview> {
@@ -93,7 +94,7 @@ function overviewRead(scope: Scope, settings: ViewSettings): (reader: Reader) =>
     const findings = yield* readFindings(reader, scope, settings);
     return {
       view: 'overview',
-      findings: { rows: findings.slice(0, MOST_FINDINGS), offset: 0, count: findings.length },
+      findings: pageOf(findings, 0, MOST_FINDINGS),
       hasReports: hasReports(reader, scope),
       traffic: kind,
       throughput: panel(chartOf(steps, whole, { [kind]: ({ rate }) => rate })),
@@ -103,7 +104,7 @@ function overviewRead(scope: Scope, settings: ViewSettings): (reader: Reader) =>
       ...(yield* readRuntime(reader)),
       stalls: isProfiled(reader, scope) ? (yield* readStalls(reader, scope)).length : null,
       busiest: (yield* readBusiest(reader)).rows,
-      hung: { rows: hung.slice(0, BUSIEST_ROWS), offset: 0, count: hung.length },
+      hung: pageOf(hung, 0, BUSIEST_ROWS),
     };
   };
 }

@@ -1,17 +1,16 @@
 import { isPauseDue, type Steps } from '@statman/core/internal/reading';
 import { packing, ROOT, type Site } from '@statman/delivery';
-import { choice, PAGING_PARAMETERS, pagingOf, type Paging } from '../api/parameters';
+import { choice, pagingOf, timeCovered, upToList, type Paging } from '../api/parameters';
 import { pprofPieces } from '../api/pprof';
-import { cpuParts, functionsOf, heapParts, isProfiled, mergeParts } from '../reading/profiles';
-import { readCpuProfile, readHeapProfile, readStalls } from '../reading/profiles';
+import { functionsOf, isProfiled, mergeParts, partsOf, readStalls } from '../reading/profiles';
 import type { MergedProfile } from '../reading/profiles';
 import type { Reader, Scope } from '../reading/reader';
-import { compareNames, matcher } from '../reading/search';
+import { compareNames, inOrder, matcher } from '../reading/search';
 import { Refusal } from '../server/refusal';
 import { PROFILE_SORTS, PROFILE_TYPES, siteText, WAYS_TO_PROFILE } from '../shared/profiles';
 import type { FunctionRow, Profile, Stall } from '../shared/profiles';
-import { PAGE_SIZE, type Page } from '../shared/updates';
-import { pageStart } from './list';
+import { PAGING_PARAMETERS } from '../shared/updates';
+import { pageOf } from './list';
 import type { Download, View, ViewSettings } from './view';
 
 /** In characters: about 2,000 bars. */
@@ -26,9 +25,7 @@ const profileFile: Download = {
     if (!settings.showsSamples) {
       throw new Refusal(403, 'stacks are withheld; set showSamples or --show-samples');
     }
-    const profile = yield* type === 'cpu'
-      ? readCpuProfile(reader, scope)
-      : readHeapProfile(reader, scope, type);
+    const profile = yield* mergeParts(reader, yield* partsOf(reader, scope, type));
     if (profile) return { name: `${type}.pb.gz`, pieces: pprofPieces(profile, type) };
     const fix = isProfiled(reader, scope)
       ? 'wait, or ask for a longer one'
@@ -54,8 +51,7 @@ export const profileView: View = {
           return { ...head, stalls: yield* stallPage(reader, scope, paging, settings) };
         }
         if (areStacksWithheld) return head;
-        const parts =
-          type === 'cpu' ? yield* cpuParts(reader, scope) : yield* heapParts(reader, scope, type);
+        const parts = yield* partsOf(reader, scope, type);
         const id = [...parts.added, ...parts.subtracted].map(({ number }) => number).join();
         if (id !== last?.id) {
           const profile = yield* mergeParts(reader, parts);
@@ -120,7 +116,7 @@ function* describe(profile: MergedProfile, paging: ProfilePaging): Steps<Profile
     folded: Math.min(tree.folded, total),
     matched,
     flame: { files, sites, nodes, matches: marked },
-    functions: pageOf(rows, compare, paging),
+    functions: pageOf(inOrder(rows, paging.order, compare), paging.offset),
   };
 }
 
@@ -140,22 +136,13 @@ function* stallPage(reader: Reader, scope: Scope, paging: ProfilePaging, setting
     if (isMatch(words.toLowerCase())) found.push(stall);
   }
   const figure = paging.sort === 'duration' ? 'duration' : 'start';
-  return pageOf(found, (a, b) => a[figure] - b[figure], paging);
-}
-
-function pageOf<Row>(
-  rows: Row[],
-  compare: (a: Row, b: Row) => number,
-  paging: ProfilePaging,
-): Page<Row> {
-  rows.sort((a, b) => (paging.order === 'asc' ? compare(a, b) : compare(b, a)));
-  const offset = pageStart(paging.offset, rows.length);
-  return { rows: rows.slice(offset, offset + PAGE_SIZE), offset, count: rows.length };
+  inOrder(found, paging.order, (a, b) => a[figure] - b[figure]);
+  return pageOf(found, paging.offset);
 }
 
 function* stallsJson(reader: Reader, scope: Scope, settings: ViewSettings) {
-  const head = { samplesWithheld: !settings.showsSamples };
-  yield `${JSON.stringify({ ...head, profiled: isProfiled(reader, scope) }).slice(0, -1)},"stalls":[`;
+  const head = { ...timeCovered(reader, scope), samplesWithheld: !settings.showsSamples };
+  yield upToList({ ...head, profiled: isProfiled(reader, scope) }, 'stalls');
   for (const [i, stall] of (yield* shownStalls(reader, scope, settings)).entries()) {
     const stack = settings.showsSamples ? stall.stack.map(siteText).join('\n') : undefined;
     yield (i > 0 ? ',' : '') + JSON.stringify({ ...stall, id: undefined, stack });

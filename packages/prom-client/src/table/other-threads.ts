@@ -7,14 +7,11 @@ import {
 } from '@statman/core/internal/reading';
 import type { KnownSeries, SharedSeries, Steps } from '@statman/core/internal/reading';
 import { isStatedElsewhere } from '@statman/core/internal/recording';
-import type { Samples } from '../family';
-import { NUMBER_LAYOUT } from '../layouts';
+import type { AddThreads, Samples } from '../family';
+import { ONE_LINE, type Layout } from '../layouts';
 import type { GivenLabels } from '../types';
 import type { ValueRow } from '../values/rows';
 import { shownLabels, type Place } from './place';
-
-/** Puts the process's value in each series that other threads write. It does so only once. */
-export type AddThreads = (shared: SharedSeries) => Steps;
 
 /** What other threads have of a metric. This is all that a registry ever takes from the table. */
 export class OtherThreads {
@@ -23,7 +20,7 @@ export class OtherThreads {
   constructor(
     private readonly place: Place,
     private readonly idOf: (labels: GivenLabels) => string,
-    private readonly layout = NUMBER_LAYOUT,
+    private readonly layout: Layout | undefined,
   ) {}
 
   /** `series` has just been read from `rows`. */
@@ -67,7 +64,11 @@ export class OtherThreads {
       const { labels = shownLabels(one.descriptor), exemplars } = series[i] ?? {};
       // A row that waits for a reading is not in the table's value.
       if (value === undefined || (!series[i] && places.has(this.idOf(labels)))) continue;
-      series[i] = { ...this.layout.fromTable(value), labels, exemplars };
+      const own =
+        typeof value === 'number'
+          ? { lines: ONE_LINE, values: [value] }
+          : this.layout!.fromTable(value);
+      series[i] = { ...own, labels, exemplars };
     }
   }
 }
