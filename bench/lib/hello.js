@@ -4,7 +4,10 @@ const { subscribe } = require('node:diagnostics_channel');
 const { once } = require('node:events');
 const { createServer } = require('node:http');
 
-const ROUTE = '/hello/:id';
+// The parameter has a name that nothing else in the process has. With `id`, Express is a fifteenth
+// slower for good in a process that happened to collect garbage twice before its first request, as
+// V8 then keeps an alias of that name, which misses its cache at every store.
+const ROUTE = '/hello/:greetee';
 const BODY = 'Hello World!';
 
 async function listen(listener) {
