@@ -7,7 +7,7 @@ import type { RequestBreakdown } from './breakdown';
 import { nextRoute } from './frameworks/next';
 import type { Method } from './intercept';
 import { methodLabel, sourceOf, type ServerMetrics } from './metrics';
-import { peek } from './peek';
+import { peeker } from './peek';
 import type { Rules } from './rules';
 import { RunningRequest } from './running';
 import { isSocketIoPoll, lastsByDesign } from './subscriptions';
@@ -50,9 +50,7 @@ export function measurementOf(holder: unknown): Measurement | undefined {
 }
 
 /** The same for a response that Express has taken over. Where there is none, this way is the slower. */
-export function peekMeasurement(response: object): Measurement | undefined {
-  return peek(response as Measured, MEASUREMENT);
-}
+export const peekMeasurement = peeker(MEASUREMENT, (response: Measured) => response[MEASUREMENT]);
 
 export function attach(holder: object, measurement: Measurement): void {
   (holder as Measured)[MEASUREMENT] = measurement;

@@ -1,15 +1,15 @@
 import { isNode } from '@statman/core/internal';
 
-type Peek = <Holder extends object, Name extends keyof Holder>(
-  holder: Holder,
-  name: Name,
-) => Holder[Name];
-
 const sharesShapes = isNode && parseInt(process.versions.node) >= 24;
 
 /**
- * Reads a member of a request or a response. Before Node 24, Express gives each of them a shape of
- * its own, so `object.name` misses V8's caches every time and goes the slow way round to fill them.
- * `Reflect.get` does not try them.
+ * Gives a reader of one member of requests or responses. Before Node 24, Express gives each of them
+ * a shape of its own, so `object.name` misses V8's caches every time and goes the slow way round to
+ * fill them. `Reflect.get` does not try them. Elsewhere `plainly` is quicker, as it has its own cache.
  */
-export const peek: Peek = sharesShapes ? (holder, name) => holder[name] : Reflect.get;
+export function peeker<Holder extends object, Name extends keyof Holder>(
+  name: Name,
+  plainly: (holder: Holder) => Holder[Name],
+): typeof plainly {
+  return sharesShapes ? plainly : (holder) => Reflect.get(holder, name);
+}

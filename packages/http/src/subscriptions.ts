@@ -1,5 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { peek } from './peek';
+import { peeker } from './peek';
 
 export const EVENT_STREAM = /^\s*text\/event-stream/i;
 
@@ -14,9 +14,12 @@ interface SentHead {
 
 type Response = Partial<ServerResponse> & SentHead;
 
+const lengthOf = peeker('_contentLength', (response: Response) => response._contentLength);
+const urlOf = peeker('url', (request: IncomingMessage) => request.url);
+
 export function isEventStream(response: Response): boolean {
   // Most responses have a length, which is far quicker to read than their headers.
-  if ((peek(response, '_contentLength') ?? null) !== null) return false;
+  if ((lengthOf(response) ?? null) !== null) return false;
   return EVENT_STREAM.test(contentTypeOf(response));
 }
 
@@ -28,7 +31,7 @@ export function lastsByDesign(response: Response): boolean {
 
 /** For a `GET`. The handshake has no session yet, and is answered at once. */
 export function isSocketIoPoll(request: IncomingMessage): boolean {
-  const url = peek(request, 'url') ?? '';
+  const url = urlOf(request) ?? '';
   return url.includes('transport=polling') && /[?&]EIO=/.test(url) && /[?&]sid=/.test(url);
 }
 

@@ -1,4 +1,5 @@
 import type { Server } from 'node:net';
+import { attempt } from '@statman/core/internal';
 import { entryFile, followClasses, followLoaded, type Follow } from '../modules';
 import { followApp, followLayers, isExpress } from './express/app';
 import { followRouterErrors } from './express/errors';
@@ -56,12 +57,4 @@ function exportsIfImported(file: string): unknown {
   const probe = new (Module())(file) as NodeJS.Module & { _compile(...args: string[]): void };
   attempt(() => probe._compile('export !', file, 'module'));
   return probe.exports;
-}
-
-function attempt<Result>(work: () => Result): Result | undefined {
-  try {
-    return work();
-  } catch {
-    return undefined;
-  }
 }

@@ -2,10 +2,12 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import { httpCoverage } from '../coverage';
 import { intercept } from '../intercept';
 import type { Measurement } from '../measurement';
-import { peek } from '../peek';
+import { peeker } from '../peek';
 import { isEventStream } from '../subscriptions';
 import { watchAnnounced, type Announcement } from './announced';
 import { wasCutShort, watchClose } from './connection';
+
+const statusOf = peeker('statusCode', (response: ServerResponse) => response.statusCode);
 
 /** Ends the measurement when the response ends or its connection goes. */
 export function endWithResponse(
@@ -39,7 +41,7 @@ export function markEvents(response: ServerResponse): void {
 
 function end(measurement: Measurement, response: ServerResponse, isAborted: boolean): void {
   if (!measurement.isOpen) return;
-  const status = peek(response, 'statusCode');
+  const status = statusOf(response);
   if (measurement.isSubscription(status, isAborted) && isEventStream(response)) {
     measurement.discard();
     return;

@@ -1,5 +1,5 @@
 import type { RouteSource } from '../../measurement';
-import { peek } from '../../peek';
+import { peeker } from '../../peek';
 import type { App, Layer, Request, Route } from './internals';
 import { layerTemplate, UNKNOWN_MOUNT } from './mounts';
 
@@ -18,6 +18,9 @@ class Mount {
 
 /** `*`, `/*`, `/*rest` and `/{*rest}`. */
 const ONLY_WILDCARD = /^[/{]*\*\w*\}?$/;
+
+const baseUrlOf = peeker('baseUrl', (request: Request) => request.baseUrl);
+const routeOf = peeker('route', (request: Request) => request.route);
 
 export function isTrail(source: RouteSource | undefined): source is Trail {
   return source?.framework === 'express';
@@ -86,12 +89,12 @@ export class Trail implements RouteSource {
   }
 
   private baseUrl(): string {
-    return peek(this.request, 'baseUrl') ?? '';
+    return baseUrlOf(this.request) ?? '';
   }
 
   /** A route that a `param` callback refuses is matched, but never entered. */
   private noteRoute(): void {
-    const route = peek(this.request, 'route');
+    const route = routeOf(this.request);
     if (route === this.route || route?.path === undefined) return;
     this.route = route;
     this.routeMount = this.mount;
