@@ -1,4 +1,4 @@
-import { watchHandler } from '../../handlers';
+import { callHandler } from '../../handlers';
 import { follow, type Method } from '../../intercept';
 import { peekMeasurement, type Measurement } from '../../measurement';
 import type { Layer } from './internals';
@@ -51,15 +51,26 @@ export function watchedLayer(layer: Layer): Layer {
   let standIn = standIns.get(layer);
   if (!standIn || standIn.handle !== handle) {
     // Middleware is many, so only what is sure to return a promise is watched.
-    const isWatched = 'method' in layer || handle instanceof AsyncFunction;
-    const value = watchHandler(handle as Method, (args) => measurementIn(args[1]));
-    standIn = {
-      handle,
-      layer: isWatched ? (Object.create(layer, { handle: { value } }) as Layer) : layer,
-    };
+    const isWatched =
+      'method' in layer ? typeof handle === 'function' : handle instanceof AsyncFunction;
+    standIn = { handle, layer: isWatched ? standInFor(layer) : layer };
     standIns.set(layer, standIn);
   }
   return standIn.layer;
+}
+
+/** The application never holds its handler, so that need not be a proxy, which is slower. */
+function standInFor(layer: Layer): Layer {
+  const handle = layer.handle as Method;
+  const value: Method = function (...args) {
+    return callHandler(measurementIn(args[1]), handle, this, args);
+  };
+  // Express tells an error handler by its length, and a tracer may read the name.
+  Object.defineProperties(value, {
+    length: { value: handle.length },
+    name: { value: handle.name },
+  });
+  return Object.create(layer, { handle: { value } }) as Layer;
 }
 
 /** A router can be given anything as a response. */
