@@ -33,8 +33,8 @@ const share = (framework, other, atMost) => ({
 
 module.exports = {
   title: 'A hello-world server without edits, on Node 24 (CPU time)',
-  // The best of several rounds would flatter a difference.
-  rounds: 1,
+  // Processes with the same code differ by some points, and the best round would flatter a difference.
+  rounds: 5,
   ofRounds: median,
   cases: Object.fromEntries(
     Object.entries(PEERS).map(([framework, peer]) => [framework, () => compare(framework, peer)]),
