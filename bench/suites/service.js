@@ -44,6 +44,9 @@ const COMPARISONS = [
   [200, 'statman, OTLP', OTEL_WITH_RUNTIME, 0.6, 1],
 ].map(([series, ours, peer, cpu, rss]) => ({ series, ours, peer, cpu, rss }));
 
+/** Processes of prom-client at 5,000 series differ by a tenth, so its figures are the mean of three. */
+const copiesOf = (series, setUp) => (series === 5000 && setUp === PROM_CLIENT ? 3 : 1);
+
 function nameOf(series, setUp, root = TODAY) {
   return `${series.toLocaleString('en')} series, ${setUp}${root === TODAY ? '' : ', released'}`;
 }
@@ -75,8 +78,8 @@ async function measure() {
   await once(receiver.listen(0, '127.0.0.1'), 'listening');
   const address = `http://127.0.0.1:${receiver.address().port}`;
   const launchOnce = async (...what) => {
-    const isRunning = services.some(({ name }) => name === nameOf(...what));
-    if (!isRunning) services.push(await launch(address, ...what));
+    if (services.some(({ name }) => name === nameOf(...what))) return;
+    for (let i = 0; i < copiesOf(...what); i++) services.push(await launch(address, ...what));
   };
   await launchOnce(10_000, EVERYTHING);
   for (const { series, ours } of COMPARISONS) {
@@ -96,7 +99,7 @@ async function measure() {
       some.map(async ({ name, child }) => {
         child.send(question);
         const [answer] = await once(child, 'message');
-        for (const figure in answer) figures[`${name}: ${figure}`] = answer[figure];
+        for (const figure in answer) (figures[`${name}: ${figure}`] ??= []).push(answer[figure]);
       }),
     );
   const peers = services.filter(({ name }) => !name.includes('statman'));
@@ -118,7 +121,8 @@ async function measure() {
   }
   await sleep(500);
   await ask(watched, 'pause', SCRAPE_INTERVAL);
-  return figures;
+  const mean = (values) => values.reduce((a, b) => a + b) / values.length;
+  return Object.fromEntries(Object.entries(figures).map(([name, all]) => [name, mean(all)]));
 }
 
 const CASE = 'side by side';
