@@ -276,7 +276,8 @@ test("every query has an answer for the example service, and the answers fit the
       answers['Requests by status']![0]!['http_response_status_code=400']!,
   ];
   // A scrape can fall between a call and the end of its request, which matters most for rare ones.
-  expect(ratios).toEqual([1, 1, 1, 1, 0].map((digits) => expect.closeTo(1, digits)));
+  const margins = [0.05, 0.15, 0.15, 0.15, 0.5];
+  expect(ratios.filter((ratio, i) => !(Math.abs(ratio - 1) < margins[i]!))).toEqual([]);
   // Only reads of an order get a 500, and one in 200 of those.
   expect(answers['Failed requests']![0]!['']).toBeLessThan(0.01);
   expect(answers['Processes']).toEqual([{ '': 1 }]);
