@@ -16,5 +16,10 @@ export type { Series } from './windows/catalog';
 export { adoptOptions, sayFarewell } from './handover';
 export { MAX_FILE_BYTES, RefusedFileError, tooLarge } from './saved/format';
 export { checkSavedHead, HEAD_BYTES, openSaved, type SavedRun } from './saved/open';
-export { collectLastReports, runSender, type RunSenderOptions } from './transports/last-reports';
+export {
+  collectLastReports,
+  promiseLastReports,
+  runSender,
+  type RunSenderOptions,
+} from './transports/last-reports';
 export { keepLastLevels, savedText } from './saved/save';

@@ -1,5 +1,5 @@
 import type { Report } from '@statman/core';
-import { now, quoteError } from '@statman/core/internal';
+import { attempt, now, quoteError } from '@statman/core/internal';
 import type { Aggregator } from '../aggregator';
 import { countDropped } from '../losses';
 import { stampAge } from '../wire/encode';
@@ -18,6 +18,13 @@ export interface RunSenderOptions extends HttpSenderOptions {
   readonly folder?: string;
 }
 
+/** Has `statman run` wait for this process, if it outlives the program. Call it before anything is recorded. */
+export function promiseLastReports(folder: string): void {
+  const { writeFileSync } = process.getBuiltinModule('node:fs');
+  // If this fails, so does `lastChance`, which tells of what is lost.
+  attempt(() => writeFileSync(`${folder}/${process.pid}${RUNNING}`, ''));
+}
+
 export function runSender({ folder, ...options }: RunSenderOptions): ReportSender {
   return new RunSender(folder, options);
 }
@@ -30,12 +37,6 @@ class RunSender extends Sender {
     options: HttpSenderOptions,
   ) {
     super('http', httpLink(options), options);
-    try {
-      const { writeFileSync } = process.getBuiltinModule('node:fs');
-      if (folder !== undefined) writeFileSync(`${folder}/${process.pid}${RUNNING}`, '');
-    } catch {
-      // `lastChance` tells of it, if anything is lost.
-    }
   }
 
   override receive(report: Report): void {
