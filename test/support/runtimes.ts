@@ -15,7 +15,9 @@ export function useRuntimes() {
 
 /** How to run a program: the command, its arguments, and variables that keep it off the network. */
 export function commandOf(runtime: Runtime, args: string[], denoFlags = ['--allow-all']) {
-  const flags = runtime === 'deno' ? ['--no-lock', '--no-prompt', ...denoFlags] : ['--no-install'];
+  // Deno's cache can run an earlier build's code, if the file's path and length are the same.
+  const forDeno = ['--no-lock', '--no-prompt', '--no-code-cache', ...denoFlags];
+  const flags = runtime === 'deno' ? forDeno : ['--no-install'];
   return {
     command: join(FIXTURE, 'node_modules/.bin', runtime),
     args: ['run', ...flags, ...args],
