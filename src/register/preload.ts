@@ -1,4 +1,4 @@
-import { hasClusterPrimary, promiseLastReports, runSender } from '@statman/aggregator/internal';
+import { hasClusterPrimary, expectLastReports, runSender } from '@statman/aggregator/internal';
 import { Reporter } from '@statman/core';
 import { addExitHook, environmentVariable, every, waitAtMost } from '@statman/core/internal';
 import { DEFAULT_PORT, findRun, makeWayInRun } from '@statman/dashboard/internal';
@@ -41,7 +41,7 @@ export class Preload {
   /** What the application must find done is done at once. */
   begin(): void {
     const { shared } = this;
-    if (this.run?.push.folder) promiseLastReports(this.run.push.folder);
+    if (this.run?.push.folder) expectLastReports(this.run.push.folder);
     // It holds the series that are removed before the first turn.
     const first = shared.reporter
       ? undefined

@@ -18,7 +18,7 @@ export { MAX_FILE_BYTES, RefusedFileError, tooLarge } from './saved/format';
 export { checkSavedHead, HEAD_BYTES, openSaved, type SavedRun } from './saved/open';
 export {
   collectLastReports,
-  promiseLastReports,
+  expectLastReports,
   runSender,
   type RunSenderOptions,
 } from './transports/last-reports';

@@ -19,7 +19,7 @@ export interface RunSenderOptions extends HttpSenderOptions {
 }
 
 /** Has `statman run` wait for this process, if it outlives the program. Call it before anything is recorded. */
-export function promiseLastReports(folder: string): void {
+export function expectLastReports(folder: string): void {
   const { writeFileSync } = process.getBuiltinModule('node:fs');
   // If this fails, so does `lastChance`, which tells of what is lost.
   attempt(() => writeFileSync(`${folder}/${process.pid}${RUNNING}`, ''));

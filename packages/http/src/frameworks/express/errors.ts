@@ -59,7 +59,7 @@ export function watchedLayer(layer: Layer): Layer {
   return standIn.layer;
 }
 
-/** The application never holds its handler, so that need not be a proxy, which is slower. */
+/** The application never sees this wrapper, so it need not be `watchHandler`'s slower proxy. */
 function standInFor(layer: Layer): Layer {
   const handle = layer.handle as Method;
   const value: Method = function (...args) {
